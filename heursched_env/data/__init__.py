@@ -1,0 +1,1 @@
+"""Recordings, τ-datasets, and the files that hold them."""

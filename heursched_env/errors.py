@@ -1,0 +1,20 @@
+"""The errors and warnings that users are meant to read."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A file, name or setting that cannot be used. The message names it and the cause."""
+
+
+class DataWarning(UserWarning):
+    """Data that loads, but may not mean what the user expects."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Word the refusal of a name, with the nearest known one or else all of them."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
+    return f"unknown {kind} {name!r}; {hint}"

@@ -1,0 +1,1 @@
+"""Comparing agents offline and schedules live."""

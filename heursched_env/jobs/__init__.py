@@ -1,0 +1,1 @@
+"""Isolated, resumable jobs, on local processes or on Dask."""

@@ -1,0 +1,189 @@
+"""The part of SCIP's C API that PySCIPOpt does not wrap. Raw pointers are made here and nowhere else.
+
+`tools/check_bindings.py` holds every signature, constant and offset of this module against SCIP's headers.
+"""
+
+import ctypes as C
+import functools
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import pyscipopt
+
+from heursched_env.errors import InputError
+
+SUPPORTED = ("10.0.0", "10.0.1", "10.0.2", "10.0.3")
+
+OKAY = 1
+DIDNOTRUN, DELAYED, CUTOFF = 1, 2, 7
+SOLFOUND, NODESOLVED = 0x18000000, 0x700000
+PROPTIMING_BEFORELP = 1
+DIVECONTEXT_SCHEDULER = 3
+
+# Byte offsets of the two private fields that have no accessor; see `execute` and `forget_last_dive`.
+HEUR_EXEC, SCIP_STAT, STAT_LASTDIVENODE = 88, 48, 400
+
+Pointer = int
+_P, _INT, _BOOL, _LONG, _REAL, _STR = C.c_void_p, C.c_int, C.c_uint, C.c_longlong, C.c_double, C.c_char_p
+_OUT = C.POINTER(_P)
+PluginCallback = C.CFUNCTYPE(_INT, _P, _P)
+EventCallback = C.CFUNCTYPE(_INT, _P, _P, _P, _P)
+PropCallback = C.CFUNCTYPE(_INT, _P, _P, C.c_uint, C.POINTER(_INT))
+HeurCallback = C.CFUNCTYPE(_INT, _P, _P, C.c_uint, _BOOL, C.POINTER(_INT))
+
+
+class Retcode(C.c_int):
+    """Marks a function whose result is a SCIP_RETCODE, and is checked."""
+
+
+# Name without the SCIP prefix: result, then arguments.
+SIGNATURES: dict[str, tuple[Any, ...]] = {
+    "boundchgGetBoundtype": (_INT, _P),
+    "boundchgGetNewbound": (_REAL, _P),
+    "boundchgGetVar": (_P, _P),
+    "catchEvent": (Retcode, _P, C.c_uint64, _P, _P, C.POINTER(_INT)),
+    "createSol": (Retcode, _P, _OUT, _P),
+    "domchgGetBoundchg": (_P, _P, _INT),
+    "domchgGetNBoundchgs": (_INT, _P),
+    "dropEvent": (Retcode, _P, C.c_uint64, _P, _P, _INT),
+    "eventGetSol": (_P, _P),
+    "eventGetType": (C.c_uint64, _P),
+    "findHeur": (_P, _P, _STR),
+    "freeSol": (Retcode, _P, _OUT),
+    "getBestSol": (_P, _P),
+    "getCurrentNode": (_P, _P),
+    "getCutoffbound": (_REAL, _P),
+    "getLastDivenode": (_LONG, _P),
+    "getNConflictConssFound": (_LONG, _P),
+    "getNLPBranchCands": (_INT, _P),
+    "getNLPIterations": (_LONG, _P),
+    "getNObjVars": (_INT, _P),
+    "getNOrigVars": (_INT, _P),
+    "getNTotalNodes": (_LONG, _P),
+    "getOrigVars": (_OUT, _P),
+    "getProbingDepth": (_INT, _P),
+    "getSolOrigObj": (_REAL, _P, _P),
+    "getSolVal": (_REAL, _P, _P, _P),
+    "getUpperbound": (_REAL, _P),
+    "hasCurrentNodeLP": (_BOOL, _P),
+    "heurGetDivesets": (_OUT, _P),
+    "heurGetNBestSolsFound": (_LONG, _P),
+    "heurGetNCalls": (_LONG, _P),
+    "heurGetTime": (_REAL, _P),
+    "heurSetTimingmask": (None, _P, C.c_uint),
+    "inProbing": (_BOOL, _P),
+    "includeEventhdlrBasic": (Retcode, _P, _OUT, _STR, _STR, EventCallback, _P),
+    "includePropBasic": (Retcode, _P, _OUT, _STR, _STR, _INT, _INT, _BOOL, C.c_uint, PropCallback, _P),
+    "isDivesetAvailable": (Retcode, _P, _P, C.POINTER(_BOOL)),
+    "isLPSolBasic": (_BOOL, _P),
+    "isStopped": (_BOOL, _P),
+    "nodeGetDomchg": (_P, _P),
+    "performGenericDivingAlgorithm": (Retcode, _P, _P, _P, _P, C.POINTER(_INT), _BOOL, _LONG, _INT, _REAL, _INT),
+    "propSetFreq": (None, _P, _INT),
+    "retransformObj": (_REAL, _P, _REAL),
+    "setEventhdlrCopy": (Retcode, _P, _P, PluginCallback),
+    "setEventhdlrInit": (Retcode, _P, _P, PluginCallback),
+    "setIntParam": (Retcode, _P, _STR, _INT),
+    "setLongintParam": (Retcode, _P, _STR, _LONG),
+    "varGetName": (_STR, _P),
+    "varGetObj": (_REAL, _P),
+}
+
+
+def _check(code: int, function: Any, _arguments: Any) -> int:
+    if code != OKAY:
+        raise RuntimeError(f"{function.__name__} failed with SCIP return code {code}")
+    return code
+
+
+@functools.cache
+def api() -> SimpleNamespace:
+    """Bind the functions, from the very copy of SCIP that PySCIPOpt has loaded."""
+    # A symbol lookup in the extension reaches the libraries that it links, except on Windows.
+    extension = Path(pyscipopt.scip.__file__)
+    bundled = sorted(extension.parents[1].glob("pyscipopt.libs/libscip*.dll")) if sys.platform == "win32" else []
+    library = C.CDLL(str(bundled[0] if bundled else extension))
+    functions = SimpleNamespace()
+    for name, (result, *arguments) in SIGNATURES.items():
+        try:
+            function = library[f"SCIP{name}"]
+        except AttributeError:
+            raise InputError(f"this build of SCIP does not export SCIP{name}; use a PySCIPOpt wheel") from None
+        function.restype, function.argtypes = _INT if result is Retcode else result, arguments
+        if result is Retcode:
+            function.errcheck = _check  # type: ignore[assignment]
+        setattr(functions, name, function)
+    return functions
+
+
+def version(model: pyscipopt.Model) -> str:
+    return f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
+
+
+def pointer(model: pyscipopt.Model) -> Pointer:
+    """The model's SCIP pointer, if its version is one that these bindings were checked against."""
+    if version(model) not in SUPPORTED or C.sizeof(_P) != 8:
+        raise InputError(
+            f"heursched needs a 64-bit SCIP {SUPPORTED[0]} to {SUPPORTED[-1]}, but PySCIPOpt has {version(model)}; "
+            "install pyscipopt 6.2 or 6.3"
+        )
+    unwrap = C.PYFUNCTYPE(_P, C.py_object, _STR)(("PyCapsule_GetPointer", C.pythonapi))
+    return int(unwrap(model.to_ptr(False), b"scip"))
+
+
+def include_event_handler(scip: Pointer, name: bytes, callback: Any) -> Pointer:
+    handler = _P()
+    api().includeEventhdlrBasic(scip, handler, name, b"", callback, None)
+    return handler.value or 0
+
+
+def include_idle_propagator(scip: Pointer, name: bytes, callback: Any) -> Pointer:
+    """Include a propagator that goes before all others, and is off until its frequency is set."""
+    propagator = _P()
+    api().includePropBasic(scip, propagator, name, b"", 2**29 - 1, -1, False, PROPTIMING_BEFORELP, callback, None)
+    return propagator.value or 0
+
+
+def diveset_available(scip: Pointer, heur: Pointer) -> bool:
+    available = _BOOL()
+    api().isDivesetAvailable(scip, api().heurGetDivesets(heur)[0], available)
+    return bool(available.value)
+
+
+def dive(scip: Pointer, heur: Pointer, node_limit: int) -> bool:
+    """Run SCIP's diving loop with a diver's rule, and say whether it ran. A limit of -1 is none."""
+    work, result = _P(), _INT()
+    api().createSol(scip, work, heur)
+    try:
+        diveset = api().heurGetDivesets(heur)[0]
+        # The scheduler context is the only one in which a node may be dived from more than once.
+        api().performGenericDivingAlgorithm(
+            scip, diveset, work, heur, result, False, 10**9, node_limit, -1.0, DIVECONTEXT_SCHEDULER
+        )
+    finally:
+        api().freeSol(scip, work)
+    return result.value not in (DIDNOTRUN, DELAYED)
+
+
+def execute(scip: Pointer, heur: Pointer) -> bool:
+    """Call a heuristic's own exec callback, as SCIP's loop would, and say whether it ran.
+
+    SCIP has no public call for this. Going through its loop instead would let a delayed heuristic jump the
+    queue, and would tie LNS heuristics to the end of a node.
+    """
+    result = _INT()
+    callback = HeurCallback(_P.from_address(heur + HEUR_EXEC).value or 0)
+    code = callback(scip, heur, int(pyscipopt.SCIP_HEURTIMING.AFTERLPNODE), False, result)
+    if code != OKAY:
+        raise RuntimeError(f"a heuristic failed with SCIP return code {code}")
+    return result.value not in (DIDNOTRUN, DELAYED)
+
+
+def forget_last_dive(scip: Pointer) -> None:
+    """Let a diver that SCIP's own callback starts run at a node that has been dived from already."""
+    field = _LONG.from_address((_P.from_address(scip + SCIP_STAT).value or 0) + STAT_LASTDIVENODE)
+    if field.value != api().getLastDivenode(scip):
+        raise RuntimeError("this build of SCIP lays out its statistics differently from the released headers")
+    field.value = 0

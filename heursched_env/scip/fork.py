@@ -1,0 +1,38 @@
+"""Running a function in a forked copy of this process, so that it leaves no trace in the original."""
+
+import json
+import os
+import select
+import signal
+import time
+from collections.abc import Callable
+from typing import Any
+
+from heursched_env.jobs.lifetime import die_with_parent
+
+
+def in_fork(function: Callable[[], Any], timeout: float) -> tuple[str, Any]:
+    """Return ("ok", the function's JSON result), ("crashed", None) or ("timeout", None)."""
+    reader, writer = os.pipe()
+    parent = os.getpid()
+    if (child := os.fork()) == 0:
+        try:
+            die_with_parent(parent)
+            with os.fdopen(writer, "wb") as pipe:
+                pipe.write(json.dumps(function()).encode() + b"\n")
+        finally:
+            os._exit(0)  # never return into the parent's stack; a missing answer tells of failure
+    os.close(writer)
+    answer, deadline = b"", time.monotonic() + timeout
+    try:
+        while not answer.endswith(b"\n"):
+            if not select.select([reader], [], [], max(0.0, deadline - time.monotonic()))[0]:
+                return "timeout", None
+            if not (chunk := os.read(reader, 1 << 16)):
+                return "crashed", None
+            answer += chunk
+        return "ok", json.loads(answer)
+    finally:
+        os.close(reader)
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)

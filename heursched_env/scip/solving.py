@@ -1,0 +1,155 @@
+"""One measured solve of an instance under a setting."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING
+
+from heursched_env import heuristics
+from heursched_env.errors import InputError, unknown
+from heursched_env.evaluation.settings import Setting
+from heursched_env.files import StrPath, atomic, write_json
+from heursched_env.schedule import Schedule
+from heursched_env.scip import capi
+from heursched_env.scip.models import captured_messages, finite, first_message, read_model
+from heursched_env.scip.scheduler import Totals, attach
+
+FORMAT = 1
+
+
+@dataclass
+class Solve:
+    """How a solve ended.
+
+    Attributes:
+        objective: Of the best solution; None if there is none.
+        gap: SCIP's relative gap between the bounds; None if it is infinite.
+        incumbents: (seconds, objective) of each new best solution.
+        scheduled: What each scheduled heuristic cost and found.
+        builtin: Calls, seconds and incumbents of the schedulable heuristics that SCIP's own loop ran.
+    """
+
+    status: str
+    sense: str
+    objective: float | None
+    dual_bound: float | None
+    gap: float | None
+    primal_dual_integral: float
+    seconds: float
+    nodes: int
+    scip_version: str
+    incumbents: list[tuple[float, float]] = field(default_factory=list)
+    scheduled: dict[str, Totals] = field(default_factory=dict)
+    builtin: dict[str, Totals] = field(default_factory=dict)
+
+
+class _Incumbents(pyscipopt.Eventhdlr):
+    def __init__(self) -> None:
+        self.timeline: list[tuple[float, float]] = []
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
+        if self.model.getNSols():  # given before presolve, so no event tells of it
+            self.eventexec(None)
+
+    def eventexec(self, event: Any) -> None:
+        # The primal bound still holds the previous incumbent here, so ask the solution.
+        model = self.model
+        self.timeline.append((model.getSolvingTime(), model.getSolObjVal(model.getBestSol())))
+
+
+def configure(model: pyscipopt.Model, setting: Setting) -> None:
+    """Apply all of a setting but its schedule. SCIP's own reader would pass over an unknown name with a warning."""
+    if setting.aggressive:
+        model.setHeuristics(SCIP_PARAMSETTING.AGGRESSIVE)
+    model.setParams(setting.parameters)
+    known = model.getParams() if setting.set_text else {}
+    for number, line in enumerate(setting.set_text.split("\n"), 1):
+        name, _, text = (part.strip() for part in line.partition("#")[0].partition("="))
+        if not name:
+            continue
+        if name not in known:
+            raise InputError(f"{setting.name}, line {number}: {unknown('parameter', name, known)[:200]}")
+        text, kind = text.removesuffix(" fix").strip().strip('"'), type(known[name])
+        with captured_messages() as log:
+            try:
+                model.setParam(name, {"true": True, "false": False}[text.lower()] if kind is bool else kind(text))
+            except Exception:  # noqa: BLE001 - PySCIPOpt raises plain Exception
+                cause = first_message(log, f"{text!r} is no value for {name}")
+                raise InputError(f"{setting.name}, line {number}: {cause}") from None
+
+
+def check_setting(setting: Setting) -> None:
+    """Raise now what every solve with this setting would raise."""
+    model = pyscipopt.Model()
+    configure(model, setting)
+    if setting.schedule is not None:
+        attach(model, setting.schedule)
+
+
+def measure(model: pyscipopt.Model, schedule: Schedule | None) -> Solve:
+    """Solve a configured model. Ctrl-C raises, where SCIP would return as if it were done."""
+    incumbents = _Incumbents()
+    model.includeEventhdlr(incumbents, "incumbents", "keeps the time of each incumbent")
+    scheduler = None if schedule is None else attach(model, schedule)
+    model.optimize()
+    if model.getStatus() == "userinterrupt":
+        raise KeyboardInterrupt
+    c, scip = capi.api(), capi.pointer(model)
+    builtin = {
+        name: Totals(c.heurGetNCalls(heur), seconds=c.heurGetTime(heur), incumbents=c.heurGetNBestSolsFound(heur))
+        for name in heuristics.ALL
+        if (heur := c.findHeur(scip, name.encode()))
+    }
+    return Solve(
+        status=model.getStatus(),
+        sense=model.getObjectiveSense(),
+        objective=finite(model, model.getPrimalbound()) if model.getNSols() else None,
+        dual_bound=finite(model, model.getDualbound()),
+        gap=finite(model, model.getGap()),
+        primal_dual_integral=model.getPrimalDualIntegral(),
+        seconds=model.getSolvingTime(),
+        nodes=model.getNTotalNodes(),
+        scip_version=capi.version(model),
+        incumbents=[(time, value) for time, value in incumbents.timeline if finite(model, value) is not None],
+        scheduled=scheduler.totals if scheduler else {},
+        builtin=builtin,
+    )
+
+
+def _model(path: StrPath, setting: Setting, seed: int, time_limit: float | None) -> pyscipopt.Model:
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError(f"the time limit must be positive and finite, not {time_limit}")
+    model = read_model(path, seed)
+    configure(model, setting)
+    # These come last, so that a complete .set file cannot give one setting other terms than the rest.
+    model.setParams({"randomization/randomseedshift": seed, "limits/time": min(time_limit or 1e20, 1e20)})
+    return model
+
+
+def solve(
+    instance: StrPath,
+    schedule: Schedule | None = None,
+    *,
+    time_limit: float | None = None,
+    seed: int = 0,
+    solution: StrPath | None = None,
+) -> Solve:
+    """Solve an instance in this process, and write the best solution, if there is one, to `solution`."""
+    model = _model(instance, Setting("default"), seed, time_limit)
+    model.setParam("misc/catchctrlc", True)  # Python would not see Ctrl-C until the solve ends
+    try:
+        return measure(model, schedule)
+    finally:
+        if solution is not None and model.getStage() > pyscipopt.SCIP_STAGE.PROBLEM and model.getNSols():
+            with atomic(solution) as scratch:
+                model.writeBestSol(str(scratch))
+
+
+def run(output: Path, *, path: str, setting: dict[str, Any], seed: int, time_limit: float) -> None:
+    """The job that makes one run of the live harness."""
+    chosen = Setting.from_dict(setting)
+    write_json(output, {"format": FORMAT, **asdict(measure(_model(path, chosen, seed, time_limit), chosen.schedule))})
