@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from heursched_env.data import Score, TauDataset
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.schedule import Entry, Policy, Schedule
 

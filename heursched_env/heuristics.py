@@ -27,10 +27,18 @@ def check(names: Iterable[str]) -> None:
             raise InputError(unknown("heuristic", name, ALL))
 
 
+def words(choice: str | Iterable[str]) -> list[str]:
+    """Names, given as a list or separated by commas."""
+    return [word.strip() for word in (choice.split(",") if isinstance(choice, str) else choice) if word.strip()]
+
+
+def expand(choice: str | Iterable[str]) -> tuple[str, ...]:
+    return tuple(name for word in words(choice) for name in CLASSES.get(word.lower(), (word,)))
+
+
 def select(choice: str | Iterable[str]) -> tuple[str, ...]:
-    """Expand class names and heuristic names, as a list or separated by commas."""
-    words = choice.split(",") if isinstance(choice, str) else choice
-    names = {name for word in words for name in CLASSES.get(word.strip().lower(), (word.strip(),))}
+    """The SCIP heuristics that these names and class names stand for."""
+    names = expand(choice)
     check(names)
     if not names:
         raise InputError("no heuristic was chosen")

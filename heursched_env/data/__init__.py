@@ -1,1 +1,7 @@
 """Recordings, τ-datasets, and the files that hold them."""
+
+from heursched_env.data.dataset import Score, TauDataset
+from heursched_env.data.recording import RecordSettings, read_recording
+from heursched_env.data.summary import summarize
+
+__all__ = ["RecordSettings", "Score", "TauDataset", "read_recording", "summarize"]

@@ -1,0 +1,132 @@
+"""Turning a recording into a τ-dataset, under a rule that says what counts as success."""
+
+import math
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from heursched_env import heuristics as known
+from heursched_env.data.dataset import TauDataset
+from heursched_env.data.recording import CallRecord, InstanceRecord, NodeRecord
+from heursched_env.data.trails import Trails, primal_gap
+from heursched_env.errors import DataWarning, InputError, unknown
+
+RULES = ("near-best", "improving", "feasible")
+LEAST_COST = 1e-7
+
+Calls = list[list[CallRecord]]  # per node, per heuristic
+
+
+def check_rule(rule: str, tolerance: float) -> None:
+    if rule not in RULES:
+        raise InputError(unknown("success rule", rule, RULES))
+    if not 0 <= tolerance < math.inf:
+        raise InputError(f"the tolerance must be at least 0, not {tolerance}")
+
+
+def from_recording(
+    instances: list[InstanceRecord],
+    name: str,
+    rule: str = "near-best",
+    tolerance: float = 0.02,
+    heuristics: tuple[str, ...] | None = None,
+) -> TauDataset:
+    check_rule(rule, tolerance)
+    recorded = {tuple(item.settings["heuristics"]) for item in instances}
+    if len(recorded) > 1 or len({item.name for item in instances}) < len(instances):
+        raise InputError(f"{name}: mixes recordings of different heuristics, or holds an instance twice")
+    if not any(item.nodes for item in instances):
+        causes = "; ".join(f"{item.name}: {item.note}" for item in instances[:3])
+        raise InputError(f"{name}: no node was recorded ({causes})")
+    names = tuple(item for item in recorded.pop() if heuristics is None or item in heuristics)
+    if not names:
+        raise InputError(f"{name}: none of the chosen heuristics was recorded")
+
+    nodes, calls, dropped = [], [], 0
+    for instance in instances:
+        for node in instance.nodes:
+            by_name = {call.heuristic: call for call in node.calls}
+            if any(by_name[item].failed for item in names):
+                dropped += 1  # its τ is unknown, which is not the same as no success
+            else:
+                nodes.append((instance, node))
+                calls.append([by_name[item] for item in names])
+    if not nodes:
+        raise InputError(f"{name}: a heuristic crashed or hung at each of its {dropped} nodes")
+    if dropped:
+        warnings.warn(f"{name}: left out {dropped} nodes at which a heuristic crashed or hung", DataWarning, stacklevel=2)
+
+    tau = np.array([_taus(*node, row, rule, tolerance) for node, row in zip(nodes, calls, strict=True)]).T
+    # What is learned from must not depend on held-out instances, so costs and size come from the train split.
+    train = [k for k, (item, _) in enumerate(nodes) if item.split == "train"] or range(len(nodes))
+    setups, costs = zip(*(_price(item, [calls[k][h] for k in train]) for h, item in enumerate(names)), strict=True)
+    typical = float(np.median([cost for cost in costs if cost] or [1.0]))
+    sizes = [nodes[k][1].fractional for k in train if nodes[k][1].index == 0]
+    owners = [item.name for item, _ in nodes]
+    data = TauDataset.from_arrays(tau, names, [c or typical for c in costs], setups=setups, instances=owners, name=name)
+    return replace(
+        data,
+        splits={item.name: item.split for item, _ in nodes} if all(item.split for item in instances) else {},
+        reference_size=float(np.median(sizes)) if sizes else None,
+        trails=_trails(nodes, calls),
+        provenance={
+            "rule": rule,
+            "tolerance": tolerance,
+            "scip": sorted({item.scip_version for item in instances}),
+            "settings": instances[0].settings,
+        },
+    )
+
+
+def _sign(instance: InstanceRecord) -> int:
+    return -1 if instance.sense == "maximize" else 1
+
+
+def _taus(instance: InstanceRecord, node: NodeRecord, calls: list[CallRecord], rule: str, tolerance: float) -> list[float]:
+    sign, bar = _sign(instance), math.inf  # a solution succeeds if sign × objective is at most the bar
+    values = [sign * value for call in calls for _, _, value in call.trail]
+    if rule == "improving" and node.incumbent is not None:
+        bar = sign * node.incumbent - 1e-9 * max(1.0, abs(node.incumbent))
+    elif rule == "near-best" and values:
+        bar = min(values) + tolerance * abs(min(values)) + 1e-9
+    return [min((at for at, _, value in call.trail if sign * value <= bar), default=math.inf) for call in calls]
+
+
+def _price(heuristic: str, calls: list[CallRecord]) -> tuple[float, float]:
+    """Seconds per call and per iteration; zeros if the heuristic never ran."""
+    ran = [call for call in calls if call.status == "ran"]
+    if not ran:
+        return 0.0, 0.0
+    iterations, seconds = np.array([call.iterations for call in ran]), np.array([call.seconds for call in ran])
+    per_iteration = float(seconds.sum() / iterations.sum())
+    if heuristic in known.LNS and np.ptp(iterations) > 0:
+        # Most of a sub-MIP's time goes into copying, presolving and its root. A line through the mean call keeps
+        # the total; its slope is held above zero, so that a higher limit always costs more.
+        per_iteration = float(np.clip(np.polyfit(iterations, seconds, 1)[0], per_iteration / 20, per_iteration))
+    setup = float(seconds.mean() - per_iteration * iterations.mean()) if heuristic in known.LNS else 0.0
+    return max(0.0, setup), max(LEAST_COST, per_iteration)
+
+
+def _best_and_unit(instance: InstanceRecord) -> tuple[float | None, float]:
+    calls = [call for node in instance.nodes for call in node.calls if call.status == "ran"]
+    values = [value for call in calls for _, _, value in call.trail]
+    values += [] if instance.primal_bound is None else [instance.primal_bound]
+    unit = sum(call.seconds for call in calls) / max(1, len(calls))
+    return min(values, key=lambda value: _sign(instance) * value, default=None), max(LEAST_COST, unit)
+
+
+def _trails(nodes: list[tuple[InstanceRecord, NodeRecord]], calls: Calls) -> Trails:
+    about = {name: _best_and_unit(item) for name, item in {item.name: item for item, _ in nodes}.items()}
+    shape = (len(calls[0]), len(nodes))
+    iterations, time, span = np.zeros(shape), np.zeros(shape), np.zeros((*shape, 2), np.int64)
+    points: list[tuple[float, float, float]] = []
+    for n, (instance, _) in enumerate(nodes):
+        best, unit = about[instance.name]
+        for h, call in enumerate(calls[n]):
+            iterations[h, n], time[h, n] = call.iterations, call.seconds / unit
+            span[h, n] = len(points), len(points) + len(call.trail)
+            points += [(at, seconds / unit, primal_gap(value, best)) for at, seconds, value in call.trail]
+    first = np.array([node.index == 0 for _, node in nodes])
+    gap = np.array([primal_gap(node.incumbent, about[item.name][0]) for item, node in nodes])
+    return Trails(first, gap, iterations, time, span, np.array(points, float).reshape(-1, 3))

@@ -1,0 +1,50 @@
+"""What a dataset looks like at a glance."""
+
+from typing import Any
+
+import numpy as np
+
+from heursched_env.data.dataset import SPLITS, TauDataset
+
+QUANTILES = (0.1, 0.5, 0.9, 1.0)
+
+
+def degeneracy(data: TauDataset) -> str | None:
+    """Why there is nothing to learn from the dataset, if so."""
+    solvable = int(data.solvable.sum())
+    at_once = (data.tau <= 1).sum(axis=1)
+    if at_once.max() >= 0.95 * solvable:
+        name = data.heuristics[at_once.argmax()]
+        return f"{name} solves {at_once.max() / solvable:.0%} of the solvable nodes in one iteration"
+    if np.isfinite(data.tau).any(axis=1).sum() == 1:
+        return "only one heuristic ever succeeds"
+    if solvable < 10:
+        return f"only {solvable} nodes are solvable"
+    return None
+
+
+def summarize(data: TauDataset) -> dict[str, Any]:
+    """Success rate, costs and quantiles of τ per heuristic, as JSON."""
+    rows = []
+    for name, tau, cost, setup in zip(data.heuristics, data.tau, data.costs, data.setups, strict=True):
+        found = tau[np.isfinite(tau)]
+        quantiles = np.quantile(found, QUANTILES, method="inverted_cdf").astype(int).tolist() if len(found) else []
+        rows.append(
+            {
+                "heuristic": name,
+                "success_rate": len(found) / data.n_nodes,
+                "cost": float(cost),
+                "setup": float(setup),
+                "tau_quantiles": dict(zip(map(str, QUANTILES), quantiles, strict=False)),
+            }
+        )
+    return {
+        "name": data.name,
+        "instances": len(data.instances),
+        "nodes": data.n_nodes,
+        "solvable": int(data.solvable.sum()),
+        "splits": {split: list(data.splits.values()).count(split) for split in SPLITS if data.splits},
+        "degenerate": degeneracy(data),
+        "heuristics": rows,
+        "provenance": dict(data.provenance),
+    }

@@ -1,0 +1,40 @@
+"""The solution trails of a recording as arrays, with objectives turned into primal gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def primal_gap(objective: float | None, best: float | None) -> float:
+    """Berthold's primal gap: 0 at the best known value, and 1 with no solution or one of the other sign."""
+    if objective is None or best is None or objective * best < 0:
+        return 1.0
+    difference = abs(objective - best)
+    return 0.0 if difference < 1e-9 else difference / max(abs(objective), abs(best))
+
+
+@dataclass(frozen=True, eq=False)
+class Trails:
+    """Times are in units of the instance's mean seconds per call, so that instances weigh alike.
+
+    Attributes:
+        first: Per node, whether it is the first root LP of its instance.
+        gap: Per node, the primal gap of the incumbent.
+        iterations: Heuristics × nodes: how many the whole call took; 0 if it could not run.
+        time: Heuristics × nodes: how long the whole call took.
+        span: Heuristics × nodes × 2: where the call's solutions start and stop in `points`.
+        points: One row of (iteration, time, primal gap) per solution.
+    """
+
+    first: NDArray[np.bool_]
+    gap: NDArray[np.float64]
+    iterations: NDArray[np.float64]
+    time: NDArray[np.float64]
+    span: NDArray[np.int64]
+    points: NDArray[np.float64]
+
+    def subset(self, nodes: NDArray[np.intp]) -> "Trails":
+        per_call = (np.ascontiguousarray(array[:, nodes]) for array in (self.iterations, self.time, self.span))
+        iterations, time, span = per_call
+        return Trails(self.first[nodes], self.gap[nodes], iterations, time, span, self.points)

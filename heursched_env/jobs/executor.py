@@ -1,0 +1,64 @@
+"""Running many jobs, in order, on local processes or on a Dask cluster."""
+
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import closing
+from dataclasses import dataclass
+
+from heursched_env.errors import InputError
+from heursched_env.jobs.job import Failure, Job, run_isolated
+
+Progress = Callable[[str, int, int], None]
+Outcomes = Generator[tuple[Job, str | None], None, None]
+
+
+@dataclass(frozen=True)
+class Executor:
+    """Where jobs run.
+
+    Attributes:
+        jobs: How many local processes run at once.
+        cluster: The address of a Dask scheduler to use instead. Its workers must see the same files.
+        progress: Called with the stage's name, the jobs that are over and their total.
+    """
+
+    jobs: int = 1
+    cluster: str | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs < 1:
+            raise InputError(f"jobs must be at least 1, not {self.jobs}")
+
+    def run(self, stage: str, jobs: Sequence[Job]) -> dict[Job, Failure]:
+        """Run the jobs that are not finished yet, and return those that failed."""
+        pending = [job for job in jobs if not job.output.exists()]
+        report = self.progress or (lambda *_: None)
+        report(stage, len(jobs) - len(pending), len(jobs))
+        failures = {}
+        if pending:
+            with closing(self._outcomes(pending)) as outcomes:
+                for over, (job, cause) in enumerate(outcomes, len(jobs) - len(pending) + 1):
+                    if cause is not None:
+                        failures[job] = Failure(job.label, cause)
+                    report(stage, over, len(jobs))
+        return {job: failures[job] for job in jobs if job in failures}
+
+    def _outcomes(self, jobs: list[Job]) -> Outcomes:
+        if self.cluster:
+            from heursched_env.jobs.cluster import on_cluster
+
+            return on_cluster(self.cluster, jobs)
+        return _locally(self.jobs, jobs)
+
+
+def _locally(count: int, jobs: list[Job]) -> Outcomes:
+    stop = threading.Event()
+    with ThreadPoolExecutor(count) as pool:
+        try:
+            futures = {pool.submit(run_isolated, job, stop.is_set): job for job in jobs}
+            for future in as_completed(futures):
+                yield futures[future], future.result()
+        finally:
+            stop.set()
