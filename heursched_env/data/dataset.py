@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from heursched_env.data.trails import Trails
 from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath
+from heursched_env.heuristics import ALL
 from heursched_env.schedule import MAX_LIMIT, Schedule
 
 SPLITS = ("train", "validation", "test")
@@ -176,7 +177,8 @@ class TauDataset:
 
     def schedule(self, entries: Iterable[tuple[str, float | None]]) -> Schedule:
         """These entries as a schedule that carries over to a live solve as it was learned here."""
-        return Schedule(entries, replaces=self.heuristics, reference_size=self.reference_size)
+        covered = [name for name in self.heuristics if name in ALL]
+        return Schedule(entries, replaces=covered, reference_size=self.reference_size)
 
     def subset(self, nodes: ArrayLike, name: str | None = None) -> "TauDataset":
         """The nodes that an index array or a mask picks, at the same costs."""

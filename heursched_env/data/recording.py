@@ -16,8 +16,9 @@ METADATA_KEY = b"heursched.recording"
 
 
 def default_driver() -> Schedule:
-    """Two quick divers and RINS: enough to give recorded nodes the good incumbents that they will have live."""
-    return Schedule([("farkasdiving", None), ("pscostdiving", None), ("rins", 10)], policy=Policy(patience=1))
+    """Three divers and RINS: enough to give recorded nodes the good incumbents that they will have live."""
+    entries = [("fracdiving", None), ("farkasdiving", None), ("guideddiving", None), ("rins", 10)]
+    return Schedule(entries, policy=Policy(patience=2))
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,10 @@ class Dive(Watcher):
         self._start = time.process_time()
 
         heur, lp_before = api().findHeur(scip, name.encode()), api().getNLPIterations(scip)
-        with hooks.on_dive(), watching(self):
+        # SCIP gives up a dive whose bound comes near the incumbent. One diver's fair solution would then keep the
+        # next from its better one, which no recording can foresee. Here only the limit or a cutoff ends a dive.
+        to_the_end = {"maxdiveubquot": 0.0, "maxdiveubquotnosol": 0.0, "maxdiveavgquotnosol": 0.0}
+        with overridden(model, name, to_the_end), hooks.on_dive(), watching(self):
             if name == "distributiondiving":
                 # Its rule needs arrays that only its own callback allocates. That callback takes no node limit,
                 # so the dive is ended by cutting off the node at the limit.

@@ -1,0 +1,47 @@
+"""Algorithm 1 of Chmiela et al., with extension of the last entry and costs per iteration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from heursched_agents.settings import Levels
+from heursched_env import Schedule
+from heursched_env.evaluation import Problem, Result
+
+__all__ = ["Greedy", "TrimmedGreedy", "trim"]
+
+
+@dataclass(frozen=True)
+class Greedy:
+    """Take the action that solves the most nodes per added cost, until alpha is met or no action solves a node."""
+
+    levels: Levels = "all"
+    deterministic = True
+
+    def train(self, problem: Problem, seed: int) -> Result:
+        env = problem.env(levels=self.levels)
+        env.reset(seed=seed)
+        while env.action_masks().any():
+            env.step(np.argmax(env.gains() / env.added_costs()))
+        return Result(env.schedule)
+
+
+@dataclass(frozen=True)
+class TrimmedGreedy(Greedy):
+    """Greedy without its overshoot: the last limit is the least that meets alpha."""
+
+    def train(self, problem: Problem, seed: int) -> Result:
+        return Result(trim(super().train(problem, seed).schedule, problem))
+
+
+def trim(schedule: Schedule, problem: Problem) -> Schedule:
+    """Cut the schedule off at the point where it meets alpha."""
+    data, missing = problem.dataset, problem.needed
+    unsolved = np.ones(data.n_nodes, bool)
+    for position, (heuristic, limit) in enumerate(schedule):
+        tau = data.tau[data.index(heuristic)]
+        newly = unsolved & np.isfinite(tau) & (tau <= (limit or np.inf))
+        if newly.sum() >= missing:
+            return data.schedule([*schedule.entries[:position], (heuristic, np.sort(tau[newly])[missing - 1])])
+        missing, unsolved = missing - int(newly.sum()), unsolved & ~newly
+    return schedule

@@ -1,0 +1,34 @@
+"""The floor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from heursched_agents.best import Best
+from heursched_agents.settings import Levels
+from heursched_env.evaluation import Problem, Result
+
+__all__ = ["Random"]
+
+
+@dataclass(frozen=True)
+class Random:
+    """One episode of uniformly random legal actions.
+
+    The extra `best seen` is the best of all such episodes that the budget allows: what the learners must beat.
+    """
+
+    levels: Levels = 32
+
+    def train(self, problem: Problem, seed: int) -> Result:
+        env, rng, best = problem.env(reward="objective", levels=self.levels), np.random.default_rng(seed), Best(problem)
+
+        def choose(_observation: np.ndarray, mask: np.ndarray) -> int:
+            legal = np.flatnonzero(mask)
+            return int(legal[rng.integers(len(legal))])
+
+        best.play(env, choose)
+        first = best.schedule
+        while best.affords_episode:
+            best.play(env, choose)
+        return Result(first, {"best seen": best.schedule})

@@ -1,0 +1,59 @@
+"""The paper's configuration baseline: SMAC3 tunes the order and the limits on the offline score."""
+
+import math
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from heursched_agents.greedy import trim
+from heursched_agents.settings import Count
+from heursched_env import InputError, Schedule
+from heursched_env.evaluation import Problem, Result
+
+try:
+    import ConfigSpace
+    import smac
+except ImportError:
+    raise InputError("it needs SMAC3: install heursched with its extra `smac`") from None
+
+__all__ = ["SMAC"]
+
+
+@dataclass(frozen=True)
+class SMAC:
+    """Each heuristic has a priority and a limit, given as a quantile of its τ; below 0 it is off.
+
+    Every candidate is trimmed to alpha. The default configuration, all heuristics at their largest τ, meets it.
+    """
+
+    trials: Count = 200
+
+    def train(self, problem: Problem, seed: int) -> Result:
+        data = problem.dataset
+        taus = {h: row[np.isfinite(row)] for h, row in enumerate(data.tau) if np.isfinite(row).any()}
+        space = ConfigSpace.ConfigurationSpace(seed=seed)
+        for h in taus:
+            space.add(ConfigSpace.Float(f"priority{h}", (0.0, 1.0)))
+            space.add(ConfigSpace.Float(f"limit{h}", (-0.5, 1.25), default=1.0))
+
+        def decode(config: Any) -> Schedule:
+            order = sorted((h for h in taus if config[f"limit{h}"] >= 0), key=lambda h: -config[f"priority{h}"])
+            limits = {h: np.quantile(taus[h], min(1, config[f"limit{h}"]), method="inverted_cdf") for h in order}
+            return trim(data.schedule([(data.heuristics[h], limits[h]) for h in order[: problem.max_length]]), problem)
+
+        tried = []
+
+        def target(config: Any, seed: int = 0) -> float:
+            score = data.score(schedule := decode(config))
+            tried.append((score.rank(problem.alpha), schedule))
+            shortfall = score.rank(problem.alpha)[0]
+            return math.log(score.cost) + (2 + 20 * shortfall if shortfall else 0)
+
+        with tempfile.TemporaryDirectory() as folder:
+            options = {"deterministic": True, "use_default_config": True, "output_directory": Path(folder)}
+            scenario = smac.Scenario(space, n_trials=self.trials, seed=seed, **options)
+            smac.HyperparameterOptimizationFacade(scenario, target, logging_level=False).optimize()
+        return Result(min(tried, key=lambda pair: pair[0])[1])

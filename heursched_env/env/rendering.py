@@ -1,0 +1,69 @@
+"""Showing an episode: its schedule, and its coverage against cost."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heursched_env.env.episodes import Episodes
+from heursched_env.errors import InputError, unknown
+
+MODES = ("ansi", "rgb_array")
+_BAR = 30
+
+Segment = tuple[str, NDArray[np.float64], NDArray[np.float64]]  # label, cost so far, coverage
+
+
+def check_mode(mode: str | None) -> str | None:
+    if mode is not None and mode not in MODES:
+        raise InputError(unknown("render mode", mode, MODES))
+    return mode
+
+
+def render(episodes: Episodes, e: int, mode: str | None) -> Any:
+    if mode is None:
+        return None
+    score, alpha = episodes.score(e), float(episodes.state.episode["alpha"][e])
+    title = f"coverage {score.coverage:.3f} (α = {alpha:g}), mean cost {score.cost:.4g}"
+    segments = _segments(episodes, e)
+    return _text(segments, title) if mode == "ansi" else _picture(segments, title, alpha)
+
+
+def _segments(episodes: Episodes, e: int) -> list[Segment]:
+    data, segments = episodes.task(e), []
+    unsolved = data.solvable
+    solvable, spent = unsolved.sum(), 0.0
+    for name, limit in episodes.schedule(e):
+        h = data.index(name)
+        newly = unsolved & (data.tau[h] <= limit)
+        taus, counts = np.unique(data.tau[h][newly], return_counts=True)
+        solved = solvable - unsolved.sum() + np.cumsum([0, *counts, 0])
+        costs = spent + np.array([0.0, *(data.setups[h] + data.costs[h] * np.append(taus, limit))])
+        segments.append((f"{name} {limit}", costs, solved / solvable))
+        unsolved, spent = unsolved & ~newly, costs[-1]
+    return segments
+
+
+def _text(segments: list[Segment], title: str) -> str:
+    lines = [f"{'entry':<26}{'cost so far':>12}  coverage"]
+    for label, costs, coverage in segments:
+        bar = "#" * round(_BAR * coverage[-1])
+        lines.append(f"{label:<26}{costs[-1]:>12.4g}  {bar:.<{_BAR}} {coverage[-1]:.3f}")
+    return "\n".join([*lines, title]) + "\n"
+
+
+def _picture(segments: list[Segment], title: str, alpha: float) -> NDArray[np.uint8]:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 4.48), dpi=100, layout="constrained")
+    canvas, axes = FigureCanvasAgg(figure), figure.subplots()
+    bands = [axes.fill_between(costs, coverage, step="post", alpha=0.8) for _, costs, coverage in segments]
+    axes.axhline(alpha, color="black", linestyle="--", linewidth=1)
+    axes.set(title=title, xlabel="cost of the schedule so far", ylabel="coverage", ylim=(0, 1.02))
+    axes.set_xlim(left=0)
+    if segments:
+        labels = [label[:30].replace("$", r"\$") for label, _, _ in segments]
+        figure.legend(bands, labels, loc="outside right upper", fontsize=8, frameon=False)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
