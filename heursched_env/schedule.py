@@ -39,7 +39,7 @@ class Policy:
     timing: str = "early"
     stop: str = "never"
     effort: float = 0.1
-    patience: int = 0
+    patience: int = 2
 
     def __post_init__(self) -> None:
         for name, choices in (("timing", ("early", "plunge")), ("stop", ("never", "incumbent"))):

@@ -31,7 +31,9 @@ class Checkpoint:
         about = {"format": FORMAT, "width": self.width, "steps": self.steps, "trained_on": self.trained_on}
         arrays: dict[str, Any] = {"about": np.array(json.dumps(about | {"best": self.best.to_dict()}))}
         arrays |= {f"weights/{name}": tensor.numpy() for name, tensor in self.weights.items()}
-        arrays |= {f"optimizer/{k}/{name}": t.numpy() for k, state in self.optimizer.items() for name, t in state.items()}
+        arrays |= {
+            f"optimizer/{k}/{name}": t.numpy() for k, state in self.optimizer.items() for name, t in state.items()
+        }
         with atomic(path) as scratch, scratch.open("wb") as handle:
             np.savez_compressed(handle, **arrays)
 
@@ -44,7 +46,9 @@ class Checkpoint:
             with np.load(path, allow_pickle=False) as arrays:
                 about = json.loads(str(arrays["about"]))
                 check_format(about, path, "checkpoint", FORMAT)
-                result = cls(about["width"], about["steps"], about["trained_on"], Schedule.from_dict(about["best"]), {}, {})
+                result = cls(
+                    about["width"], about["steps"], about["trained_on"], Schedule.from_dict(about["best"]), {}, {}
+                )
                 for key in arrays.files:
                     match key.split("/"):
                         case ["weights", name]:
@@ -58,5 +62,13 @@ class Checkpoint:
             raise
         except OSError as error:
             raise InputError(f"{path}: {error.strerror or error}") from None
-        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, NotImplementedError) as error:
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            KeyError,
+            TypeError,
+            ValueError,
+            NotImplementedError,
+        ) as error:
             raise InputError(f"{path}: not a whole PPO checkpoint ({error})") from None

@@ -29,7 +29,9 @@ class Exact:
         bound = covering_bound(*terms, (deadline - time.monotonic()) * (0.25 if tractable else 1.0))
         if tractable:
             score = data.score(best)
-            found, proven = solve_exactly(*terms, deadline - time.monotonic(), score.cost if score.meets(problem.alpha) else None)
+            found, proven = solve_exactly(
+                *terms, deadline - time.monotonic(), score.cost if score.meets(problem.alpha) else None
+            )
             best = min([best, found or best], key=lambda schedule: data.score(schedule).rank(problem.alpha))
             bound = max(bound, proven)
         score = data.score(best)

@@ -56,7 +56,17 @@ class SharedNetwork(nn.Module):
         progress = gain * ((1 - episode[:, 0]) / episode[:, 1].clamp_min(1e-9))[b]
         finishes, reach = (progress > 0.9999).float(), gains.amax(2)[b, h]
         useful_ratio = ratio / progress.clamp_min(1)  # nodes beyond alpha are worth nothing
-        columns = [gain, cost, ratio, risk, finishes, reach, gain / reach, progress.clamp_max(1), per_heuristic[b, 2, h]]
+        columns = [
+            gain,
+            cost,
+            ratio,
+            risk,
+            finishes,
+            reach,
+            gain / reach,
+            progress.clamp_max(1),
+            per_heuristic[b, 2, h],
+        ]
         columns += [_log(gain) / 2 + 1, cost.logit(1e-4) / 2, _log(ratio) + 1, _log(useful_ratio) + 1]
         features = torch.stack([*columns, per_action[:, 3].amax(2)[b, h]], 1)
         scores = 4 * (self.actor(torch.cat([features, state[b]], 1)) + self.linear(features))[:, 0]

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
@@ -67,7 +68,7 @@ class PPO:
 
     Attributes:
         rollout: Steps per env between updates.
-        learning_rate: It falls linearly toward 0, and so does the `entropy` bonus.
+        learning_rate: It falls toward 0 over the budget, and so does the `entropy` bonus.
         also: Further datasets to train on; of those with a fixed split, the train split.
         sample: If set, each episode is about this many instances, so that the policy must generalise.
         checkpoint: A file that is written after every update, and resumed from if it exists.
@@ -119,15 +120,19 @@ class PPO:
             if score.rank(problem.alpha) < best_rank:
                 state.best, best_rank = schedule, score.rank(problem.alpha)
 
-        envs = problem.vector_env(self.envs, dataset=datasets, reward="objective", levels=self.levels, sample=self.sample)
+        envs = problem.vector_env(
+            self.envs, dataset=datasets, reward="objective", levels=self.levels, sample=self.sample
+        )
         other_tasks = bool(self.also or self.sample)  # their episodes' scores are not this problem's
-        model, network = self._model(LogObjective(SB3VecEnv(envs), (lambda *_: None) if other_tasks else consider), seed, state)
+        model, network = self._model(
+            LogObjective(SB3VecEnv(envs), (lambda *_: None) if other_tasks else consider), seed, state
+        )
         # Looking at the policy teaches it nothing, so these steps are outside the budget.
         judge = replace(problem).env(levels=self.levels)
         while state.steps + per_update <= problem.steps:
             remaining = 1 - state.steps / problem.steps
             model.ent_coef = self.entropy * max(0.0, (remaining - 0.2) / 0.8)
-            model.lr_schedule = lambda _, rate=self.learning_rate * math.sqrt(remaining): rate  # type: ignore[misc]
+            model.lr_schedule = ConstantSchedule(self.learning_rate * math.sqrt(remaining))
             model.learn(per_update, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
             state.steps = model.num_timesteps
             consider(play(network, judge), judge.score)

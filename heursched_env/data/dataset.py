@@ -156,18 +156,22 @@ class TauDataset:
             raise InputError(f"{self.name}: {unknown('heuristic', heuristic, self.heuristics)}")
         return self.heuristics.index(heuristic)
 
-    def score(self, schedule: Schedule) -> Score:
-        """The paper's T(S, N), weighted by cost. An entry with no limit counts as limited to its largest τ."""
-        unsolved, total = np.ones(self.n_nodes, bool), 0.0
+    def node_costs(self, schedule: Schedule) -> tuple[Floats, NDArray[np.bool_]]:
+        """Per node, the paper's T(S, N) weighted by cost, and whether the schedule solves it.
+
+        An entry with no limit counts as limited to its largest τ.
+        """
+        unsolved, costs = np.ones(self.n_nodes, bool), np.zeros(self.n_nodes)
         for heuristic, limit in schedule:
             h = self.index(heuristic)
-            tau = self.tau[h][unsolved]
             most = limit or self.tau[h].max(where=np.isfinite(self.tau[h]), initial=1)
-            total += self.setups[h] * len(tau) + self.costs[h] * np.minimum(tau, most).sum()
-            unsolved[unsolved] = tau > most
-        left = int(unsolved.sum())
-        cost = (total + left * self.failure_cost) / self.n_nodes
-        return Score(float(cost), (self.n_nodes - left) / int(self.solvable.sum()))
+            costs += unsolved * (self.setups[h] + self.costs[h] * np.minimum(self.tau[h], most))
+            unsolved &= self.tau[h] > most
+        return costs + unsolved * self.failure_cost, ~unsolved
+
+    def score(self, schedule: Schedule) -> Score:
+        costs, solved = self.node_costs(schedule)
+        return Score(float(costs.mean()), int(solved.sum()) / int(self.solvable.sum()))
 
     def integral(self, schedule: Schedule) -> float:
         """The replayed primal integral of the schedule, relative to running nothing. It needs a recording."""

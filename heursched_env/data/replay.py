@@ -60,7 +60,14 @@ class Replay:
         self._data = data
         trails = data.trails
         self.root_nodes, self.tree_nodes = np.flatnonzero(trails.first), np.flatnonzero(~trails.first)
-        self._arrays = (data.setups / data.costs, trails.gap, trails.iterations, trails.time, trails.span, trails.points)
+        self._arrays = (
+            data.setups / data.costs,
+            trails.gap,
+            trails.iterations,
+            trails.time,
+            trails.span,
+            trails.points,
+        )
         self._idle = float((trails.gap + GAP_FLOOR).sum() * HORIZON)
 
     def at(self, nodes: NDArray[np.intp], entries: Iterable[Entry], stop: str = "never") -> float:

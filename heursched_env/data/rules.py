@@ -55,7 +55,9 @@ def from_recording(
     if not nodes:
         raise InputError(f"{name}: a heuristic crashed or hung at each of its {dropped} nodes")
     if dropped:
-        warnings.warn(f"{name}: left out {dropped} nodes at which a heuristic crashed or hung", DataWarning, stacklevel=2)
+        warnings.warn(
+            f"{name}: left out {dropped} nodes at which a heuristic crashed or hung", DataWarning, stacklevel=2
+        )
 
     tau = np.array([_taus(*node, row, rule, tolerance) for node, row in zip(nodes, calls, strict=True)]).T
     # What is learned from must not depend on held-out instances, so costs and size come from the train split.
@@ -75,6 +77,7 @@ def from_recording(
             "tolerance": tolerance,
             "scip": sorted({item.scip_version for item in instances}),
             "settings": instances[0].settings,
+            "sha256": {item.name: item.sha256 for item in instances},
         },
     )
 
@@ -83,7 +86,9 @@ def _sign(instance: InstanceRecord) -> int:
     return -1 if instance.sense == "maximize" else 1
 
 
-def _taus(instance: InstanceRecord, node: NodeRecord, calls: list[CallRecord], rule: str, tolerance: float) -> list[float]:
+def _taus(
+    instance: InstanceRecord, node: NodeRecord, calls: list[CallRecord], rule: str, tolerance: float
+) -> list[float]:
     sign, bar = _sign(instance), math.inf  # a solution succeeds if sign × objective is at most the bar
     values = [sign * value for call in calls for _, _, value in call.trail]
     if rule == "improving" and node.incumbent is not None:

@@ -29,12 +29,14 @@ def summarize(data: TauDataset) -> dict[str, Any]:
     for name, tau, cost, setup in zip(data.heuristics, data.tau, data.costs, data.setups, strict=True):
         found = tau[np.isfinite(tau)]
         quantiles = np.quantile(found, QUANTILES, method="inverted_cdf").astype(int).tolist() if len(found) else []
+        limits = np.unique(np.sort(found)[np.linspace(0, len(found) - 1, min(40, len(found))).astype(int)]).tolist()
         rows.append(
             {
                 "heuristic": name,
                 "success_rate": len(found) / data.n_nodes,
                 "cost": float(cost),
                 "setup": float(setup),
+                "success_by_limit": [[limit, int((found <= limit).sum()) / data.n_nodes] for limit in limits],
                 "tau_quantiles": dict(zip(map(str, QUANTILES), quantiles, strict=False)),
             }
         )

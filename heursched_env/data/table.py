@@ -92,7 +92,13 @@ def from_rows(rows: Iterable[Row], source: str, usual_mark: str = ".") -> TauDat
 
 
 def _agreed(
-    keys: NDArray[np.integer], values: Floats, rows: NDArray[np.integer], size: int, default: float, source: str, what: str
+    keys: NDArray[np.integer],
+    values: Floats,
+    rows: NDArray[np.integer],
+    size: int,
+    default: float,
+    source: str,
+    what: str,
 ) -> Floats:
     """One value per key, which all rows that state one must agree on."""
     stated = ~np.isnan(values)

@@ -92,7 +92,9 @@ class Episodes:
         before = [self.schedule(e) for e in range(len(fresh))] if self._custom else []
         out = np.empty((len(fresh), self.layout.size), np.float32)
         start = self._start if copy else self._no_start
-        kernel.step(self.tables, self.state, actions, fresh, start, self._built_in, self.max_length, self.max_steps, out)
+        kernel.step(
+            self.tables, self.state, actions, fresh, start, self._built_in, self.max_length, self.max_steps, out
+        )
         self.steps_taken += len(fresh) - int(np.count_nonzero(fresh))
         if self._custom:
             for e in np.flatnonzero(self.state.episode["gain"]).tolist():

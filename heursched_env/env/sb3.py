@@ -41,7 +41,9 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
-        rows = zip(info["action_mask"], info["cost"].tolist(), info["coverage"].tolist(), truncated.tolist(), strict=True)
+        rows = zip(
+            info["action_mask"], info["cost"].tolist(), info["coverage"].tolist(), truncated.tolist(), strict=True
+        )
         keys = ("action_mask", "cost", "coverage", "TimeLimit.truncated")
         infos: list[dict[str, Any]] = [dict(zip(keys, row, strict=True)) for row in rows]
         if (over := terminated | truncated).any():

@@ -65,4 +65,6 @@ def build_tables(datasets: Sequence[TauDataset], names: tuple[str, ...], levels:
     price = np.where(limit > 0, setup[..., None] + cost[..., None] * limit, 0.0)
     failure_cost = np.array([data.failure_cost for data in datasets])
     worst = price.max(axis=2).sum(axis=1) + failure_cost
-    return Tables(tau, level, np.ascontiguousarray(level.T), tally, limit, price, cost, setup, failure_cost, typical, worst)
+    return Tables(
+        tau, level, np.ascontiguousarray(level.T), tally, limit, price, cost, setup, failure_cost, typical, worst
+    )

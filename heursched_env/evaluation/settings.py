@@ -66,9 +66,14 @@ def load_setting(source: StrPath) -> Setting:
         return Setting(path.name, set_text=read_text(path))
     if not path.suffix and not path.exists():
         raise InputError(unknown("setting", str(source), BASELINES))
+    return Setting(path.stem, schedule=load_schedule(path))
+
+
+def load_schedule(path: StrPath) -> Schedule:
+    """A schedule that SCIP can run."""
     schedule = Schedule.load(path)
     try:
         heuristics.check(schedule.heuristics)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return Setting(path.stem, schedule=schedule)
+    return schedule

@@ -73,7 +73,9 @@ class Workspace:
         values = json.loads(json.dumps(values))
         for key, value in values.items():
             if pinned.get(key, value) != value:
-                raise InputError(f"{self.folder}: was made with {_change(key, pinned[key], value)}; choose another folder")
+                raise InputError(
+                    f"{self.folder}: was made with {_change(key, pinned[key], value)}; choose another folder"
+                )
         pinned.update(values)
         write_json(self._path, self._manifest)
 

@@ -54,3 +54,17 @@ def read_model(path: StrPath, seed: int = 0) -> pyscipopt.Model:
 def finite(model: pyscipopt.Model, value: float) -> float | None:
     """SCIP writes infinity as 1e20; results write it as None."""
     return None if model.isInfinity(abs(value)) else value
+
+
+def explain(model: pyscipopt.Model) -> str:
+    """Why a solve offered no node at which a heuristic could run."""
+    status = model.getStatus()
+    if status in ("infeasible", "unbounded", "inforunbd"):
+        return f"the problem is {'infeasible or unbounded' if status == 'inforunbd' else status}"
+    if all(variable.vtype() == "CONTINUOUS" for variable in model.getVars()):
+        return "it has no integer variables, so no heuristic has anything to do"
+    if status == "timelimit":
+        return "the time limit came before the first fractional LP solution"
+    if model.getNLPIterations() == 0:
+        return "SCIP solved it in presolve"
+    return "SCIP solved it without meeting a fractional LP solution that could beat its incumbent"

@@ -79,6 +79,11 @@ class Scheduler(pyscipopt.Heur):
         self._budget = Budget(self.schedule.policy)
         self._scale = 1.0
 
+    @property
+    def passes(self) -> int:
+        """How often the schedule has run in the current solve."""
+        return self._budget.passes
+
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, int]:
         model = self.model
         passes, incumbents = self._budget.passes, model.getNBestSolsFound()

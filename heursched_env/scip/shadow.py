@@ -13,7 +13,7 @@ from heursched_env.data.recording import CallRecord, InstanceRecord, NodeRecord,
 from heursched_env.files import sha256
 from heursched_env.scip import capi
 from heursched_env.scip.fork import in_fork
-from heursched_env.scip.models import finite, read_model
+from heursched_env.scip.models import explain, finite, read_model
 from heursched_env.scip.scheduler import Scheduler
 
 # Between passes, recorded nodes thin out by this factor, so that a few dozen reach well into the tree.
@@ -74,26 +74,11 @@ def prepare(path: str, settings: RecordSettings) -> pyscipopt.Model:
     return model
 
 
-def explain(model: pyscipopt.Model, has_integers: bool) -> str:
-    """Why a solve offered no node to record."""
-    status = model.getStatus()
-    if status in ("infeasible", "unbounded", "inforunbd"):
-        return f"the problem is {'infeasible or unbounded' if status == 'inforunbd' else status}"
-    if not has_integers:
-        return "it has no integer variables, so no heuristic has anything to do"
-    if status == "timelimit":
-        return "the time limit came before the first fractional LP solution"
-    if model.getNLPIterations() == 0:
-        return "SCIP solved it in presolve"
-    return "SCIP solved it without meeting a fractional LP solution that could beat its incumbent"
-
-
 def record(output: Path, *, path: str, name: str, settings: dict[str, Any]) -> None:
     """The job that records one instance. A journal beside `output` lets it resume."""
     options = RecordSettings.from_dict(settings)
     start = time.perf_counter()
     model = prepare(path, options)
-    has_integers = model.getNBinVars() + model.getNIntVars() > 0
     journal = Journal(output.with_suffix(".journal"))
     shadow = Shadow(model, options, journal)
     model.optimize()
@@ -107,7 +92,7 @@ def record(output: Path, *, path: str, name: str, settings: dict[str, Any]) -> N
         scip_version=capi.version(model),
         settings=settings,
         status=status,
-        note="" if shadow.nodes else explain(model, has_integers),
+        note="" if shadow.nodes else explain(model),
         primal_bound=finite(model, model.getPrimalbound()),
         solve_seconds=model.getSolvingTime(),
         wall_seconds=time.perf_counter() - start,
@@ -115,5 +100,3 @@ def record(output: Path, *, path: str, name: str, settings: dict[str, Any]) -> N
     )
     write_recording(output, [instance])  # loads pyarrow, whose threads must not exist at a fork
     journal.remove()
-
-

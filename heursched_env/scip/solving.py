@@ -14,7 +14,7 @@ from heursched_env.evaluation.settings import Setting
 from heursched_env.files import StrPath, atomic, write_json
 from heursched_env.schedule import Schedule
 from heursched_env.scip import capi
-from heursched_env.scip.models import captured_messages, finite, first_message, read_model
+from heursched_env.scip.models import captured_messages, explain, finite, first_message, read_model
 from heursched_env.scip.scheduler import Totals, attach
 
 FORMAT = 1
@@ -30,6 +30,7 @@ class Solve:
         incumbents: (seconds, objective) of each new best solution.
         scheduled: What each scheduled heuristic cost and found.
         builtin: Calls, seconds and incumbents of the schedulable heuristics that SCIP's own loop ran.
+        note: Why the schedule never had a turn, if so.
     """
 
     status: str
@@ -44,6 +45,7 @@ class Solve:
     incumbents: list[tuple[float, float]] = field(default_factory=list)
     scheduled: dict[str, Totals] = field(default_factory=dict)
     builtin: dict[str, Totals] = field(default_factory=dict)
+    note: str = ""
 
 
 class _Incumbents(pyscipopt.Eventhdlr):
@@ -117,12 +119,15 @@ def measure(model: pyscipopt.Model, schedule: Schedule | None) -> Solve:
         incumbents=[(time, value) for time, value in incumbents.timeline if finite(model, value) is not None],
         scheduled=scheduler.totals if scheduler else {},
         builtin=builtin,
+        note=explain(model) if scheduler and not scheduler.passes else "",
     )
 
 
 def _model(path: StrPath, setting: Setting, seed: int, time_limit: float | None) -> pyscipopt.Model:
     if time_limit is not None and not 0 < time_limit < math.inf:
         raise InputError(f"the time limit must be positive and finite, not {time_limit}")
+    if not 0 <= seed < 2**31:
+        raise InputError(f"seed must be from 0 to {2**31 - 1}, not {seed}")
     model = read_model(path, seed)
     configure(model, setting)
     # These come last, so that a complete .set file cannot give one setting other terms than the rest.

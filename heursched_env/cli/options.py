@@ -1,0 +1,49 @@
+"""Arguments and options that several commands share."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from heursched_env.errors import InputError
+
+Instances = Annotated[list[Path], Argument(metavar="INSTANCE...", help="Files that SCIP reads, or folders of them.")]
+Dataset = Annotated[str, Argument(help="gisp, fcmnf, setcover, a recording, or a τ table.")]
+Out = Annotated[Path, Option(metavar="DIR", help="The output folder. The same command resumes in it.")]
+Jobs = Annotated[int, Option(help="How many local processes run at once.")]
+Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run the jobs on this Dask scheduler instead.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Seed = Annotated[int, Option(help="The random seed.")]
+Seeds = Annotated[int, Option(help="How many seeds, counted from 0.")]
+Alpha = Annotated[float, Option(help="The share of solvable nodes to solve.")]
+Steps = Annotated[int, Option(help="The budget of env steps for agents that learn.")]
+MaxLength = Annotated[int | None, Option(help="The most entries in a schedule.")]
+Rule = Annotated[str, Option(help="What counts as success in a recording: near-best, improving or feasible.")]
+Tolerance = Annotated[float, Option(help="How far from a node's best solution near-best may be.")]
+Heuristics = Annotated[str | None, Option(help="diving, lns, all, or names separated by commas.")]
+Split = Annotated[str | None, Option(help="train, validation, test or all.")]
+
+
+def assignments(items: Iterable[str] | None) -> dict[str, Any]:
+    """KEY=VALUE pairs. A value is JSON if it can be, and text otherwise."""
+    values = {}
+    for item in items or ():
+        key, sign, text = item.partition("=")
+        if not sign:
+            raise InputError(f"--set {item}: expected KEY=VALUE")
+        try:
+            values[key.strip()] = json.loads(text, parse_constant=str)
+        except ValueError:
+            values[key.strip()] = text
+    return values
+
+
+def check_output(output: Path, *inputs: str | Path | None) -> None:
+    """Refuse, before the work starts, an output that would replace an input or spoil a recording."""
+    if output.is_dir():
+        raise InputError(f"{output}: is a folder, not a file")
+    for source in (Path(item).resolve() for item in inputs if item):
+        if output.resolve() == source or (output.suffix == ".parquet" and output.resolve().parent == source):
+            raise InputError(f"{output}: would overwrite or join the input {source}; choose another file")

@@ -1,0 +1,191 @@
+"""An experiment's TOML config. docs/reference.md explains each key."""
+
+import tomllib
+import typing
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from heursched_env import heuristics
+from heursched_env.data.recording import RecordSettings
+from heursched_env.data.rules import check_rule
+from heursched_env.data.sources import BUNDLED
+from heursched_env.errors import InputError, unknown
+from heursched_env.evaluation.agent import DEFAULT_STEPS
+from heursched_env.evaluation.registry import check_name
+from heursched_env.evaluation.settings import BASELINES
+from heursched_env.files import MEGABYTE, StrPath, check_format, read_text
+from heursched_env.schedule import Schedule
+
+FORMAT = 1
+
+Count = Annotated[int, Field(ge=1, strict=True)]
+Whole = Annotated[int, Field(ge=0, strict=True)]
+Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Size = tuple[Count, Count]
+OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+Names = Annotated[list[str], OneOrMore]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        for key in values if isinstance(values, dict) else ():
+            if key not in cls.model_fields:
+                raise InputError(unknown("key", key, cls.model_fields))
+        return values
+
+
+class Instances(Section):
+    """Either `files`, or what `generate` makes from the other keys."""
+
+    files: Names = []
+    family: Literal["gisp", "fcmnf", "setcover"] = "gisp"
+    count: Count = 10
+    size: Size | None = None
+    seed: Whole = 0
+    graphs: Names = []
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "Instances":
+        if self.files and any(getattr(self, key) != field.default for key, field in self._generator_fields()):
+            raise InputError("`files` goes with no other key")
+        return self
+
+    def _generator_fields(self) -> list[tuple[str, Any]]:
+        return [(key, field) for key, field in type(self).model_fields.items() if key != "files"]
+
+
+class Record(Section):
+    train: Instances
+    validation: Instances | None = None
+    test: Instances | None = None
+    heuristics: Names = ["all"]
+    time_limit: Seconds = RecordSettings.time_limit
+    max_nodes: Count = RecordSettings.max_nodes
+    lns_nodes: Count = RecordSettings.lns_nodes
+    call_timeout: Seconds = RecordSettings.call_timeout
+    seed: Whole = 0
+    schedule: str | None = None
+
+    @model_validator(mode="after")
+    def _usable(self) -> "Record":
+        heuristics.select(self.heuristics)
+        if (self.validation is None) != (self.test is None):
+            raise InputError("give both `validation` and `test`, or neither")
+        return self
+
+    def settings(self) -> RecordSettings:
+        values = self.model_dump(exclude={"train", "validation", "test", "schedule"})
+        return RecordSettings(**values, schedule=Schedule.load(self.schedule) if self.schedule else None)
+
+
+class Offline(Section):
+    agents: Names = ["greedy", "search", "integral"]
+    alpha: Annotated[float, Field(gt=0, le=1)] = 0.95
+    seeds: Count = 5
+    steps: Count = DEFAULT_STEPS
+    max_length: Count | None = None
+    rule: str = "near-best"
+    tolerance: float = 0.02
+    heuristics: Names | None = None
+    settings: dict[str, dict[str, Any]] = {}
+
+    @model_validator(mode="after")
+    def _usable(self) -> "Offline":
+        check_rule(self.rule, self.tolerance)
+        for name in self.agents:
+            check_name(name)
+        return self
+
+
+class Race(Section):
+    instances: Instances
+    time_limit: Seconds = 5.0
+    seeds: Count = 1
+    top: Count = 3
+    stop: Annotated[list[Literal["never", "incumbent"]], OneOrMore] = ["never", "incumbent"]
+    effort: Annotated[list[Annotated[float, Field(ge=0, allow_inf_nan=False)]], OneOrMore] = [0.02, 0.1, 1.0]
+    patience: Annotated[list[Whole], OneOrMore] = [0, 2, 6]
+
+
+class Live(Section):
+    instances: Annotated[list[Instances], OneOrMore, Field(min_length=1)]
+    time_limit: Seconds = 20.0
+    seeds: Count = 1
+    baselines: Names = ["default", "control"]
+    paper_mode: bool = False
+    solu: str | None = None
+
+
+class Config(Section):
+    format: Literal[1] = 1
+    dataset: Names = []
+    sizes: list[Size] = []
+    record: Record | None = None
+    offline: Offline | None = None
+    race: Race | None = None
+    live: Live | None = None
+
+    @model_validator(mode="after")
+    def _usable(self) -> "Config":
+        if bool(self.dataset) == (self.record is not None):
+            raise InputError("give either `dataset` or a [record] section")
+        if self.sizes and (self.record is None or any(item.files or item.graphs for item in self.instance_sets())):
+            raise InputError("`sizes` needs a [record] section and generated instances throughout")
+        return self
+
+    def instance_sets(self) -> list[Instances]:
+        recorded = [self.record.train, self.record.validation, self.record.test] if self.record else []
+        sets = [*recorded, self.race.instances if self.race else None, *(self.live.instances if self.live else [])]
+        return [item for item in sets if item is not None]
+
+
+def presets() -> dict[str, Path]:
+    """The wheel holds them inside the package, and a checkout beside it."""
+    package = Path(__file__).parents[1]
+    folder = package / "presets" if (package / "presets").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load_config(source: StrPath) -> Config:
+    """A preset by name, or a TOML file. Paths in it are relative to its folder."""
+    path = Path(source) if Path(source).is_file() else presets().get(str(source).removesuffix(".toml"))
+    if path is None:
+        raise InputError(f"{source}: no such file, and {unknown('preset', str(source), presets())}")
+    try:
+        document = tomllib.loads(read_text(path, MEGABYTE))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = (
+            "; put a Windows path in 'single quotes'" if "escape" in str(error).lower() or "hex" in str(error) else ""
+        )
+        raise InputError(f"{source}: not valid TOML: {error}{hint}") from None
+    check_format({"format": FORMAT} | document, source, "config", FORMAT)
+    try:
+        config = Config.model_validate(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = ".".join(str(part) for part in first["loc"] if isinstance(part, str))
+        raise InputError(
+            f"{source}: {where + ': ' if where else ''}{first['msg'].removeprefix('Value error, ')}"
+        ) from None
+    return Config.model_validate(_anchored(config.model_dump(), path.parent.resolve()))
+
+
+def _anchored(value: Any, folder: Path, key: str = "") -> Any:
+    names: dict[str, typing.Collection[str]] = {"dataset": BUNDLED, "baselines": BASELINES}
+    if isinstance(value, dict) and key != "settings":
+        return {inner: _anchored(item, folder, inner) for inner, item in value.items()}
+    if isinstance(value, list):
+        return [_anchored(item, folder, key) for item in value]
+    if (
+        isinstance(value, str)
+        and key in ("files", "graphs", "solu", "schedule", *names)
+        and value not in names.get(key, ())
+    ):
+        return str(folder / Path(value.replace("\\", "/")).expanduser())
+    return value

@@ -1,0 +1,39 @@
+"""Results in a sentence."""
+
+from heursched_env.evaluation.leaderboard import ranked
+from heursched_env.report.tables import Document
+from heursched_env.schedule import Schedule
+
+_BASELINES = {"default": "default SCIP's", "control": "the unlearned control's"}
+
+
+def live_answer(result: Document) -> str:
+    name = (result["schedules"] or list(result["summary"]))[0]
+    parts = []
+    for item in result["comparisons"]:
+        if item["setting"] == name:
+            integral = item["primal_integral"]
+            low, high = integral["interval"] or (0, 2)
+            verdict = "better" if high < 1 else "worse" if low > 1 else "no clear difference"
+            doubt = f"95% interval {low:.2f} to {high:.2f}" if integral["interval"] else "one instance"
+            baseline = _BASELINES.get(item["baseline"], f"that of {item['baseline']}")
+            parts.append(f"{integral['ratio']:.2f} times {baseline} ({doubt}: {verdict})")
+    subject = "The schedule" if name == "schedule" else f"The setting “{name}”"
+    if not parts:
+        return f"{subject} is the baseline of this comparison; see the tables."
+    failed = f" Failed runs, counted as having found nothing: {len(result['failures'])}." if result["failures"] else ""
+    return f"{subject} has a primal integral of {' and '.join(parts)}.{failed}"
+
+
+def offline_answer(result: Document) -> str:
+    row = ranked(result["rows"], "validation", result["alpha"])[0]
+    test = row["test"]
+    return (
+        f"On {result['dataset']['name']}, {row['name']} is best on validation; on test it costs "
+        f"{test['relative']['ratio']:.2f} times as much as greedy, at coverage {test['coverage']:.3f}."
+    )
+
+
+def in_words(name: str, schedule: Schedule) -> str:
+    policy = ", ".join(f"{key} {value}" for key, value in vars(schedule.policy).items())
+    return f"{name}: {schedule} ({policy})"

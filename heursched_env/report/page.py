@@ -1,0 +1,132 @@
+"""The self-contained HTML report, and its figures and tables as files."""
+
+import base64
+import io
+import json
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+from heursched_env.errors import InputError
+from heursched_env.evaluation.leaderboard import ranked
+from heursched_env.files import StrPath, atomic, write_text
+from heursched_env.report import tables
+from heursched_env.report.answer import in_words
+from heursched_env.report.folder import Results
+from heursched_env.report.tables import Document, Table
+from heursched_env.schedule import Schedule
+
+
+class _Page:
+    """Collects the page's blocks, and writes each figure and table to a file of its own on the way."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.blocks: list[dict[str, Any]] = []
+
+    def add(self, kind: str, value: Any) -> None:
+        self.blocks.append({"kind": kind, "value": value})
+
+    def table(self, table: Table, suffix: str = "") -> None:
+        name = re.sub(r"[^a-z0-9]+", "-", table.title.lower())[-80:].strip("-")
+        write_text(self.folder / "tables" / f"{name}{suffix}.csv", table.csv())
+        self.add("table", table)
+
+    def figure(self, name: str, figure: Any, caption: str) -> None:
+        for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {"Software": None})):
+            with atomic(self.folder / "figures" / f"{name}.{kind}") as scratch:
+                figure.savefig(scratch, format=kind, dpi=200, metadata=metadata)
+            figure.set_layout_engine("none")  # it is laid out now, which is most of the work
+        figure.savefig(picture := io.BytesIO(), format="svg", metadata={"Date": None})
+        self.add("figure", {"data": base64.b64encode(picture.getvalue()).decode(), "caption": caption})
+
+
+def write_report(folder: StrPath) -> Path:
+    """Write report.html, figures/ and tables/ into a folder that `run`, `benchmark` or `evaluate` has filled."""
+    import jinja2
+    import matplotlib
+
+    from heursched_env.report.figures import STYLE
+
+    results, page = Results.load(folder), _Page(Path(folder))
+    try:
+        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            _fill(page, results)
+        answer, problems = results.answer(), results.problems()
+    except (KeyError, TypeError, IndexError, AttributeError, StopIteration) as error:
+        cause = f"its results are damaged ({error!r}); run the command that made them again"
+        raise InputError(f"{folder}: {cause}") from None
+    template = jinja2.Template(Path(__file__).with_suffix(".html").read_text(encoding="utf-8"), autoescape=True)
+    write_text(page.folder / "report.html", template.render(answer=answer, problems=problems, blocks=page.blocks))
+    return page.folder / "report.html"
+
+
+def _fill(page: _Page, results: Results) -> None:
+    if results.live:
+        _live(page, results.live)
+    for table in results.races():
+        page.table(table)
+    for number, result in enumerate(results.benchmarks, 1):
+        _offline(page, result, _chosen(result, results.run), f"-{number}" if len(results.benchmarks) > 1 else "")
+    _about(page, results)
+
+
+def _live(page: _Page, live: Document) -> None:
+    from heursched_env.report import figures
+
+    page.add("heading", "On the live solver")
+    caption = "Primal gap over time, on a log scale. The primal integral sums this gap over the seconds."
+    page.figure("primal-gap", figures.primal_gaps(live), caption)
+    if live["comparisons"]:
+        page.figure("comparison", figures.comparison(live), "Paired ratios with 95% intervals over instances.")
+    for table in sorted(tables.live_tables(live), key=lambda table: table.title):
+        page.table(table)
+    for name in live["schedules"]:
+        if schedule := live["settings"][name]["schedule"]:
+            page.add("text", in_words(name, Schedule.from_dict(schedule)))
+
+
+def _chosen(result: Document, run: Document | None) -> Schedule:
+    """The run's schedule if it came from this benchmark, or else the best one on validation."""
+    best = ranked(result["rows"], "validation", result["alpha"])[0]["schedule"]
+    source = best["provenance"]["fingerprint"]
+    own = [item for item in (run["schedules"].values() if run else ()) if item["provenance"]["fingerprint"] == source]
+    return Schedule.from_dict(own[0] if own else best)
+
+
+def _offline(page: _Page, result: Document, schedule: Schedule, suffix: str) -> None:
+    from heursched_env.report import figures
+
+    data = result["dataset"]
+    page.add("heading", f"Offline on {data['name']}")
+    if schedule:
+        caption = f"The chosen schedule, from the agent {schedule.provenance['agent']}."
+        page.figure(f"schedule{suffix}", figures.timeline(schedule, data), caption)
+    page.figure(f"leaderboard{suffix}", figures.leaderboard(result), "The leaderboard, with 95% intervals.")
+    for table in tables.leaderboard_tables(result):
+        page.table(table, suffix)
+    if any(result["curves"].values()):
+        caption = "What each agent would return so far, on the train split: median and range over seeds."
+        page.figure(f"learning-curves{suffix}", figures.learning_curves(result), caption)
+    page.figure(f"success-rates{suffix}", figures.success_rates(data), "Success rate per heuristic.")
+    page.figure(f"limits{suffix}", figures.limits(data), "Success and cost against the limit, up to the largest τ.")
+    page.figure(f"costs{suffix}", figures.costs(data), "Cost per iteration.")
+    page.table(tables.dataset_table(data), suffix)
+
+
+def _about(page: _Page, results: Results) -> None:
+    live, run = results.live, results.run
+    page.add("heading", "Versions, seeds and settings")
+    versions = (live or run or results.benchmarks[0])["versions"]
+    page.add("text", ", ".join(f"{name} {version}" for name, version in versions.items()))
+    page.add("text", "Agents and solves with n seeds use the seeds 0 to n − 1.")
+    keys = ("alpha", "seeds", "steps", "max_length", "time_limit", "paper_mode", "settings")
+    about = {"Config": run["config"]} if run else {}
+    for number, result in enumerate(results.benchmarks, 1):
+        own = {key: result[key] for key in keys if key in result}
+        about[f"Offline {number}: {result['dataset']['name']}"] = own | {"data": result["dataset"]["provenance"]}
+    about |= {"Live": {key: live[key] for key in keys if key in live}} if live else {}
+    for title, values in about.items():
+        page.add("details", {"title": title, "text": json.dumps(values, indent=1, ensure_ascii=False)})
