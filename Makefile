@@ -1,0 +1,30 @@
+# Each target sets up its own environment in .venv. All it needs is Python 3.11 or later.
+PYTHON ?= python3
+OUT ?= runs/demo
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint wheel-check
+
+demo: .venv/.installed
+	$(BIN)/heursched run demo --out $(OUT)
+
+test: .venv/.dev
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+wheel-check: .venv/.dev
+	bash tools/check_wheel.sh $(abspath $(BIN))/python
+
+.venv/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) -e .
+	touch $@
+
+.venv/.dev: .venv/.installed
+	$(INSTALL) -e '.[dev]'
+	touch $@

@@ -1,0 +1,43 @@
+import json
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+from heursched_env.cli import main
+from heursched_env.instances import generate
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in this process, in the test's own folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as exit_:
+            main(list(map(str, arguments)))
+        return Outcome(exit_.value.code, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def mips(tmp_path_factory):
+    """One small instance per family that SCIP cannot solve without its heuristics getting a turn."""
+    folder = tmp_path_factory.mktemp("mips")
+    sizes = {"gisp": 90, "fcmnf": 9, "setcover": 200}
+    return {name: generate(name, folder, count=1, size=(size, size), seed=7)[0] for name, size in sizes.items()}

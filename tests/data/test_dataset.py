@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from support import INF, paper_score, random_dataset
+
+from heursched_env import InputError, Schedule, Score, TauDataset
+from heursched_env.data import summarize
+from heursched_env.data.sources import BUNDLED, bundled_path
+from heursched_env.experiment import load_config
+from heursched_env.heuristics import ALL
+
+
+def test_the_papers_example_scores_as_on_paper():
+    data = TauDataset.from_arrays([[1, INF, INF], [4, 3, 3], [INF, 4, 2]])
+    assert data.score(Schedule([("h1", 1), ("h2", 3)])) == Score(9 / 3, 1.0)
+    assert data.score(Schedule([("h1", 1), ("h3", 2)])) == Score(8 / 3, 2 / 3)
+
+
+def test_an_unsolvable_node_costs_but_does_not_count_for_coverage():
+    data = TauDataset.from_arrays([[2, INF], [INF, INF]], costs=[3, 0.5])
+    assert data.score(Schedule([("h1", 4)])) == Score((6 + 12.5) / 2, 1.0)
+
+
+def test_score_is_the_papers_formula():
+    data, schedule = random_dataset(1), Schedule([("h3", 7), ("h1", 20), ("h2", 3)])
+    score = data.score(schedule)
+    assert (score.cost, score.coverage) == pytest.approx(paper_score(data, schedule))
+
+
+def test_a_miss_never_outranks_a_schedule_that_meets_alpha():
+    assert Score(100, 0.95).rank(0.95) < Score(1, 0.94).rank(0.95) < Score(0.1, 0.5).rank(0.95)
+
+
+def test_fractional_and_zero_tau_become_limits():
+    assert TauDataset.from_arrays([[0, 2.1, 3]]).tau.tolist() == [[1, 3, 3]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (([[1, -1]],), "node 1"),
+        (([[1, np.nan]],), "node 1"),
+        (([[INF]],), "no solvable node"),
+        (([1, 2],), "shape"),
+        (([[1], [2]], ["a", "a"]), "distinct names"),
+        (([[1]], ["a"], [0]), "positive"),
+        ((np.ones((300, 1)),), "over the limit"),
+    ],
+)
+def test_bad_arrays_are_refused(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        TauDataset.from_arrays(*arguments)
+
+
+@pytest.mark.parametrize("name", BUNDLED)
+def test_bundled_datasets_are_large_split_by_instance_and_match_their_preset(name):
+    data, record = TauDataset.load(name), load_config(f"dataset-{name}").record
+    parts = [data.split(split) for split in ("train", "validation", "test")]
+    assert data.heuristics == ALL
+    assert data.n_nodes >= 1000
+    assert sum(len(part.instances) for part in parts) == len(data.instances) >= 30
+    assert summarize(data)["degenerate"] is None
+    assert data.provenance["settings"] == record.settings().to_dict()
+    assert bundled_path(name).stat().st_size < 10e6 / len(BUNDLED)
+
+
+def test_inspect_shows_rates_and_quantiles_and_degeneracy(cli, tmp_path):
+    rows = [f"a,{node},1\nb,{node},{node + 1 if node < 10 else ''}" for node in range(20)]
+    (tmp_path / "t.csv").write_text("\n".join(["heuristic,node,tau", *rows]))
+    b = cli("inspect", "t.csv", "--json").json["heuristics"][1]
+    assert (b["success_rate"], b["tau_quantiles"]) == (0.5, {"0.1": 1, "0.5": 5, "0.9": 9, "1.0": 10})
+    assert "degenerate: a solves 100%" in " ".join(cli("inspect", "t.csv").out.split())
