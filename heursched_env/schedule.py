@@ -1,6 +1,5 @@
 """A schedule of heuristics, the policy under which it runs live, and their JSON form."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from numbers import Real
@@ -22,7 +21,7 @@ class Entry(NamedTuple):
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and -math.inf < float(min(value, 1e300)) < 1e300
+    return isinstance(value, Real) and not isinstance(value, bool) and bool(abs(value) < 1e300)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from heursched_env.scip.models import read_model
 @pytest.mark.parametrize("family", ["gisp", "fcmnf", "setcover"])
 def test_instances_are_seeded_and_feasible(tmp_path, family):
     first, again, other = (
-        generate(family, tmp_path / name, count=4, size=(5, 9), seed=seed) for name, seed in (("a", 1), ("b", 1), ("c", 2))
+        generate(family, tmp_path / name, count=4, size=(5, 9), seed=seed)
+        for name, seed in (("a", 1), ("b", 1), ("c", 2))
     )
     assert [path.read_text() for path in first] == [path.read_text() for path in again]
     assert [path.read_text() for path in first] != [path.read_text() for path in other]

@@ -12,7 +12,9 @@ from pathlib import Path
 
 from heursched_env.scip import capi
 
-INCLUDES = "".join(f'#include "scip/{name}.h"\n' for name in ("scip", "heuristics", "struct_scip", "struct_stat", "struct_heur"))
+INCLUDES = "".join(
+    f'#include "scip/{name}.h"\n' for name in ("scip", "heuristics", "struct_scip", "struct_stat", "struct_heur")
+)
 CONSTANTS = {
     **{f"SCIP_{name}": getattr(capi, name) for name in ("OKAY", "DIDNOTRUN", "DELAYED", "CUTOFF")},
     **{f"SCIP_{name}": getattr(capi, name) for name in ("PROPTIMING_BEFORELP", "DIVECONTEXT_SCHEDULER")},

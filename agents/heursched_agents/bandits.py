@@ -58,7 +58,7 @@ class Bandit(ABC):
 
         def act(_observation: np.ndarray, mask: np.ndarray) -> int:
             mask = mask.reshape(heuristics, levels)
-            unused = mask.any(axis=1)
+            unused = np.asarray(mask.any(axis=1))
             unused[order] = False
             if unused.any():  # otherwise only an extension of the last entry is left
                 order.append(pull(by_position[len(order)], unused))

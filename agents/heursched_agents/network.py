@@ -88,7 +88,8 @@ class SharedPolicy(MaskableActorCriticPolicy):
     """`SharedNetwork` in the place of Stable-Baselines3's extractor and heads."""
 
     def __init__(self, *args: Any, network: SharedNetwork, **kwargs: Any) -> None:
-        super().__init__(*args, net_arch=[], ortho_init=False, **kwargs)
+        kwargs.update(net_arch=[], ortho_init=False)
+        super().__init__(*args, **kwargs)
         self.mlp_extractor = network  # type: ignore[assignment]
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
         self.optimizer = torch.optim.Adam(network.parameters(), eps=1e-5)

@@ -45,8 +45,8 @@ def solve(
         f"{result.status}: {found}, gap {number(result.gap, '.2%')}, {result.seconds:.2f} s, nodes: {result.nodes}"
     ]
     written = str(solution) if result.objective is not None else None
-    parts = [Table("Scheduled heuristics", columns, rows, note), *lines, *([f"Wrote {written}"] if written else [])]
-    show(as_json, asdict(result) | {"solution": written}, parts)
+    lines += [f"Wrote {written}"] if written else []
+    show(as_json, asdict(result) | {"solution": written}, [Table("Scheduled heuristics", columns, rows, note), *lines])
 
 
 def evaluate(

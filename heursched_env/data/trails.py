@@ -35,6 +35,5 @@ class Trails:
     points: NDArray[np.float64]
 
     def subset(self, nodes: NDArray[np.intp]) -> "Trails":
-        per_call = (np.ascontiguousarray(array[:, nodes]) for array in (self.iterations, self.time, self.span))
-        iterations, time, span = per_call
+        iterations, time, span = self.iterations.take(nodes, 1), self.time.take(nodes, 1), self.span.take(nodes, 1)
         return Trails(self.first[nodes], self.gap[nodes], iterations, time, span, self.points)

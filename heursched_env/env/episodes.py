@@ -61,7 +61,7 @@ class Episodes:
         self.steps_taken = 0
         self._picked = False  # whether reset options have replaced the fixed task anywhere
 
-    def spaces(self) -> tuple[spaces.Box, spaces.Discrete]:
+    def spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
         return spaces.Box(0.0, 1.0, (self.layout.size,), np.float32), spaces.Discrete(self.layout.actions)
 
     def _begin(self, state: kernel.State, e: int, task: Task) -> None:

@@ -38,7 +38,7 @@ def _segments(episodes: Episodes, e: int) -> list[Segment]:
         newly = unsolved & (data.tau[h] <= limit)
         taus, counts = np.unique(data.tau[h][newly], return_counts=True)
         solved = solvable - unsolved.sum() + np.cumsum([0, *counts, 0])
-        costs = spent + np.array([0.0, *(data.setups[h] + data.costs[h] * np.append(taus, limit))])
+        costs = spent + np.array([0.0, *(data.setups[h] + data.costs[h] * np.array([*taus, limit]))])
         segments.append((f"{name} {limit}", costs, solved / solvable))
         unsolved, spent = unsolved & ~newly, costs[-1]
     return segments

@@ -46,7 +46,8 @@ def generate(
         raise InputError("graphs go with the family gisp only, and decide the size")
 
     paths = []
-    for source, graph in [(Path(path), read_dimacs(path)) for path in graphs] or [(Path(), None)]:
+    given: list[tuple[Path, families.Graph | None]] = [(Path(path), read_dimacs(path)) for path in graphs]
+    for source, graph in given or [(Path(), None)]:
         for index in range(count):
             rng = np.random.default_rng([seed, index])
             if graph is None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -31,7 +32,7 @@ class Instance:
 def find_instances(sources: StrPath | Iterable[StrPath]) -> list[Path]:
     """Expand files and folders to the instance files that they name."""
     found: list[Path] = []
-    for source in map(Path, [sources] if isinstance(sources, str | Path) else sources):  # type: ignore[union-attr]
+    for source in map(Path, [sources] if isinstance(sources, str | os.PathLike) else sources):
         if source.is_dir():
             files = [path for path in sorted(source.rglob("*")) if path.is_file() and not path.name.startswith(".")]
             inside = [path for path in files if Path(path.name.lower().removesuffix(".gz")).suffix in _SUFFIXES]

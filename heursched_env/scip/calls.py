@@ -1,6 +1,7 @@
 """One call of one heuristic at the current node, the same way in shadow mode and live."""
 
 import time
+import weakref
 from dataclasses import dataclass
 
 import pyscipopt
@@ -41,7 +42,7 @@ class Caller:
 
     def __init__(self, model: pyscipopt.Model) -> None:
         self.scip = capi.pointer(model)
-        self._model = model
+        self._model = weakref.proxy(model)
         self._hooks = Hooks(self.scip)
 
     def has_open_lp(self) -> bool:

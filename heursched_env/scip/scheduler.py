@@ -2,6 +2,7 @@
 
 import math
 import sys
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -68,6 +69,9 @@ class Scheduler(pyscipopt.Heur):
         early = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
         timing = early if schedule.policy.timing == "early" else SCIP_HEURTIMING.AFTERLPPLUNGE
         model.includeHeur(self, NAME, "runs a schedule of heuristics", "H", priority=PRIORITY, timingmask=timing)
+        # PySCIPOpt's own reference makes a cycle, in which a dropped model would keep its memory until a full
+        # garbage collection. Python sees no need for one, since that memory is SCIP's.
+        self.model, self._model = None, weakref.proxy(model)
         for heur in replaced.values():
             # Unlike freq = -1, an empty timing mask is no parameter, so sub-MIPs do not inherit it.
             capi.api().heurSetTimingmask(heur, 0)
@@ -85,7 +89,7 @@ class Scheduler(pyscipopt.Heur):
         return self._budget.passes
 
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, int]:
-        model = self.model
+        model = self._model
         passes, incumbents = self._budget.passes, model.getNBestSolsFound()
         try:
             # In the tree the LP loop is the same opportunity as the end of the node; at the root each round is one.
@@ -100,7 +104,7 @@ class Scheduler(pyscipopt.Heur):
 
     def _visit(self) -> None:
         while self._caller.has_open_lp():
-            due = self._budget.due(self.model.getNLPIterations())
+            due = self._budget.due(self._model.getNLPIterations())
             self._opportunity(due)
             if not due or self._stopped():
                 return

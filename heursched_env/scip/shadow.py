@@ -35,7 +35,7 @@ class Shadow(Scheduler):
         if len(self.nodes) >= self._settings.max_nodes or not (due or self._opportunities >= self._next):
             return
         self._next = self._opportunities * SPACING
-        model = self.model
+        model = self._model
         node = NodeRecord(
             index=len(self.nodes),
             number=model.getNTotalNodes(),
@@ -60,7 +60,7 @@ class Shadow(Scheduler):
 
     def _in_child(self, name: str) -> dict[str, Any]:
         # The solve's time limit must not cut a call short, and SCIP reports only the solutions it has room for.
-        self.model.setParams({"limits/time": 1e20, "limits/maxsol": 10**6})
+        self._model.setParams({"limits/time": 1e20, "limits/maxsol": 10**6})
         call = self._caller.call(name, self._settings.lns_nodes if name in heuristics.LNS else None)
         trail = [(iteration, round(seconds, 5), value) for iteration, seconds, value in call.trail]
         status = "ran" if call.ran else "skipped"

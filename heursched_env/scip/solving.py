@@ -152,6 +152,7 @@ def solve(
         if solution is not None and model.getStage() > pyscipopt.SCIP_STAGE.PROBLEM and model.getNSols():
             with atomic(solution) as scratch:
                 model.writeBestSol(str(scratch))
+        model.free()
 
 
 def run(output: Path, *, path: str, setting: dict[str, Any], seed: int, time_limit: float) -> None:

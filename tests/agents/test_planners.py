@@ -65,7 +65,9 @@ def test_exact_and_search_match_brute_force(seed):
 
 
 def test_the_papers_example_is_optimal_only_above_two_thirds():
-    costs = [3 * EXAMPLE.score(Schedule(entries(Exact(warm_start=False), EXAMPLE, alpha))).cost for alpha in (2 / 3, 0.7)]
+    costs = [
+        3 * EXAMPLE.score(Schedule(entries(Exact(warm_start=False), EXAMPLE, alpha))).cost for alpha in (2 / 3, 0.7)
+    ]
     assert costs == pytest.approx([8, 9])
 
 

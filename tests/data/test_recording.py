@@ -36,7 +36,7 @@ def test_success_rules(sign, rule, tolerance, tau):
     assert data.costs.tolist() == [0.1, 0.5]
 
 
-def test_the_replayed_integral_is_as_on_paper(monkeypatch):
+def test_the_replayed_integral_is_as_on_paper():
     data, floor, horizon = from_recording([instance()], "test"), replay.GAP_FLOOR, replay.HORIZON
     start, after_coef = 0.2 + floor, 10 / 110 + floor  # time is in mean calls, of 2 s
     both = Schedule([(NAMES[0], None), (NAMES[1], None)])
@@ -58,7 +58,9 @@ def test_lns_pays_for_its_set_up():
 
 def test_a_crashed_call_is_not_a_failure_to_find():
     broken = instance()
-    broken.nodes.append(replace(broken.nodes[0], index=1, calls=[broken.nodes[0].calls[0], CallRecord(NAMES[1], "crashed")]))
+    broken.nodes.append(
+        replace(broken.nodes[0], index=1, calls=[broken.nodes[0].calls[0], CallRecord(NAMES[1], "crashed")])
+    )
     with pytest.warns(DataWarning, match="left out 1 nodes"):
         assert from_recording([broken], "test").n_nodes == 1
 

@@ -33,7 +33,13 @@ def price(data, schedule):
 
 
 @settings(max_examples=150)
-@given(datasets(), st.sampled_from([0.3, 0.8, 1.0]), st.sampled_from([None, 1, 2]), st.sampled_from([2, 5, "all"]), st.randoms())
+@given(
+    datasets(),
+    st.sampled_from([0.3, 0.8, 1.0]),
+    st.sampled_from([None, 1, 2]),
+    st.sampled_from([2, 5, "all"]),
+    st.randoms(),
+)
 def test_the_env_follows_the_papers_definitions(data, alpha, max_length, levels, random):
     env = HeurSchedEnv(data, alpha, max_length, levels=levels)
     (observation, info), terminated, solvable = env.reset(seed=0), False, data.solvable.sum()
@@ -47,7 +53,11 @@ def test_the_env_follows_the_papers_definitions(data, alpha, max_length, levels,
             for option in options
         ]
         assert env.gains().tolist() == gains
-        assert info["action_mask"].tolist() == env.layout.split(observation)[0][0].ravel().tolist() == [g > 0 for g in gains]
+        assert (
+            info["action_mask"].tolist()
+            == env.layout.split(observation)[0][0].ravel().tolist()
+            == [g > 0 for g in gains]
+        )
         assert terminated == (not any(gains))
         if terminated:
             break

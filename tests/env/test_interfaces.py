@@ -68,7 +68,7 @@ def test_the_sb3_adapter_matches_single_envs_across_episode_ends(options, kind):
 def test_a_pickled_env_goes_on_alike_in_another_process():
     env = gym.make("HeurSched-v0", **DRAWN)
     env.step(env.reset(seed=1)[1]["action_mask"].argmax())
-    code = "import pickle, sys; env = pickle.load(sys.stdin.buffer); print(env.step(9)[0].tolist(), env.reset()[0].tolist())"
+    code = "import pickle, sys; e = pickle.load(sys.stdin.buffer); print(e.step(9)[0].tolist(), e.reset()[0].tolist())"
     output = subprocess.check_output([sys.executable, "-c", code], input=pickle.dumps(env))
     assert output.decode().strip() == f"{env.step(9)[0].tolist()} {env.reset()[0].tolist()}"
 

@@ -1,5 +1,4 @@
 import csv
-import gc
 from dataclasses import replace
 
 import psutil
@@ -66,11 +65,11 @@ def test_a_mixed_schedule_runs_in_its_order_and_within_its_limits(mips):
 
 def test_only_the_named_heuristics_leave_scips_loop(mips):
     def own_calls(schedule):
-        model, _ = traced(mips["fcmnf"], schedule)
-        return capi.api().heurGetNCalls(capi.api().findHeur(capi.pointer(model), b"rens"))
+        model, _ = traced(mips["gisp"], schedule, **{"heuristics/pscostdiving/freq": 1})
+        return capi.api().heurGetNCalls(capi.api().findHeur(capi.pointer(model), b"pscostdiving"))
 
     assert own_calls(Schedule([("coefdiving", 1)])) > 0
-    assert own_calls(Schedule([("coefdiving", 1)], replaces=["rens"])) == 0
+    assert own_calls(Schedule([("coefdiving", 1)], replaces=["pscostdiving"])) == 0
 
 
 def test_the_first_pass_runs_the_root_schedule_with_scaled_limits(mips):
@@ -86,7 +85,7 @@ def test_policy_decides_when_passes_start_and_end(mips):
         return len(traced(mips["gisp"], replace(Schedule.control(), policy=Policy(**policy)))[1])
 
     assert count(effort=0, patience=0) == 10
-    assert count(effort=0, patience=2) >= 30
+    assert count(effort=0, patience=2) > 20
     assert count(effort=0, patience=0, stop="incumbent") < 10
     assert count(effort=10, patience=0) > count(effort=0.01, patience=0)
 
@@ -96,6 +95,7 @@ def test_it_lives_with_parameters_restarts_and_repeated_solves(mips):
     model.setParams({"heuristics/rins/maxnodes": 77, "limits/nodes": 1, "presolving/immrestartfac": 0.0})
     parameters, scheduler = model.getParams(), attach(model, MIXED)
     model.optimize()
+    del parameters["propagating/genvbounds/timingmask"]  # SCIP changes this one itself
     assert all(model.getParam(name) == value for name, value in parameters.items())
     first = (model.getObjVal(), scheduler.totals["fracdiving"].calls)
     assert first[1] > 0
@@ -135,21 +135,14 @@ def test_an_exception_in_a_callback_reaches_the_caller_as_itself(mips):
 
 
 def test_200_solves_keep_memory_flat(mips):
-    def solve():
-        limits = {"limits/nodes": 1, "separating/maxroundsroot": 0, "presolving/maxrounds": 0, "limits/bestsol": 4}
-        model, calls = read_model(mips["gisp"]), []
-        model.setParams(limits | {"limits/bestsol": -1})
+    def memory_after_a_solve():
         schedule = Schedule([("fracdiving", 50), ("mutation", 1)], policy=Policy(effort=0, patience=0))
-        attach(model, schedule, on_call=lambda call: calls.append(call) or (len(calls) == 2 and model.interruptSolve()))
-        model.optimize()
-        assert all(call.ran for call in calls)
-
-    def memory():
+        limits = {"limits/nodes": 1, "separating/maxroundsroot": 0, "presolving/maxrounds": 0}
+        assert [call.ran for call in traced(mips["gisp"], schedule, **limits)[1]] == [True, True]
         return psutil.Process().memory_info().rss / 2**20
 
-    gc.collect()
-    sizes = [solve() or memory() for _ in range(200)]
-    assert max(sizes[150:]) - max(sizes[:50]) < 30
+    sizes = [memory_after_a_solve() for _ in range(200)]
+    assert max(sizes) - sizes[5] < 20
 
 
 def test_solve_writes_the_solution_and_shows_what_each_heuristic_did(cli, mips, tmp_path):

@@ -26,7 +26,7 @@ class Probe(Shadow):
 
     def _try(self, name, limit):
         def child():
-            model, depths, original = self.model, [], Dive.probing_round
+            model, depths, original = self._model, [], Dive.probing_round
 
             def spy(dive, scip):
                 result = original(dive, scip)
@@ -40,7 +40,12 @@ class Probe(Shadow):
             return before, [model.getSolObjVal(solution) for solution in model.getSols()], depths
 
         before, after, depths = in_fork(child, 60)[1]
-        return lambda value: sum(abs(item - value) < 1e-5 for item in after) - sum(abs(item - value) < 1e-5 for item in before), depths
+        return (
+            lambda value: (
+                sum(abs(item - value) < 1e-5 for item in after) - sum(abs(item - value) < 1e-5 for item in before)
+            ),
+            depths,
+        )
 
     def _shadow(self, name):
         call = super()._shadow(name)
@@ -87,7 +92,10 @@ def test_tau_is_exact_on_a_miplib_instance_where_dives_backtrack(tmp_path):
 
 
 def test_shadow_mode_leaves_the_solve_untouched(mips, tmp_path):
-    options, statistics = RecordSettings(max_nodes=1000, lns_nodes=1), []
+    options, statistics = (
+        RecordSettings(("fracdiving", "distributiondiving", "rins", "rens"), max_nodes=1000, lns_nodes=1),
+        [],
+    )
     for shadowed in (True, False):
         model = prepare(str(mips["fcmnf"]), options)
         if shadowed:
