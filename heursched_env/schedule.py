@@ -21,7 +21,8 @@ class Entry(NamedTuple):
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and bool(abs(value) < 1e300)
+    real: bool = isinstance(value, Real) and not isinstance(value, bool)
+    return real and bool(abs(value) < 1e300)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 from heursched_env import Schedule, TauDataset
@@ -68,3 +69,18 @@ def wait_for(condition, seconds=90):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return result
+
+
+def descendants(process):
+    """The processes below this one, as soon as there are any."""
+    return wait_for(lambda: psutil.Process(process.pid).children(recursive=True))
+
+
+def wait_until_gone(processes):
+    def gone(process):
+        try:
+            return process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    wait_for(lambda: all(map(gone, processes)), 15)

@@ -65,7 +65,7 @@ def test_a_mixed_schedule_runs_in_its_order_and_within_its_limits(mips):
 
 def test_only_the_named_heuristics_leave_scips_loop(mips):
     def own_calls(schedule):
-        model, _ = traced(mips["gisp"], schedule, **{"heuristics/pscostdiving/freq": 1})
+        model, _ = traced(mips["fcmnf"], schedule, **{"heuristics/pscostdiving/freqofs": 0, "limits/nodes": 2})
         return capi.api().heurGetNCalls(capi.api().findHeur(capi.pointer(model), b"pscostdiving"))
 
     assert own_calls(Schedule([("coefdiving", 1)])) > 0
@@ -90,7 +90,7 @@ def test_policy_decides_when_passes_start_and_end(mips):
     assert count(effort=10, patience=0) > count(effort=0.01, patience=0)
 
 
-def test_it_lives_with_parameters_restarts_and_repeated_solves(mips):
+def test_it_lives_with_parameters_and_repeated_solves(mips):
     model = read_model(mips["gisp"])
     model.setParams({"heuristics/rins/maxnodes": 77, "limits/nodes": 1, "presolving/immrestartfac": 0.0})
     parameters, scheduler = model.getParams(), attach(model, MIXED)
@@ -105,11 +105,18 @@ def test_it_lives_with_parameters_restarts_and_repeated_solves(mips):
     assert model.getStatus() == "optimal"
     assert model.getObjVal() >= first[0]
 
-    restarted, calls = read_model(mips["gisp"]), []
-    attach(restarted, MIXED, on_call=lambda call: calls.append(call) or (len(calls) == 1 and restarted.restartSolve()))
-    restarted.optimize()
-    assert restarted.getNRuns() > 1
-    assert restarted.getObjVal() == pytest.approx(model.getObjVal())
+
+def test_it_goes_on_after_a_restart(mips):
+    def restart_in_the_tree(call):
+        runs.add(model.getNRuns())
+        if call.depth and model.getNRuns() == 1:
+            model.restartSolve()
+
+    model, runs = read_model(mips["fcmnf"]), set()
+    attach(model, Schedule([("fracdiving", 5)], policy=Policy(effort=10)), on_call=restart_in_the_tree)
+    model.optimize()
+    assert runs >= {1, 2}
+    assert model.getObjVal() == pytest.approx(traced(mips["fcmnf"], Schedule())[0].getObjVal())
 
 
 def test_what_cannot_work_is_refused_before_the_solve(monkeypatch):

@@ -1,0 +1,59 @@
+import pytest
+
+from heursched_env import InputError, Schedule
+from heursched_env.evaluation import evaluate
+from heursched_env.evaluation.settings import BASELINES
+from heursched_env.jobs import Executor
+
+SCHEDULE = Schedule([("fracdiving", 200)], root=[("farkasdiving", 200)], reference_size=5)
+
+
+def test_every_kind_of_setting_reaches_the_same_optimum(cli, mips, tmp_path):
+    SCHEDULE.save("mine.json")
+    (tmp_path / "one.set").write_text("# a comment\nlimits/solutions = 1\nlp/presolving = TRUE\n")
+    (tmp_path / "known.solu").write_text(f"=best= {mips['gisp'].stem} 1\n")
+    options = ["--baselines", ",".join([*BASELINES, "one.set"]), "--solu", "known.solu", "--jobs", 2]
+    outcome = cli("evaluate", mips["gisp"], "--schedule", "mine.json", *options, "--out", "out", "--json")
+    runs = {run["setting"]: run for run in outcome.json["runs"]}
+    assert outcome.status == 0
+    assert runs.pop("one.set")["status"] == "sollimit"
+    assert list(runs) == ["mine", *BASELINES]
+    (best,) = outcome.json["best_known"].values()  # better than the value in the file
+    assert all((run["status"], run["objective"]) == ("optimal", pytest.approx(best)) for run in runs.values())
+    assert all(0 < run["primal_integral"] < run["seconds"] for run in runs.values())
+    assert runs["mine"]["heuristic_incumbents"] > 0
+    pairs = {(item["setting"], item["baseline"]) for item in outcome.json["comparisons"]}
+    assert pairs >= {("mine", "default"), ("mine", "control"), ("control", "default")}
+
+
+def test_runs_are_interleaved_and_failures_shown_in_a_matrix_of_folders(mips, tmp_path):
+    class Spy(Executor):
+        def run(self, stage, jobs):
+            order.extend(job.arguments["setting"]["name"] for job in jobs)
+            return super().run(stage, jobs)
+
+    order = []
+    for folder, text in (("good", mips["gisp"].read_text()), ("bad", "min\n x\nst\n x >= >=")):
+        (tmp_path / "in" / folder).mkdir(parents=True)
+        (tmp_path / "in" / folder / "a.lp").write_text(text)
+    (tmp_path / "known.solu").write_text("=opt= a 1e9\n")
+    options = {"baselines": ["default"], "paper_mode": True, "solu": tmp_path / "known.solu", "executor": Spy(2)}
+    result = evaluate(tmp_path / "in", SCHEDULE, tmp_path / "out", **options)
+    assert order == ["schedule", "default", "default", "schedule"]
+    assert result["best_known"] == {"bad/a.lp": 1e9, "good/a.lp": 1e9}
+    assert (len(result["failures"]), result["summary"]["schedule"]["failed"]) == (2, 1)
+    assert len(result["disagreements"]) == 2
+    assert list(result["matrix"]["schedule"]) == ["bad", "good"]
+    used = Schedule.from_dict(result["settings"]["schedule"]["schedule"])
+    assert (used.root, used.reference_size, used.policy.timing, used.policy.stop) == (None, None, "plunge", "incumbent")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [("limits/tme = 1", "did you mean 'limits/time'"), ("limits/nodes = x", "no value"), ("limits/gap = -1", "gap")],
+)
+def test_a_bad_set_file_is_refused_before_any_solve(mips, tmp_path, line, cause):
+    (tmp_path / "a.set").write_text(f"\n{line}\n")
+    with pytest.raises(InputError, match=rf"a\.set, line 2: .*{cause}"):
+        evaluate(mips["gisp"], [], tmp_path / "out", baselines=[tmp_path / "a.set"])
+    assert not (tmp_path / "out").exists()
