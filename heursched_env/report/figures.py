@@ -82,7 +82,7 @@ def costs(summary: Document) -> Figure:
         axes.plot(*zip(*setups, strict=True), "s", color=ORANGE, label="set-up per call")
     axes.set_xlabel("cost (seconds, for a recording)")
     axes.grid(axis="y", color="#eeeeee")
-    axes.legend(loc="lower right")
+    figure.legend(loc="outside lower center", ncols=2)
     _log(axes, "x")
     return figure
 
