@@ -1,4 +1,5 @@
 import pytest
+from support import FIXTURES
 
 from heursched_env import InputError
 from heursched_env.experiment import load_config
@@ -35,3 +36,9 @@ def test_a_bad_config_is_refused_with_its_cause(tmp_path, text, cause):
     (tmp_path / "c.toml").write_text(text)
     with pytest.raises(InputError, match=rf"c\.toml: .*{cause}"):
         load_config(tmp_path / "c.toml")
+
+
+def test_format_1_opens_whole():
+    config = load_config(FIXTURES / "config-1.toml")
+    assert (config.sizes, config.record.max_nodes, config.race.effort) == ([(100, 110)], 4, [0.5])
+    assert (config.offline.settings, config.live.paper_mode) == ({"ppo": {"width": 8}}, True)

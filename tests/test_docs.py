@@ -1,0 +1,52 @@
+import re
+import runpy
+import shlex
+
+import pytest
+import typer
+from support import ROOT
+
+from heursched_env import Schedule, TauDataset
+from heursched_env.cli.app import app
+from heursched_env.experiment import config
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMANDS = typer.main.get_command(app).commands
+LOADERS = {"toml": config.load_config, "json": Schedule.load, "csv": TauDataset.load}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_work_and_the_links_lead_somewhere(page, cli, tmp_path):
+    text, names = page.read_text("utf-8"), {"__name__": "__main__"}
+    for kind, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if kind == "python":
+            exec(block, names)
+        elif kind in LOADERS:
+            (tmp_path / f"example.{kind}").write_text(block)
+            LOADERS[kind](tmp_path / f"example.{kind}")
+        elif kind == "sh":
+            for line in re.findall(r"^heursched (.*)", block.replace("\\\n", ""), re.MULTILINE):
+                name, *arguments = shlex.split(line, comments=True)
+                if page.name == "own-instances.md":
+                    assert cli(name, *arguments).status == 0, line
+                else:
+                    COMMANDS[name].make_context(name, arguments)
+
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_names_every_option_key_and_preset():
+    words = set(re.findall(r"[\w-]+", (ROOT / "docs" / "reference.md").read_text("utf-8")))
+    options = {name for command in COMMANDS.values() for p in command.params for name in p.opts if name[0] == "-"}
+    keys = {key for section in config.Section.__subclasses__() for key in section.model_fields}
+    assert {*COMMANDS, *options, *keys, *config.presets()} - words == set()
+
+
+def test_the_custom_agent_example_meets_alpha():
+    names = runpy.run_path(str(ROOT / "examples" / "custom_agent.py"), run_name="__main__")
+    assert names["data"].split("train").score(names["schedule"]).meets(0.95)

@@ -1,0 +1,52 @@
+import base64
+import csv
+import json
+import re
+import shutil
+
+import pytest
+from support import FIXTURES
+
+from heursched_env.evaluation.metrics import measures
+from heursched_env.evaluation.results import read_result
+from heursched_env.evaluation.training import Training
+from heursched_env.jobs.workspace import open_workspace
+
+HOSTILE = "=1+$x^<script>alert(1)</script>"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(FIXTURES / "run-1", tmp_path / "run")
+
+
+def test_stored_results_of_format_1_open_and_names_stay_text(cli, folder):
+    for path in folder.rglob("*.json"):
+        path.write_text(path.read_text("utf-8").replace('"farkasdiving"', json.dumps(HOSTILE)), "utf-8")
+    outcome = cli("report", folder, "--json")
+    assert outcome.json["answer"].startswith("The schedule has a primal integral of 0.45 times default SCIP's")
+    page = (folder / "report.html").read_text("utf-8")
+    pictures = [base64.b64decode(data).decode() for data in re.findall(r'base64,([^"]+)"', page)]
+    assert "&lt;script&gt;" in page
+    assert not any("<script" in text for text in [page, *pictures])
+    assert not re.search(r'(src|href)="(?!data:)', page)
+    with next((folder / "tables").glob("dataset*.csv")).open(encoding="utf-8-sig") as handle:
+        assert f"'{HOSTILE}" in [row[0] for row in csv.reader(handle)]
+
+
+def test_the_jobs_files_of_format_1_open(folder):
+    assert Training.load(folder / "offline/trainings/integral.json").schedule.root
+    solve, live = read_result(folder / "live/runs/schedule.json"), read_result(folder / "live/evaluation.json")
+    run = live["runs"][0]
+    assert measures(solve, live["best_known"][run["instance"]], 0.5, ())["primal_integral"] == run["primal_integral"]
+    with open_workspace(folder / "live", "evaluate") as workspace, pytest.raises(ValueError, match=r"= 0\.5, not 9"):
+        workspace.pin({"time_limit": 9})
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [('{"format": 1, "ru', "cut short"), ('{"format": 2}', "newer"), ('{"format": 1}', "damaged")]
+)
+def test_damaged_or_newer_results_are_one_line(cli, folder, text, cause):
+    (folder / "live/evaluation.json").write_text(text)
+    outcome = cli("report", folder)
+    assert (outcome.status, cause in outcome.err, outcome.err.count("\n")) == (2, True, 1)
