@@ -1,5 +1,6 @@
 """Building a τ-dataset from the rows of a τ table, whatever file they came from."""
 
+import unicodedata
 from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heursched_env.data.cells import NumberColumn
-from heursched_env.data.dataset import MAX_HEURISTICS, SPLITS, Floats, TauDataset, check_size
+from heursched_env.data.dataset import SPLITS, Floats, TauDataset, check_size
 from heursched_env.errors import InputError, unknown
 from heursched_env.schedule import MAX_LIMIT
 
@@ -50,11 +51,12 @@ def from_rows(rows: Iterable[Row], source: str, usual_mark: str = ".") -> TauDat
             raise InputError(f"{source}, row {row}: instance {instance!r} is in two splits; splits go by instance")
         if split and split.lower() not in SPLITS:
             raise InputError(f"{source}, row {row}: {unknown('split', split, SPLITS)}")
+        if heuristic not in heuristics:
+            check_size(f"{source}, row {row}", len(heuristics) + 1, len(nodes))
+            _check_new_name(heuristic, heuristics, f"{source}, row {row}")
         numbers.append(row)
         heuristic_of.append(heuristics.setdefault(heuristic, len(heuristics)))
         node_of.append(nodes.setdefault((instance, node), len(nodes)))
-        if len(heuristics) > MAX_HEURISTICS:
-            check_size(f"{source}, row {row}", len(heuristics), len(nodes))
         taus.append(tau, row)
         costs.append(cost, row)
         setups.append(setup, row)
@@ -89,6 +91,16 @@ def from_rows(rows: Iterable[Row], source: str, usual_mark: str = ".") -> TauDat
     if splits and (lacking := [item for item in data.instances if item not in splits]):
         raise InputError(f"{source}: instance {lacking[0]!r} has no split, while others have one")
     return replace(data, splits={item: splits[item] for item in data.instances if splits})
+
+
+def _check_new_name(name: str, earlier: Iterable[str], where: str) -> None:
+    def plain(text: str) -> str:
+        return unicodedata.normalize("NFKC", text).casefold().rstrip(".:")
+
+    if plain(name) in ("total", "grand total", "sum"):
+        raise InputError(f"{where}: {name!r} looks like a row of totals; remove it, or rename the heuristic")
+    if twin := next((other for other in earlier if plain(other) == plain(name)), None):
+        raise InputError(f"{where}: {name!r} and {twin!r} may be one heuristic; spell them alike, or further apart")
 
 
 def _agreed(

@@ -56,6 +56,8 @@ def test_a_legacy_code_page_loads_with_a_warning(load):
         (HEAD + "a,1,3\nb,1,2\na,1,4\n", "row 4.*conflicts with 3 in row 2"),
         (HEAD + "a,1,3\na,1,\n", "row 3.*conflicts"),
         (HEAD + "a,1,-3\n", "row 2.*negative"),
+        (HEAD + "a,1,3\nA,2,3\n", "row 3.*may be one heuristic"),
+        (HEAD + "a,1,3\nTotal,1,3\n", "row 3.*totals"),
         (HEAD + "a,1,soon\n", "row 2.*not a number"),
         (HEAD + "a,1,2,5\n", "row 2.*4 cells"),
         (HEAD + 'a,1,"1,200"\n', "row 2.*ambiguous"),
