@@ -16,6 +16,7 @@ from heursched_env.evaluation import Problem, Result
 try:
     import ConfigSpace
     import smac
+    from smac.model.random_forest import RandomForest
 except ImportError:
     raise InputError("it needs SMAC3: install heursched with its extra `smac`") from None
 
@@ -29,7 +30,7 @@ class SMAC:
     Every candidate is trimmed to alpha. The default configuration, all heuristics at their largest τ, meets it.
     """
 
-    trials: Count = 200
+    trials: Count = 100
 
     def train(self, problem: Problem, seed: int) -> Result:
         data = problem.dataset
@@ -55,5 +56,8 @@ class SMAC:
         with tempfile.TemporaryDirectory() as folder:
             options = {"deterministic": True, "use_default_config": True, "output_directory": Path(folder)}
             scenario = smac.Scenario(space, n_trials=self.trials, seed=seed, **options)
-            smac.HyperparameterOptimizationFacade(scenario, target, logging_level=False).optimize()
+            # The facade's own forest, but on one thread: starting threads for each prediction takes most of its time.
+            trees = {"n_trees": 10, "ratio_features": 1.0, "min_samples_split": 2, "min_samples_leaf": 1}
+            model = RandomForest(space, log_y=True, max_depth=2**20, seed=seed, n_jobs=1, **trees)
+            smac.HyperparameterOptimizationFacade(scenario, target, model=model, logging_level=False).optimize()
         return Result(min(tried, key=lambda pair: pair[0])[1])
