@@ -11,7 +11,7 @@ from heursched_env.schedule import Schedule
 if TYPE_CHECKING:
     from heursched_env.env import HeurSchedEnv, HeurSchedVectorEnv
 
-DEFAULT_STEPS = 100_000
+DEFAULT_STEPS = 50_000
 
 
 class Point(NamedTuple):
