@@ -12,10 +12,10 @@ QUANTILES = (0.1, 0.5, 0.9, 1.0)
 def degeneracy(data: TauDataset) -> str | None:
     """Why there is nothing to learn from the dataset, if so."""
     solvable = int(data.solvable.sum())
-    at_once = (data.tau <= 1).sum(axis=1)
+    at_once = (data.tau <= 5).sum(axis=1)
     if at_once.max() >= 0.95 * solvable:
         name = data.heuristics[at_once.argmax()]
-        return f"{name} solves {at_once.max() / solvable:.0%} of the solvable nodes in one iteration"
+        return f"{name} solves {at_once.max() / solvable:.0%} of the solvable nodes within five iterations"
     if np.isfinite(data.tau).any(axis=1).sum() == 1:
         return "only one heuristic ever succeeds"
     if solvable < 10:

@@ -1,5 +1,6 @@
 """Showing an episode: its schedule, and its coverage against cost."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -53,14 +54,17 @@ def _text(segments: list[Segment], title: str) -> str:
 
 
 def _picture(segments: list[Segment], title: str, alpha: float) -> NDArray[np.uint8]:
+    from matplotlib import colormaps
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 4.48), dpi=100, layout="constrained")
     canvas, axes = FigureCanvasAgg(figure), figure.subplots()
-    bands = [axes.fill_between(costs, coverage, step="post", alpha=0.8) for _, costs, coverage in segments]
+    colours = itertools.cycle([colormaps["tab20"](k) for k in (*range(0, 20, 2), *range(1, 20, 2))])
+    # A band starts below 0, so that an entry shows even if it gains only at its very end.
+    bands = [axes.fill_between(x, y, -0.04, step="post", facecolor=next(colours)) for _, x, y in segments]
     axes.axhline(alpha, color="black", linestyle="--", linewidth=1)
-    axes.set(title=title, xlabel="cost of the schedule so far", ylabel="coverage", ylim=(0, 1.02))
+    axes.set(title=title, xlabel="cost of the schedule so far", ylabel="coverage", ylim=(-0.04, 1.02))
     axes.set_xlim(left=0)
     if segments:
         labels = [label[:30].replace("$", r"\$") for label, _, _ in segments]

@@ -53,20 +53,21 @@ def test_random_is_the_floor():
     assert DATA.score(result.extras["best seen"]).rank(0.9) < DATA.score(result.schedule).rank(0.9)
 
 
-def test_ppo_learns_to_avoid_greedys_trap_and_its_policy_fits_another_dataset(tmp_path):
+def test_ppo_learns_to_avoid_greedys_trap(tmp_path):
     trap = TauDataset.from_arrays([[1, INF, 50], [INF, 2, INF]])
-    agent = PPO(envs=16, rollout=8, batch=64, checkpoint=str(tmp_path / "p.npz"), tensorboard=str(tmp_path / "logs"))
+    agent = PPO(envs=16, rollout=8, batch=64, tensorboard=str(tmp_path / "logs"))
     problem = Problem(trap, 1.0, steps=2048)
     assert list(agent.train(problem, 0).schedule) == [("h2", 2), ("h1", 50)]
     assert problem.steps_taken == 2048
     assert b"policy/cost" in next((tmp_path / "logs").iterdir()).read_bytes()
-    applied = PPO(policy=agent.checkpoint).train(problem := Problem(DATA, 0.8), 0).schedule
-    assert DATA.score(applied).meets(0.8)
-    assert problem.steps_taken <= 10
 
 
-def test_ppo_comes_close_to_search():
-    assert excess(DATA, PPO(envs=32).train(Problem(DATA, 0.9, steps=15_000), 0).schedule, 0.9) < 0.05
+def test_ppo_comes_close_to_search_and_its_policy_fits_another_dataset(tmp_path):
+    agent = PPO(envs=32, checkpoint=str(tmp_path / "p.npz"))
+    assert excess(DATA, agent.train(Problem(DATA, 0.9, steps=15_000), 0).schedule, 0.9) < 0.05
+    problem = Problem(other := random_dataset(3, heuristics=7, nodes=80), 0.9)
+    assert excess(other, PPO(policy=agent.checkpoint).train(problem, 0).schedule, 0.9) < 0.25
+    assert problem.steps_taken < 20
 
 
 def test_ppo_is_seeded_and_resumes(tmp_path):
@@ -100,8 +101,9 @@ def test_checkpoint_format_1_opens_and_a_damaged_or_pickled_one_does_not(tmp_pat
 def test_smac_improves_on_its_default_and_leaves_no_files(tmp_path, monkeypatch):
     pytest.importorskip("smac")
     monkeypatch.chdir(tmp_path)
-    few, more = (train(Problem(DATA, 0.9), "smac", settings={"trials": trials}).schedule for trials in (2, 30))
-    assert excess(DATA, more, 0.9) < excess(DATA, few, 0.9)
+    data = TauDataset.from_arrays(DATA.tau, costs=[9, 5, 1, 1, 1])  # the default order starts with the dearest
+    few, more = (train(Problem(data, 0.6), "smac", settings={"trials": trials}).schedule for trials in (1, 16))
+    assert excess(data, more, 0.6) < excess(data, few, 0.6) / 2
     assert not list(tmp_path.iterdir())
 
 
