@@ -35,4 +35,4 @@ def test_bad_input_is_one_line_and_status_2(cli, tmp_path, command, message):
 
 def test_inspect_says_when_a_dataset_is_degenerate(cli):
     assert "degenerate" not in cli("inspect", "gisp").out
-    assert "This dataset is degenerate" in cli("inspect", "gisp", "--rule", "feasible").out
+    assert "degenerate: farkasdiving" in cli("inspect", "gisp", "--rule", "feasible").out

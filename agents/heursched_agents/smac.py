@@ -4,12 +4,12 @@ import math
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from heursched_agents.greedy import trim
-from heursched_agents.settings import Count
 from heursched_env import InputError, Schedule
 from heursched_env.evaluation import Problem, Result
 
@@ -30,7 +30,7 @@ class SMAC:
     Every candidate is trimmed to alpha. The default configuration, all heuristics at their largest τ, meets it.
     """
 
-    trials: Count = 100
+    trials: Annotated[int, Field(ge=2)] = 100
 
     def train(self, problem: Problem, seed: int) -> Result:
         data = problem.dataset

@@ -102,7 +102,7 @@ def test_smac_improves_on_its_default_and_leaves_no_files(tmp_path, monkeypatch)
     pytest.importorskip("smac")
     monkeypatch.chdir(tmp_path)
     data = TauDataset.from_arrays(DATA.tau, costs=[9, 5, 1, 1, 1])  # the default order starts with the dearest
-    few, more = (train(Problem(data, 0.6), "smac", settings={"trials": trials}).schedule for trials in (1, 16))
+    few, more = (train(Problem(data, 0.6), "smac", settings={"trials": trials}).schedule for trials in (2, 16))
     assert excess(data, more, 0.6) < excess(data, few, 0.6) / 2
     assert not list(tmp_path.iterdir())
 
