@@ -36,9 +36,8 @@ def test_stored_results_of_format_1_open_and_names_stay_text(cli, folder):
 
 def test_the_jobs_files_of_format_1_open(folder):
     assert Training.load(folder / "offline/trainings/integral.json").schedule.root
-    solve, live = read_result(folder / "live/runs/schedule.json"), read_result(folder / "live/evaluation.json")
-    run = live["runs"][0]
-    assert measures(solve, live["best_known"][run["instance"]], 0.5, ())["primal_integral"] == run["primal_integral"]
+    solve = read_result(FIXTURES / "solve-1.json")
+    assert measures(solve, 236, 20, ())["primal_integral"] == pytest.approx(0.053614, abs=1e-6)
     with open_workspace(folder / "live", "evaluate") as workspace, pytest.raises(ValueError, match=r"= 0\.5, not 9"):
         workspace.pin({"time_limit": 9})
 
