@@ -26,11 +26,15 @@ def live_answer(result: Document) -> str:
 
 
 def offline_answer(result: Document) -> str:
-    row = ranked(result["rows"], "validation", result["alpha"])[0]
-    test = row["test"]
+    row = ranked(result["rows"], "train", result["alpha"])[0]
+    train, test = (
+        f"{score['relative']['ratio']:.2f} times greedy's cost and {'meets' if score['meets_alpha'] else 'misses'} α "
+        f"at coverage {score['coverage']:.3f}"
+        for score in (row["train"], row["test"])
+    )
     return (
-        f"On {result['dataset']['name']}, {row['name']} is best on validation; on test it costs "
-        f"{test['relative']['ratio']:.2f} times as much as greedy, at coverage {test['coverage']:.3f}."
+        f"On the train split of {result['dataset']['name']}, {row['name']} ranks first: it has {train}. "
+        f"On test it has {test}."
     )
 
 
