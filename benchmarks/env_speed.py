@@ -65,12 +65,14 @@ def plain_greedy(data: TauDataset) -> list[tuple[str, int]]:
 @numba.njit
 def random_legal(masks: np.ndarray) -> np.ndarray:
     """Uniform over each row's legal actions. Compiled, so that the env is timed rather than the sampler."""
-    actions = np.zeros(len(masks), np.int64)
-    for e, mask in enumerate(masks):
-        if mask.any():
-            actions[e] = np.random.randint(len(mask))
-            while not mask[actions[e]]:
-                actions[e] = np.random.randint(len(mask))
+    actions, width = np.zeros(len(masks), np.int64), masks.shape[1]
+    for e in range(len(masks)):
+        legal = 0
+        for action in range(width):
+            legal |= masks[e, action]
+        while legal:
+            actions[e] = np.random.random() * width
+            legal = not masks[e, actions[e]]
     return actions
 
 
@@ -109,7 +111,9 @@ def scaling(nodes: int) -> None:
 
 def main() -> None:
     small, large = synthetic(2_500), synthetic(25_000)
-    plain, vector, single = per_second(plain_gains(small)), vector_steps(small), single_steps(small)
+    # In turns, since the machine's speed drifts and NumPy's depends on the state of the allocator.
+    rounds = [(per_second(plain_gains(small)), vector_steps(small), single_steps(small)) for _ in range(5)]
+    plain, vector, single = np.median(rounds, axis=0)
     print(f"2,500 nodes: plain NumPy {plain:,.0f} steps/s")
     print(f"  vector env {vector:,.0f} steps/s = {vector / plain:.0f}× (target 200×)")
     print(f"  single env {single:,.0f} steps/s = {single / plain:.0f}× (target 20×)")

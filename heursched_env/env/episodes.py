@@ -49,7 +49,6 @@ class Episodes:
         self.max_steps = int(max_steps or max(100, self.layout.actions))
         self._built_in = kernel.OBJECTIVE if reward == "objective" else kernel.RATIO
         self._custom = reward if callable(reward) else rewards.integral if reward == "integral" else None
-        self._offsets = np.cumsum([0, *(data.n_nodes for data in self.datasets)])
 
         shape = (max(data.n_nodes for data in self.datasets), self.layout.heuristics, self.layout.levels)
         self.state = kernel.allocate(count, *shape)
@@ -67,12 +66,15 @@ class Episodes:
     def _begin(self, state: kernel.State, e: int, task: Task) -> None:
         nodes_needed(task.alpha, 1)
         state.episode["dataset"][e], state.episode["alpha"][e] = task.dataset, task.alpha
-        kernel.begin(self.tables, state, e, task.nodes + self._offsets[task.dataset])
+        kernel.begin(self.tables, state, e, task.nodes)
         state.episode["needed"][e] = nodes_needed(task.alpha, int(state.episode["solvable"][e]))
 
     def reset(self, e: int, rng: np.random.Generator, options: Mapping[str, Any] | None) -> None:
         task = self._whole if self.source.fixed and not options else self.source.draw(rng, options or {})
-        self._begin(self.state, e, task)
+        if task is self._whole:
+            kernel.restore(self.state, e, self._start)
+        else:
+            self._begin(self.state, e, task)
         self._tasks[e] = task
         self._subsets.pop(e, None)
         self._picked |= task is not self._whole
@@ -109,8 +111,8 @@ class Episodes:
         return Step(gain, added_cost, cost_increase, *where, previous, self.schedule(e), self.task(e))
 
     def score(self, e: int) -> Score:
-        episode = self.state.episode[e]
-        return Score(float(episode["cost"]), float((episode["solvable"] - episode["left"]) / episode["solvable"]))
+        episodes = self.state.episode
+        return Score(episodes["cost"].item(e), episodes["coverage"].item(e))
 
     def entry(self, e: int, action: int) -> Entry:
         h, level = divmod(int(action), self.layout.levels)
@@ -129,7 +131,7 @@ class Episodes:
         return self._subsets.get(e, data)
 
     def gains(self, e: int) -> NDArray[np.int64]:
-        return np.asarray(self.state.histogram[e, :, :-1].cumsum(axis=1).ravel() * self.state.mask[e])
+        return np.asarray(self.state.histogram[e, :, : self.layout.levels].cumsum(axis=1).ravel() * self.state.mask[e])
 
     def added_costs(self, e: int) -> NDArray[np.float64]:
         price, chosen = self.tables.price[self._tasks[e].dataset], self.state.chosen[e]

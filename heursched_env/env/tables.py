@@ -7,21 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heursched_env.data.dataset import Floats, TauDataset
+from heursched_env.env.bitset import pack
 from heursched_env.errors import InputError
 
 MAX_ACTIONS = 2_000_000
-# A node's tally adds OPEN + h for each heuristic h that could still solve it. So it lies in [OPEN, 2 × OPEN) exactly
-# if one such heuristic is left, and then names it.
-OPEN = 1 << 20
+# Nodes with no success are spread over this many spare levels. Updates of a single counter would wait for each other.
+SPARE = 8
 
 
 class Tables(NamedTuple):
-    """D datasets with their nodes end to end, H heuristics and L levels. Level L stands for no success."""
+    """D datasets of up to N nodes, H heuristics and L levels. Levels from L on stand for no success."""
 
-    tau: Floats  # H × nodes
-    level: NDArray[np.int32]  # H × nodes: the lowest level that solves the node
-    level_by_node: NDArray[np.int32]  # its transpose
-    tally: NDArray[np.int32]  # per node
+    node: NDArray[np.uint32]  # of each success, sorted by dataset, heuristic and level
+    tau: Floats  # of each success
+    first: NDArray[np.int64]  # D × H × (L + 1): where each level's successes begin
+    level: NDArray[np.uint32]  # D × H × N: the lowest level that solves the node
+    solves: NDArray[np.uint64]  # D × H: the set of nodes with a success
     limit: Floats  # D × H × L; 0 where a heuristic has fewer levels
     price: Floats  # D × H × L: the cost of a call that uses up the limit
     cost: Floats  # D × H
@@ -48,23 +49,28 @@ def build_tables(datasets: Sequence[TauDataset], names: tuple[str, ...], levels:
     if width * len(names) > MAX_ACTIONS:
         raise InputError(f"{width * len(names):,} actions are over the limit of {MAX_ACTIONS:,}; use fewer levels")
 
-    shape, total = (len(datasets), len(names)), sum(data.n_nodes for data in datasets)
-    tau, level = np.full((len(names), total), np.inf), np.full((len(names), total), width, np.int32)
+    shape, size = (len(datasets), len(names)), max(data.n_nodes for data in datasets)
+    level = np.tile(width + np.arange(size, dtype=np.uint32) % SPARE, (*shape, 1))
+    first = np.zeros((*shape, width + 1), np.int64)
     limit, cost, setup = np.zeros((*shape, width)), np.ones(shape), np.zeros(shape)
-    tally, typical, start = np.zeros(total, np.int32), np.zeros(len(datasets)), 0
+    nodes, taus, typical, start = [], [], np.zeros(len(datasets)), 0
     for d, data in enumerate(datasets):
-        nodes, cheapest = slice(start, start := start + data.n_nodes), np.full(data.n_nodes, np.inf)
+        cheapest = np.full(data.n_nodes, np.inf)
         for row, (name, limits) in enumerate(zip(data.heuristics, offers[d], strict=True)):
-            h, found = names.index(name), np.isfinite(data.tau[row])
-            tau[h, nodes] = data.tau[row]
-            level[h, nodes][found] = np.searchsorted(limits, data.tau[row][found])
-            tally[nodes] += found * np.int32(OPEN + h)
+            h, found = names.index(name), np.flatnonzero(np.isfinite(data.tau[row]))
+            levels_of = np.searchsorted(limits, data.tau[row, found])
+            level[d, h, found] = levels_of
+            first[d, h] = start + np.cumsum(np.bincount(levels_of + 1, minlength=width + 1))
+            nodes.append(found[np.argsort(levels_of, kind="stable")].astype(np.uint32))
+            taus.append(data.tau[row, nodes[-1]])
+            start += len(found)
             limit[d, h, : len(limits)], cost[d, h], setup[d, h] = limits, data.costs[row], data.setups[row]
             np.minimum(cheapest, setup[d, h] + cost[d, h] * data.tau[row], out=cheapest)
         typical[d] = cheapest[np.isfinite(cheapest)].mean()
     price = np.where(limit > 0, setup[..., None] + cost[..., None] * limit, 0.0)
     failure_cost = np.array([data.failure_cost for data in datasets])
     worst = price.max(axis=2).sum(axis=1) + failure_cost
+    successes = np.concatenate(nodes), np.concatenate(taus)
     return Tables(
-        tau, level, np.ascontiguousarray(level.T), tally, limit, price, cost, setup, failure_cost, typical, worst
+        *successes, first, level, pack(level < width), limit, price, cost, setup, failure_cost, typical, worst
     )

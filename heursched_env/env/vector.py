@@ -76,9 +76,7 @@ class HeurSchedVectorEnv(VectorEnv):
 
     def _info(self) -> dict[str, Any]:
         state = self._episodes.state
-        solvable = state.episode["solvable"]
-        coverage = (solvable - state.episode["left"]) / solvable
-        info = {"action_mask": state.mask.copy(), "cost": state.episode["cost"].copy(), "coverage": coverage}
+        info = {"action_mask": state.mask.copy()} | {key: state.episode[key].copy() for key in ("cost", "coverage")}
         return info | {f"_{key}": np.ones(self.num_envs, bool) for key in info}
 
     def render(self) -> Any:
