@@ -1,6 +1,7 @@
 """How well the offline scores on a bundled dataset rank schedules on the live solver. Run it on an idle machine."""
 
 import argparse
+from collections import defaultdict
 from pathlib import Path
 
 from scipy import stats
@@ -12,7 +13,7 @@ from heursched_env.experiment import load_config
 from heursched_env.instances import generate
 from heursched_env.jobs import Executor
 
-ALPHA, SECONDS, INSTANCES = 0.95, 2.0, 6
+ALPHA, SECONDS, INSTANCES, SEEDS = 0.95, 2.0, 6, 2
 
 
 def varied(data: TauDataset) -> dict[str, Schedule]:
@@ -32,7 +33,9 @@ def main(family: str, out: Path, jobs: int) -> None:
     data, size = TauDataset.load(family, split="train"), load_config(f"dataset-{family}").record.train.size
     schedules, paths = varied(data), generate(family, out / "instances", count=INSTANCES, size=size, seed=42)
     settings = [Setting(name, schedule=schedule) for name, schedule in schedules.items()]
-    result = evaluate(paths, settings, out / "live", baselines=(), time_limit=SECONDS, executor=Executor(jobs))
+    result = evaluate(
+        paths, settings, out / "live", baselines=(), time_limit=SECONDS, seeds=SEEDS, executor=Executor(jobs)
+    )
     live = [result["summary"][name]["primal_integral"] for name in schedules]
     scores = [data.score(schedule) for schedule in schedules.values()]
     order = sorted(score.rank(ALPHA) for score in scores)
@@ -45,6 +48,12 @@ def main(family: str, out: Path, jobs: int) -> None:
     for name, values in offline.items():
         correlation = stats.spearmanr(values, live)
         print(f"  {name}: Spearman {correlation.statistic:.2f}, p = {correlation.pvalue:.2g}")
+    integrals = defaultdict(list)
+    for run in result["runs"]:
+        integrals[run["setting"], run["seed"]].append(run["primal_integral"])
+    first, second = ([stats.gmean(integrals[name, seed]) for name in schedules] for seed in range(2))
+    print(f"  one solver seed against the other: Spearman {stats.spearmanr(first, second).statistic:.2f}")
+    print(f"  live, the worst schedule has {max(live) / min(live):.1f}× the primal integral of the best", flush=True)
 
 
 if __name__ == "__main__":
