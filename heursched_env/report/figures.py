@@ -15,6 +15,8 @@ from heursched_env.schedule import Schedule
 STYLE: Any = {
     "font.size": 10,
     "text.parse_math": False,  # names are text, whatever dollar signs they hold
+    "text.hinting": "no_hinting",  # text is then as wide in the PNG as in the PDF, whose layout it shares
+    "figure.constrained_layout.w_pad": 0.08,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
@@ -42,7 +44,8 @@ def _log(axes: Axes, which: str) -> None:
     axis = getattr(axes, f"{which}axis")
     low, high = axis.get_view_interval()
     subs = (1, 2, 5) if high < 100 * low else (1,)
-    axis.set_major_locator(ticker.MaxNLocator(5) if high < 4 * low else ticker.LogLocator(subs=subs))
+    even = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])  # these steps always put a tick at a ratio of 1
+    axis.set_major_locator(even if high < 4 * low else ticker.LogLocator(subs=subs))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 
