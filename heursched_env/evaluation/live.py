@@ -21,6 +21,7 @@ from heursched_env.jobs.workspace import Instance, file_name, find_instances, op
 from heursched_env.schedule import Schedule
 
 REFERENCES = ("default", "control")
+LNS_CONTROL = "control-lns"
 
 Source = Setting | Schedule | StrPath
 
@@ -56,6 +57,7 @@ def evaluate(
         raise InputError("there is nothing to evaluate: give a schedule or a baseline")
     for setting in settings:
         check_setting(setting)
+    schedule_names = [setting.name for setting in settings[: len(given)]]
     paths, known = find_instances(instances), read_solu(solu) if solu else {}
     if solu and all(look_up(known, path) is None for path in paths):
         warnings.warn(f"{solu}: has a value for none of the instances", DataWarning, stacklevel=2)
@@ -83,10 +85,10 @@ def evaluate(
             "seeds": seeds,
             "paper_mode": paper_mode,
             "versions": versions() | {"scip": ", ".join({solve["scip_version"] for solve in solves.values() if solve})},
-            "schedules": [setting.name for setting in settings[: len(given)]],
+            "schedules": schedule_names,
             "settings": {setting.name: setting.to_dict() for setting in settings},
             "failures": [str(failure) for failure in failures.values()],
-            **_analysis(solves, settings, known, time_limit),
+            **_analysis(solves, settings, schedule_names, known, time_limit),
         }
         write_json(workspace.folder / EVALUATION, result)
     return result
@@ -117,6 +119,7 @@ def _essence(setting: Setting) -> dict[str, Any]:
 def _analysis(
     solves: dict[tuple[Instance, str, int], dict[str, Any] | None],
     settings: list[Setting],
+    schedules: list[str],
     known: dict[str, float],
     time_limit: float,
 ) -> dict[str, Any]:
@@ -135,6 +138,15 @@ def _analysis(
     ]
     names = [setting.name for setting in settings]
     references = [name for name in REFERENCES if name in names] or names[-1:]
+    pairs = [
+        (name, baseline)
+        for position, baseline in enumerate(references)
+        for name in names
+        if name not in references[: position + 1]
+    ]
+    if LNS_CONTROL in names and LNS_CONTROL not in references:
+        # Against the divers alone, a schedule with LNS would get credit for merely running LNS early.
+        pairs += [(name, LNS_CONTROL) for name in schedules if name != LNS_CONTROL]
     groups = {
         group: [run for run in runs if run["group"] == group] for group in dict.fromkeys(r["group"] for r in runs)
     }
@@ -142,12 +154,7 @@ def _analysis(
         "best_known": best,
         "disagreements": disagreements(runs, best),
         "summary": {name: summary([run for run in runs if run["setting"] == name]) for name in names},
-        "comparisons": [
-            compare(runs, name, baseline)
-            for position, baseline in enumerate(references)
-            for name in names
-            if name not in references[: position + 1]
-        ],
+        "comparisons": [compare(runs, name, baseline) for name, baseline in pairs],
         "matrix": {
             name: {group: compare(own, name, references[0])["primal_integral"] for group, own in groups.items()}
             for name in names

@@ -4,7 +4,7 @@ from heursched_env.evaluation.leaderboard import ranked
 from heursched_env.report.tables import Document
 from heursched_env.schedule import Schedule
 
-_BASELINES = {"default": "default SCIP's", "control": "the unlearned control's"}
+_BASELINES = {"default": "default SCIP's", "control": "the unlearned control's", "control-lns": "the LNS control's"}
 
 
 def live_answer(result: Document) -> str:
@@ -22,7 +22,8 @@ def live_answer(result: Document) -> str:
     if not parts:
         return f"{subject} is the baseline of this comparison; see the tables."
     failed = f" Failed runs, counted as having found nothing: {len(result['failures'])}." if result["failures"] else ""
-    return f"{subject} has a primal integral of {' and '.join(parts)}.{failed}"
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return f"{subject} has a primal integral of {listed}.{failed}"
 
 
 def offline_answer(result: Document) -> str:

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from heursched_env import InputError, Schedule
@@ -24,6 +26,9 @@ def test_every_kind_of_setting_reaches_the_same_optimum(cli, mips, tmp_path):
     assert runs["mine"]["heuristic_incumbents"] > 0
     pairs = {(item["setting"], item["baseline"]) for item in outcome.json["comparisons"]}
     assert pairs >= {("mine", "default"), ("mine", "control"), ("control", "default")}
+    assert {setting for setting, baseline in pairs if baseline == "control-lns"} == {"mine"}
+    answer = cli("report", "out", "--json").json["answer"]
+    assert re.search(r"default SCIP's \(.*\), .* unlearned control's \(.*\) and .* LNS control's", answer)
 
 
 def test_runs_are_interleaved_and_failures_shown_in_a_matrix_of_folders(mips, tmp_path):
