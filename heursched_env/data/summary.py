@@ -26,7 +26,8 @@ def degeneracy(data: TauDataset) -> str | None:
 def summarize(data: TauDataset) -> dict[str, Any]:
     """Success rate, costs and quantiles of τ per heuristic, as JSON."""
     rows = []
-    for name, tau, cost, setup in zip(data.heuristics, data.tau, data.costs, data.setups, strict=True):
+    for h, name in enumerate(data.heuristics):
+        tau, calls = data.tau[h], data.trails.iterations[h] if data.trails else np.zeros(0)
         found = tau[np.isfinite(tau)]
         quantiles = np.quantile(found, QUANTILES, method="inverted_cdf").astype(int).tolist() if len(found) else []
         limits = np.unique(np.sort(found)[np.linspace(0, len(found) - 1, min(40, len(found))).astype(int)]).tolist()
@@ -34,8 +35,9 @@ def summarize(data: TauDataset) -> dict[str, Any]:
             {
                 "heuristic": name,
                 "success_rate": len(found) / data.n_nodes,
-                "cost": float(cost),
-                "setup": float(setup),
+                "cost": float(data.costs[h]),
+                "setup": float(data.setups[h]),
+                "iterations_per_call": float(calls[calls > 0].mean()) if calls.any() else None,
                 "success_by_limit": [[limit, int((found <= limit).sum()) / data.n_nodes] for limit in limits],
                 "tau_quantiles": dict(zip(map(str, QUANTILES), quantiles, strict=False)),
             }

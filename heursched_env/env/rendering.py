@@ -63,6 +63,7 @@ def _picture(segments: list[Segment], title: str, alpha: float) -> NDArray[np.ui
     colours = itertools.cycle([colormaps["tab20"](k) for k in (*range(0, 20, 2), *range(1, 20, 2))])
     # A band starts below 0, so that an entry shows even if it gains only at its very end.
     bands = [axes.fill_between(x, y, -0.04, step="post", facecolor=next(colours)) for _, x, y in segments]
+    axes.plot([x[-1] for _, x, _ in segments], [y[-1] for _, _, y in segments], "k.")
     axes.axhline(alpha, color="black", linestyle="--", linewidth=1)
     axes.set(title=title, xlabel="cost of the schedule so far", ylabel="coverage", ylim=(-0.04, 1.02))
     axes.set_xlim(left=0)

@@ -116,13 +116,15 @@ def timeline(schedule: Schedule, summary: Document) -> Figure:
         start = 0.0
         for name, limit in entries or ():
             row = prices[name]
-            width = row["setup"] + row["cost"] * (limit or row["tau_quantiles"].get("1.0", 1))
+            whole_call = row.get("iterations_per_call") or row["tau_quantiles"].get("1.0", 1)
+            width = row["setup"] + row["cost"] * (limit or whole_call)
             bar = axes.barh(len(labels), width, left=start, color=colour, edgecolor=colour)
             lines[title if schedule.root else "every pass"] = bar
             labels.append(f"{name}, {'no limit' if limit is None else f'limit {limit}'}")
             start += width
     _rows(axes, labels)
-    axes.set_xlabel("cost into the pass (no limit: the largest τ)")
+    recorded = any(row.get("iterations_per_call") for row in prices.values())
+    axes.set_xlabel(f"cost into the pass (no limit: {'a mean call' if recorded else 'the largest τ'})")
     _legend(figure, lines)
     return figure
 

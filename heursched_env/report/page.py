@@ -77,7 +77,7 @@ def _live(page: _Page, live: Document) -> None:
     from heursched_env.report import figures
 
     page.add("heading", "On the live solver")
-    caption = "Primal gap over time, on a log scale. The primal integral sums this gap over the seconds."
+    caption = "Primal gap over time; the time axis is logarithmic. The primal integral sums this gap over the seconds."
     page.figure("primal-gap", figures.primal_gaps(live), caption)
     if live["comparisons"]:
         page.figure("comparison", figures.comparison(live), "Paired ratios with 95% intervals over instances.")

@@ -69,3 +69,11 @@ def test_inspect_shows_rates_and_quantiles_and_degeneracy(cli, tmp_path):
     b = cli("inspect", "t.csv", "--json").json["heuristics"][1]
     assert (b["success_rate"], b["tau_quantiles"]) == (0.5, {"0.1": 1, "0.5": 5, "0.9": 9, "1.0": 10})
     assert "degenerate: a solves 100%" in " ".join(cli("inspect", "t.csv").out.split())
+
+
+def test_summary_gives_the_mean_call_only_where_calls_were_recorded():
+    data = TauDataset.load("gisp")
+    calls = [n for n in data.trails.iterations[0].tolist() if n > 0]
+    assert summarize(data)["heuristics"][0]["iterations_per_call"] == pytest.approx(sum(calls) / len(calls))
+    table = TauDataset.from_arrays([[1, 2]], heuristics=["a"])
+    assert summarize(table)["heuristics"][0]["iterations_per_call"] is None
