@@ -16,11 +16,19 @@ from heursched_env.evaluation import Problem, Result
 try:
     import ConfigSpace
     import smac
+    from smac.acquisition.maximizer import LocalSearch
     from smac.model.random_forest import RandomForest
 except ImportError:
     raise InputError("it needs SMAC3: install heursched with its extra `smac`") from None
 
 __all__ = ["SMAC"]
+
+
+class _OrderedLocalSearch(LocalSearch):
+    """SMAC3 takes its starting points from a set, whose order follows the process's hash seed, not the run's seed."""
+
+    def _get_init_points_from_previous_configs(self, *args: Any, **kwargs: Any) -> list[Any]:
+        return sorted(super()._get_init_points_from_previous_configs(*args, **kwargs), key=repr)
 
 
 @dataclass(frozen=True)
@@ -59,5 +67,8 @@ class SMAC:
             # The facade's own forest, but on one thread: starting threads for each prediction takes most of its time.
             trees = {"n_trees": 10, "ratio_features": 1.0, "min_samples_split": 2, "min_samples_leaf": 1}
             model = RandomForest(space, log_y=True, max_depth=2**20, seed=seed, n_jobs=1, **trees)
-            smac.HyperparameterOptimizationFacade(scenario, target, model=model, logging_level=False).optimize()
+            facade = smac.HyperparameterOptimizationFacade
+            maximizer = facade.get_acquisition_maximizer(scenario)
+            maximizer._local_search = _OrderedLocalSearch(space, seed=seed)
+            facade(scenario, target, model=model, acquisition_maximizer=maximizer, logging_level=False).optimize()
         return Result(min(tried, key=lambda pair: pair[0])[1])

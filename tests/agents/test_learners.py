@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from support import FIXTURES, INF, random_dataset
@@ -105,6 +109,25 @@ def test_smac_improves_on_its_default_and_leaves_no_files(tmp_path, monkeypatch)
     few, more = (train(Problem(data, 0.6), "smac", settings={"trials": trials}).schedule for trials in (2, 16))
     assert excess(data, more, 0.6) < excess(data, few, 0.6) / 2
     assert not list(tmp_path.iterdir())
+
+
+def test_smac_tries_the_same_schedules_in_every_process():
+    pytest.importorskip("smac")
+    script = """
+from heursched_agents import smac
+from heursched_env import TauDataset
+from heursched_env.evaluation import Problem
+
+trim = smac.trim
+smac.trim = lambda schedule, problem: print(schedule) or trim(schedule, problem)
+smac.SMAC(trials=12).train(Problem(TauDataset.load("fcmnf", split="validation")), 0)
+"""
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed})
+        for seed in "12"
+    )
+    assert len(first.splitlines()) >= 12
+    assert first == second
 
 
 @pytest.mark.parametrize(
