@@ -1,5 +1,6 @@
 """What the name of an instance file says."""
 
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -36,12 +37,13 @@ def groups(paths: Iterable[StrPath]) -> dict[Path, str]:
     """Label each file by its folder, with as many parent folders as it takes to tell folders of one name apart."""
     folders = {Path(path): Path(path).parent.resolve() for path in paths}
     distinct = set(folders.values())
-    labels = {folder: _label(folder, distinct - {folder}) for folder in distinct}
+    endings = Counter(folder.parts[start:] for folder in distinct for start in range(len(folder.parts)))
+    labels = {folder: _label(folder, endings) for folder in distinct}
     return {path: labels[folder] for path, folder in folders.items()}
 
 
-def _label(folder: Path, others: set[Path]) -> str:
+def _label(folder: Path, endings: Counter[tuple[str, ...]]) -> str:
     length = 1
-    while any(other.parts[-length:] == folder.parts[-length:] for other in others):
+    while endings[folder.parts[-length:]] > 1:
         length += 1
     return Path(*folder.parts[-length:]).as_posix()

@@ -23,10 +23,14 @@ _WITH_VALUE = ("opt", "best")
 _WITHOUT_VALUE = ("inf", "unbd", "feas", "unkn")
 _BY_STRENGTH = ("unkn", "feas", "best", "opt", "unbd", "inf")
 _DUAL_BOUND = "bestdual"
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_TAGGED = re.compile(r"\s*=(\w+)=\s+(\S.*)")
-_NAME_AND_VALUE = re.compile(rf"(.+?)\s+({_NUMBER})(\s*#.*|\s*)")
-_NAME_ALONE = re.compile(r"(.+?)(\s+#(?!\d).*|\s*)")
+_NUMBER = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+"
+_TAGGED = re.compile(r"\s*+=(\w++)=\s++(\S.*)")
+# A name may hold blanks. It is matched word by word, which keeps the time linear.
+_NAME = r"(\S++(?:\s++\S++)*?)"
+_COMMENT = r"(\s++#(?!\d).*|\s*+)"
+_NAME_AND_VALUE = re.compile(rf"{_NAME}\s++({_NUMBER})(\s*+#.*|\s*+)")
+# SCIP's scripts take the second field for the name, so its test sets have lines such as `=inf= a 1e+20`.
+_NAME_ALONE = re.compile(rf"{_NAME}(?:\s++(?:{_NUMBER}|[-+]?+(?i:inf(?:inity)?|nan)|-++))?{_COMMENT}")
 
 
 @dataclass(frozen=True)
@@ -135,6 +139,8 @@ def update_solu(path: StrPath, entries: Mapping[str, Known]) -> None:
 
 def _format(name: str, known: Known) -> str:
     value = "" if known.value is None else " " + repr(float(known.value)).removesuffix(".0")
+    if not value and (parts := _NAME_ALONE.fullmatch(name)) and parts[1] != name:
+        value = " -"  # or the end of a name such as `plan 2` would be read as a value
     return f"={known.tag}= {name}{value}"
 
 

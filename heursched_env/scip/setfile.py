@@ -13,7 +13,7 @@ from heursched_env.scip.models import captured_messages, first_message
 _ASSIGNMENT = re.compile(r'([^\s=#]+)\s*=\s*(".*?"|[^\s#]+)(\s+fix)?\s*(?:#.*)?')
 _EMPHASIS = re.compile(r"emphasis\s*:([^#]*)(?:#.*)?")
 _WHOLE_NUMBER = r"[-+]?[0-9]{1,19}"
-_REAL_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|[-+]?inf(?:inity)?"
+_REAL_NUMBER = r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:e[-+]?[0-9]+)?|[-+]?inf(?:inity)?"
 
 
 def apply_set_text(model: pyscipopt.Model, text: str, name: str) -> None:

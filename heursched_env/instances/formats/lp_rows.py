@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Container
+from collections.abc import Iterator, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from heursched_env.errors import InputError
 from heursched_env.instances.formats.aliases import Aliases
+from heursched_env.instances.formats.indicators import Converses, Indicator
 from heursched_env.instances.formats.lp_sections import Section
 from heursched_env.instances.formats.lp_syntax import INFINITY, NAME, NUMBER, PLAIN_NAME, RELATION, spelled
 
@@ -16,8 +17,9 @@ _LABEL = rf"(?:{PLAIN_NAME} *+:\s*+)?+"
 _SUM = rf"[-+]?+\s*+{_TERM}(?:[-+]\s*+{_TERM})*+"
 _PLAIN_OBJECTIVE = re.compile(rf"\s*+{_LABEL}(?:{_SUM}(?:[-+]\s*+{NUMBER}\s*+)?)?")
 _PLAIN_ROWS = re.compile(rf"\s*+(?:{_LABEL}{_SUM}(?:[<>]=?|=)\s*+[-+]?+ *+{NUMBER} *+\n\s*+)*+")
+# A label can only start a word. To look for its colon from every token would take quadratic time in a long word.
 _TOKEN = re.compile(
-    rf"(?P<label>(?:{NAME}|[^\s:<>=]++)(?=[ \t]*+:))[ \t]*:|(?P<number>{NUMBER})|(?P<arrow>->)"
+    rf"(?<!\S)(?P<label>(?:{NAME}|[^\s:<>=]++)(?=[ \t]*+:))[ \t]*:|(?P<number>{NUMBER})|(?P<arrow><?->)"
     rf"|(?P<relation>{RELATION})|(?P<sign>[-+])|(?P<name>{NAME})|(?P<other>\S)"
 )
 _WORD = re.compile(r"\S+")
@@ -52,26 +54,49 @@ class _Sum:
     constant: float = 0.0
 
 
-class RowParser:
-    """Reads one section, token by token."""
+class WholeWords:
+    """Words that are one name each, even if they hold operators."""
 
-    def __init__(self, section: Section, aliases: Aliases, whole_words: Container[str]) -> None:
-        """Split the section into tokens. A word in `whole_words` is one name, even if it holds operators."""
-        self._section = section
-        self._aliases = aliases
-        self._tokens: list[_Token] = []
-        self._place = 0
-        position = 0
-        while word := _WORD.search(section.body, position):
-            if word[0] in whole_words:
-                token = _Token("name", word[0], *word.span())
+    def __init__(self, words: Set[str]) -> None:
+        self._words = words
+        self._lengths = set(map(len, words))
+
+    def holds(self, text: str, start: int, end: int) -> bool:
+        """Tell whether a part of the text is such a word, without copying parts that are too long to be one."""
+        return end - start in self._lengths and text[start:end] in self._words
+
+
+def _tokens(text: str, whole_words: WholeWords) -> Iterator[_Token]:
+    position = 0
+    while word := _WORD.search(text, position):
+        position, end = word.span()
+        while position < end:
+            if whole_words.holds(text, position, end):
+                token = _Token("name", text[position:end], position, end)
             else:
-                match = _TOKEN.match(section.body, word.start())
+                match = _TOKEN.match(text, position)
                 assert match is not None and match.lastgroup is not None
                 token = _Token(match.lastgroup, match[match.lastgroup], *match.span())
-            self._tokens.append(token)
+            yield token
             position = token.end
-        self._tokens.append(_Token("end", "", position, position))
+    yield _Token("end", "", position, position)
+
+
+class RowParser:
+    """Reads one section, token by token.
+
+    Attributes:
+        warnings: What the user should hear about it.
+    """
+
+    def __init__(self, section: Section, aliases: Aliases, whole_words: WholeWords, converses: Converses) -> None:
+        """Split the section into tokens."""
+        self.warnings: list[str] = []
+        self._section = section
+        self._aliases = aliases
+        self._converses = converses
+        self._tokens = list(_tokens(section.body, whole_words))
+        self._place = 0
 
     def objective(self) -> str:
         """Return the objective, with its constants added up at the end."""
@@ -88,14 +113,38 @@ class RowParser:
         while self._next.kind != "end":
             label = self._label()
             parts = self._comparison()
-            if self._next.kind == "arrow":
-                self._take()
-                condition = parts[0].removeprefix("+1.0 ")
-                parts = [f"{condition} -> {part}" for part in self._comparison()]
+            if arrow := self._arrow():
+                parts = self._indicators(label, parts, arrow)
             self._check_row_end()
-            labels = [label, f"{label}_upper"]
+            labels = [label, f"{label}_upper", *(self._aliases.fresh() for _ in parts[2:])]
             rows += [f" {name}: {part}\n" if label else f" {part}\n" for name, part in zip(labels, parts, strict=False)]
         return "".join(rows)
+
+    def _arrow(self) -> str:
+        """Read `->`, `<->` or `<-`, if one comes next. The last is an arrow only here, and not in `x <-3`."""
+        if self._next.kind == "arrow":
+            return self._take().text
+        if self._section.body.startswith("<-", self._next.start):
+            return self._take().text + self._take().text
+        return ""
+
+    def _indicators(self, label: str, conditions: list[str], arrow: str) -> list[str]:
+        """Read the row after an arrow, and return indicators that all point forwards."""
+        start = self._next.start
+        condition = re.fullmatch(r"\+1\.0 (\S+) = ([01])\.0", conditions[0])
+        if condition is None or len(conditions) > 1:
+            raise self._section.error(start, f"SCIP cannot read it: expected `BINARY = 0` or `= 1` before {arrow}")
+        binary, value = condition[1], int(condition[2])
+        parts = self._comparison()
+        forward = [f"{binary} = {value} -> {part}" for part in parts if arrow != "<-"]
+        if arrow == "->":
+            return forward
+        *words, relation, side = parts[0].split()
+        if len(parts) > 1 or "[" in words:
+            raise self._section.error(start, f"SCIP cannot read it: expected one linear comparison after {arrow}")
+        terms = list(zip(map(float, words[::2]), words[1::2], strict=True))
+        backward = Indicator(binary, value, terms, relation, float(side))
+        return forward + list(map(_written, self._converses.of(backward, self._aliases.original(label or binary))))
 
     @property
     def _next(self) -> _Token:
@@ -181,6 +230,8 @@ class RowParser:
                     self._take()
             if self._next.kind == "name":
                 total.terms.append(f"{coefficient:+} {spelled(self._take().text, self._aliases)}")
+                if self._next.kind == "sign" and self._tokens[self._place + 1].kind == "sign":
+                    self._check_signs()
             elif has_number:
                 total.constant += coefficient
             elif self._next.text == "[" and coefficient == 1:
@@ -188,6 +239,16 @@ class RowParser:
             else:
                 raise self._expected("a coefficient or a variable")
         return total
+
+    def _check_signs(self) -> None:
+        """In `blood_O- + y`, the first sign probably belongs to the name."""
+        name, first, second = self._tokens[self._place - 1 : self._place + 2]
+        is_second_apart = first.end < second.start and second.end < self._tokens[self._place + 2].start
+        if name.end == first.start and is_second_apart and not self.warnings:
+            self.warnings.append(
+                f"{name.text[:80] + first.text!r} is read as a variable and an operator; "
+                "if it is one name, give it a line under Bounds"
+            )
 
     def _is_range_start(self) -> bool:
         """Tell whether the next row starts here, with `-5 <=`."""
@@ -207,3 +268,8 @@ class RowParser:
             tokens.append(self._take())
         words = [spelled(token.text, self._aliases) if token.kind == "name" else token.text for token in tokens]
         return " ".join(words).replace("^ 2", "^2")
+
+
+def _written(indicator: Indicator) -> str:
+    terms = " ".join(f"{coefficient:+} {name}" for coefficient, name in indicator.terms)
+    return f"{indicator.binary} = {indicator.value} -> {terms} {indicator.relation} {indicator.side}"

@@ -22,6 +22,7 @@ HEADERS = {
     "End": r"end",
 }
 OBJECTIVES = ("Minimize", "Maximize")
+ROWS = ("Subject To", "Lazy Constraints", "User Cuts")
 _UNSUPPORTED = r"gen(?:eral)?[ \t]+constr(?:aint)?s?|gencons|g\.c\.|pwl(?:obj)?|scenario[ \t]+\w+(?=[ \t]*$)"
 _ANY_HEADER = "|".join([_UNSUPPORTED, *HEADERS.values()])
 _CANDIDATE = re.compile(rf"\n([ \t]*+)(?=[bgeilmpsu])({_ANY_HEADER})(?![^\s:])([ \t]*:)?", re.IGNORECASE | re.MULTILINE)
@@ -51,6 +52,12 @@ class Section:
         line = self.line + self.body.count("\n", 0, position)
         return InputError(f"{self.path}, line {line}: {cause}")
 
+    def unexpected(self, position: int, expected: str) -> InputError:
+        """Return an error which says what should stand at a position, in place of the next words."""
+        rest = self.body[position:].lstrip()
+        found = rest.partition("\n")[0][:60]
+        return self.error(len(self.body) - len(rest), f"SCIP cannot read it: expected {expected}, not {found!r}")
+
 
 def split(text: str, path: StrPath) -> tuple[list[Section], bool]:
     """Return the sections in SCIP's order, and whether SCIP would find the same ones in the text.
@@ -76,8 +83,8 @@ def split(text: str, path: StrPath) -> tuple[list[Section], bool]:
         raise InputError(f"{path}: SCIP cannot read it safely: {cause}")
 
     sections: list[Section] = []
+    line = text.count("\n", 0, headers[0].end())
     for header, following in pairwise(headers):
-        line = text.count("\n", 0, header.end())
         section = Section(_kind(header), text[header.end() : following.start()] + "\n", line, path)
         if not section.header:
             raise section.error(0, f"SCIP cannot read the section {header[2]!r}")
@@ -86,6 +93,7 @@ def split(text: str, path: StrPath) -> tuple[list[Section], bool]:
         if section.header in OBJECTIVES and (sections or re.match(r"(?i)\s*multi-objectives", section.body)):
             raise section.error(0, "the file has several objectives, and SCIP optimises only one")
         sections.append(section)
+        line += text.count("\n", header.end(), following.end())
     is_tidy = is_tidy and not preamble and not any(_SCIP_STUMBLES.search(header[0]) for header in headers)
     ordered = sorted(sections, key=_rank)
     return ordered, is_tidy and ordered == sections
@@ -103,8 +111,10 @@ def _kind(header: re.Match[str]) -> str:
 def _headers(text: str, path: StrPath) -> list[re.Match[str]]:
     """Return the keywords that start a section, leaving out rows and variables with names such as `end` or `bin`."""
     candidates = list(_CANDIDATE.finditer(text))
-    variables = {word for word in {candidate[2] for candidate in candidates} if _is_variable(word, text)}
+    words = {candidate[2] for candidate in candidates}
+    variables = {word for word in words if len(word.split()) == 1 and _is_variable(word, text)}
     headers: list[re.Match[str]] = []
+    kinds = {*OBJECTIVES, "End", ""}  # those that a variable's name can no longer start
     for candidate in candidates:
         if headers and candidate is not candidates[-1]:
             # Pyomo puts a row's label on a line of its own, so only a phrase is a header in spite of a colon.
@@ -112,9 +122,12 @@ def _headers(text: str, path: StrPath) -> list[re.Match[str]]:
                 continue
             if _AFTER_A_VARIABLE.match(text, candidate.end()):
                 continue
-            if candidate[2] in variables and not _is_set_as_header(candidate, headers, text, path):
+            if candidate[2] in variables and (
+                _kind(candidate) in kinds or not _is_set_as_header(candidate, headers, text, path)
+            ):
                 continue
         headers.append(candidate)
+        kinds.add(_kind(candidate))
     return headers
 
 
@@ -132,8 +145,6 @@ def _is_set_as_header(candidate: re.Match[str], headers: list[re.Match[str]], te
     kind = _kind(candidate)
     first = headers[0]
     if candidate[1] != first[1] or candidate[2][0].isupper() != first[2][0].isupper():
-        return False
-    if kind in (*OBJECTIVES, "End", "") or kind in map(_kind, headers):
         return False
     is_followed_by_indent = re.compile(rf"[ \t]*\n+{first[1]}[ \t]").match(text, candidate.end())
     if is_followed_by_indent or kind == "Subject To":

@@ -7,8 +7,10 @@ from heursched_env.instances.formats.aliases import Aliases
 NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?+"
 INFINITY = r"(?i:inf(?:inity)?)"
 RELATION = r"(?:<=?+|>=?+|=[<>=]?+)"
-# What other tools allow in a name: anything but an operator, and operators too inside brackets, as in x[a-b].
-NAME = r"[^\s\d+\-*^<>=:\[\],/;](?:\[[^\[\]\n<>=]*+\]|\([^()\s<>=]*+\)|[^\s+\-*^<>=:\[\]])*+"
+_IN_BRACKETS = r"[^\[\]\n<>=]"
+_INDEX = rf"\[(?:{_IN_BRACKETS}|\[(?:{_IN_BRACKETS}|\[{_IN_BRACKETS}*+\])*+\])*+\]"
+# What other tools allow in a name: anything but an operator, and operators too inside brackets, as in x[a[1]-b].
+NAME = rf"[^\s\d+\-*^<>=:\[\],/;](?:{_INDEX}|\([^()\s<>=]*+\)|[^\s+\-*^<>=:\[\]])*+"
 
 # SCIP takes these for a section or a number wherever they stand.
 _RESERVED = (

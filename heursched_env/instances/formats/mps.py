@@ -13,17 +13,29 @@ from itertools import groupby, islice
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.files import StrPath
 from heursched_env.instances.formats.aliases import Aliases
+from heursched_env.instances.formats.indicators import Converses
 from heursched_env.instances.formats.lp_syntax import INFINITY, NUMBER
-from heursched_env.instances.formats.mps_sections import ROW_SECTIONS, Section, split
+from heursched_env.instances.formats.mps_extras import (
+    BACKWARD,
+    EXTRAS,
+    RELATIONS,
+    SET_KINDS,
+    Additions,
+    check_columns,
+    starts_set,
+    turned_around,
+)
+from heursched_env.instances.formats.mps_sections import ROW_SECTIONS, Layout, Section, split
+from heursched_env.instances.formats.mps_writers import Origin
 
 _NUMBER = re.compile(rf"[-+]?+(?:{NUMBER}|{INFINITY})")
 _NUMBERS = re.compile(rf"(?:[-+]?+{NUMBER} )*+")
 _INTEGER_MARKERS = (["'MARKER'", "'INTORG'"], ["'MARKER'", "'INTEND'"])
-_PULP_SENSE = re.compile(r"\n\*\s*SENSE:\s*(MAX|MIN)", re.IGNORECASE)
 _LOWER_BOUNDS = ("LO", "LI", "FX", "MI", "FR", "BV")
 _BOUNDS_WITH_VALUE = ("LO", "UP", "FX", "LI", "UI", "SC", "SI")
 _BOUNDS_WITHOUT_VALUE = ("FR", "MI", "PL", "BV")
 _LONGEST_NAME = 255
+_INDENT = " " * 12  # text in column 13 tells SCIP that the format is free
 
 
 def normalise(text: str, path: StrPath, aliases: Aliases) -> str:
@@ -33,20 +45,26 @@ def normalise(text: str, path: StrPath, aliases: Aliases) -> str:
         InputError: The file is malformed, cut short or ambiguous.
     """
     sections, is_tidy = split(text, path)
-    try:
-        problem = _Mps(sections, path, fixed=False)
-    except InputError as error:
-        try:
-            problem = _Mps(sections, path, fixed=True)
-        except InputError:
-            raise error from None
-    problem.settle_sense(text)
+    origin = Origin.of(text)
+    problem = _first_reading(sections, path, list(Layout) if origin.is_from_cplex else [Layout.FREE, Layout.FIXED])
+    problem.settle_objective(origin)
+    if not is_tidy or problem.is_repaired:
+        aliases.avoid(text)
+        text = "\n".join(problem.lines(aliases)) + "\n"
     for message in problem.warnings:
         warnings.warn(f"{path}: {message}", DataWarning, stacklevel=2)
-    if is_tidy and not problem.is_repaired:
-        return text
-    aliases.avoid(text)
-    return "\n".join(problem.lines(aliases)) + "\n"
+    return text
+
+
+def _first_reading(sections: list[Section], path: StrPath, layouts: list[Layout]) -> "_Mps":
+    """Read the file in the first layout that fits. If none does, say why the first one does not."""
+    errors = []
+    for layout in layouts:
+        try:
+            return _Mps(sections, path, layout)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
 
 
 def _needs_alias(name: str) -> bool:
@@ -54,13 +72,13 @@ def _needs_alias(name: str) -> bool:
 
 
 class _Mps:
-    """One reading of a file, in the free or the fixed format. The matrix is checked, but not kept."""
+    """One reading of a file, in one layout. The matrix is checked, but not kept."""
 
-    def __init__(self, sections: list[Section], path: StrPath, fixed: bool) -> None:
+    def __init__(self, sections: list[Section], path: StrPath, layout: Layout) -> None:
         self.sections = sections
         self.path = path
-        self.fixed = fixed
-        self.is_repaired = fixed
+        self.layout = layout
+        self.is_repaired = layout is not Layout.FREE
         self.warnings: list[str] = []
         self.sense: str | None = None
         self.objective: str | None = None
@@ -71,6 +89,7 @@ class _Mps:
         self.respelled: dict[str, str] = {}
         self.sides: dict[str, list[tuple[str, str]]] = {"RHS": [], "RANGES": []}
         self.bounds: list[tuple[str, str, str]] = []
+        self.backward: list[list[str]] = []  # the indicators that point backwards
 
         self._read_rows()
         self._read_objective()
@@ -78,13 +97,17 @@ class _Mps:
         self._read_sides("RHS")
         self._read_sides("RANGES")
         self._read_bounds()
-        self.is_repaired |= any(map(_needs_alias, [*self.rows, *self.columns]))
+        self._read_extras()
+        self.odd_names = [*filter(_needs_alias, self.rows), *sorted(filter(_needs_alias, self.columns))]
+        if any(section.name == "SOS" for section in sections):  # SCIP would take such a member for a new set
+            self.odd_names += [name for name in SET_KINDS if name in self.columns]
+        self.is_repaired |= bool(self.odd_names or self.backward)
         self.is_repaired |= any(section.name == "QSECTION" for section in sections)
 
     def _records(self, *names: str) -> Iterator[tuple[int, list[str]]]:
         for section in self.sections:
             if section.name in names:
-                yield from section.records(self.fixed, self.dollar_names)
+                yield from section.records(self.layout, self.dollar_names)
 
     def _error(self, number: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {number}: {cause}")
@@ -122,7 +145,7 @@ class _Mps:
         for section in self.sections:
             if section.name not in ("OBJSENSE", "OBJNAME"):
                 continue
-            words = section.arguments + [word for _, fields in section.records(False) for word in fields]
+            words = section.arguments + [word for _, fields in section.records(Layout.FREE) for word in fields]
             value = " ".join(words)
             if section.name == "OBJNAME":
                 if self.rows.get(value) != "N":
@@ -135,23 +158,20 @@ class _Mps:
             else:
                 raise self._unexpected(section.number, "one of MIN and MAX after OBJSENSE", words)
 
-    def settle_sense(self, text: str) -> None:
-        """Take the sense from PuLP's comment, which is the only place where PuLP states it by default."""
-        rows_start = re.search(r"(?im)^\s*ROWS", text)
-        comment = _PULP_SENSE.search("\n" + text[: rows_start.start() if rows_start else 0])
-        if comment is None:
-            is_from_cbc = self.objective == "OBJROW" and not text.startswith("*")
-            if self.sense is None and is_from_cbc:
-                self.warnings.append(
-                    "looks written by python-mip or CBC, which store no objective sense, so it is minimised; "
-                    "to settle it, add the line `OBJSENSE MAX` or `OBJSENSE MIN` after NAME"
-                )
-            return
-        stated = comment[1].upper()
-        if self.sense not in (None, stated):
-            raise InputError(f"{self.path}: OBJSENSE says {self.sense}, but the comment *SENSE: says {stated}")
-        self.is_repaired |= self.sense is None and stated == "MAX"
-        self.sense = stated
+    def settle_objective(self, origin: Origin) -> None:
+        """Read the objective's sense and constant as the tool that wrote the file means them."""
+        if origin.sense is not None:
+            if self.sense not in (None, origin.sense):
+                cause = f"OBJSENSE says {self.sense}, but the comment *SENSE: says {origin.sense}"
+                raise InputError(f"{self.path}: {cause}")
+            self.is_repaired |= self.sense is None and origin.sense == "MAX"
+            self.sense = origin.sense
+        self.warnings += origin.doubts(self.objective, len(self.rows), has_sense=self.sense is not None)
+        if origin.glpk_rows is not None:  # GLPK writes the constant itself, where all others write its negative
+            for place, (row, value) in enumerate(self.sides["RHS"]):
+                if row == self.objective:
+                    self.sides["RHS"][place] = (row, repr(-float(value)))
+                    self.is_repaired = True
 
     def _read_columns(self) -> None:
         previous = None
@@ -174,7 +194,7 @@ class _Mps:
         Nearly all lines of a file pass through here, so they are checked in bulk.
         """
         text = "".join(lines)
-        if self.fixed or "$" in text or "*" in text:
+        if self.layout is not Layout.FREE or "$" in text or "*" in text:
             return ()
         records = list(map(str.split, lines))
         if "'MARKER'" in text:
@@ -197,7 +217,7 @@ class _Mps:
 
     def _checked_columns(self, section: Section) -> Iterator[str]:
         """Yield each line's column, or say what is wrong with the line."""
-        for number, fields in section.records(self.fixed, self.dollar_names):
+        for number, fields in section.records(self.layout, self.dollar_names):
             if "'MARKER'" in fields:
                 if fields[-1] not in ("'INTORG'", "'INTEND'"):
                     raise self._error(number, f"SCIP would pass over the marker {fields[-1]}")
@@ -215,16 +235,17 @@ class _Mps:
             pairs.append((row, self._number(value, number)))
         return pairs
 
-    def _is_of_first_vector(self, vectors: list[str], vector: str, section: str) -> bool:
+    def _is_of_first_vector(self, vectors: dict[str, None], vector: str, section: str) -> bool:
         """A section may hold several named vectors, of which solvers use the first."""
+        first = next(iter(vectors), vector)
         if vector not in vectors:
-            vectors.append(vector)
+            vectors[vector] = None
             if len(vectors) == 2:
-                self.warnings.append(f"{section} holds several vectors, and only the first, {vectors[0]!r}, is used")
-        return vector == vectors[0]
+                self.warnings.append(f"{section} holds several vectors, and only the first, {first!r}, is used")
+        return vector == first
 
     def _read_sides(self, section: str) -> None:
-        vectors: list[str] = []
+        vectors: dict[str, None] = {}
         for number, fields in self._records(section):
             if not 2 <= len(fields) <= 5:
                 raise self._unexpected(number, "a name, then one or two rows with a value each", fields)
@@ -235,7 +256,7 @@ class _Mps:
                 self.sides[section] += pairs
 
     def _read_bounds(self) -> None:
-        vectors: list[str] = []
+        vectors: dict[str, None] = {}
         lowers: dict[str, float] = {}
         uppers: dict[str, tuple[int, str]] = {}
         for number, fields in self._records("BOUNDS"):
@@ -272,10 +293,10 @@ class _Mps:
             rest = ["", *rest]
         vector, column, value = [*rest, ""][:3]
         self.is_repaired |= kind != fields[0] or not vector
-        # Only the sections after BOUNDS can bring in further columns.
-        if column not in self.columns and self.sections[-1].name == "BOUNDS":
+        if column not in self.columns:
             self.columns.add(column)
-            if not any("COLUMNS" in message for message in self.warnings):
+            # A column may have all its entries in the sections after BOUNDS.
+            if self.sections[-1].name == "BOUNDS" and not any("COLUMNS" in message for message in self.warnings):
                 self.warnings.append(f"line {number} bounds {column[:80]!r}, which is not under COLUMNS")
         if kind in _BOUNDS_WITHOUT_VALUE:
             return kind, vector, column, ""
@@ -295,13 +316,53 @@ class _Mps:
                 self.bounds[place] = ("UP" if kind == "SC" else "UI", column, value)
                 self.is_repaired = True
 
+    def _read_extras(self) -> None:
+        for section in (section for section in self.sections if section.name in EXTRAS):
+            check_columns(section, section.records(self.layout, self.dollar_names), self.columns, self.path)
+        # SCIP looks for a row among all constraints, and so may find a set of the same name.
+        self.is_repaired |= any(fields[-1] in self.rows for _, fields in self._records("SOS"))
+        ranged = {row for row, _ in self.sides["RANGES"]}
+        for number, fields in self._records("INDICATORS"):
+            if fields[0] in BACKWARD:
+                if fields[3:] not in (["0"], ["1"]) or self.rows.get(fields[1]) not in RELATIONS or fields[1] in ranged:
+                    raise self._unexpected(number, f"{fields[0]}, a row with no range, a column, and 0 or 1", fields)
+                self.backward.append(fields)
+
+    def _column_records(self) -> Iterator[list[str]]:
+        """Yield the fields of each line under COLUMNS, with numbers as SCIP understands them."""
+        for _, fields in self._records("COLUMNS"):
+            if "'MARKER'" in fields:
+                yield ["MARKER", "'MARKER'", fields[-1]]
+            else:
+                fields[2::2] = [self.respelled.get(value, value) for value in fields[2::2]]
+                yield fields
+
+    def _additions(self, aliases: Aliases) -> tuple[Additions, list[str]]:
+        """Return what takes the place of the backward indicators, and the binary columns that it needs."""
+        if not self.backward:
+            return Additions(), []
+        integers = {column for kind, column, _ in self.bounds if kind in ("BV", "LI", "UI", "SI")}
+        entries = []
+        is_integer = False
+        for column, *pairs in self._column_records():
+            if pairs[0] == "'MARKER'":
+                is_integer = pairs[1] == "'INTORG'"
+                continue
+            entries += [(column, row, value) for row, value in zip(pairs[::2], pairs[1::2], strict=True)]
+            if is_integer:
+                integers.add(column)
+        converses = Converses(integers, aliases)
+        additions = turned_around(self.backward, self.rows, entries, dict(self.sides["RHS"]), converses)
+        self.warnings += converses.warnings
+        return additions, converses.helpers
+
     def lines(self, aliases: Aliases) -> Iterator[str]:
         """Yield the problem in the free format."""
-        odd = {name: aliases.of(name) for name in [*self.rows, *sorted(self.columns)] if _needs_alias(name)}
+        odd = {name: aliases.of(name) for name in self.odd_names}
+        added, helpers = self._additions(aliases)
 
         def line(*fields: str) -> str:
-            # Text in column 13 tells SCIP that the format is free.
-            return " " * 12 + " ".join([odd.get(field, field) for field in fields])
+            return _INDENT + " ".join([odd.get(field, field) for field in fields])
 
         title = next((section.arguments for section in self.sections if section.name == "NAME"), [])
         yield f"NAME {' '.join(title)[:60]}"
@@ -310,24 +371,32 @@ class _Mps:
             yield from ("OBJNAME", line(self.objective))
         for name in ROW_SECTIONS:
             yield name
-            yield from (line(kind.upper(), row) for _, (kind, row) in self._records(name))
+            yield from (line(kind.upper(), row) for _, (kind, row) in self._records(name) if row not in added.dropped)
+            if name == "ROWS":
+                yield from (line(kind, row) for row, kind in added.rows.items())
         yield "COLUMNS"
-        for _, fields in self._records("COLUMNS"):
-            if "'MARKER'" in fields:
-                yield line("MARKER", "'MARKER'", fields[-1])
-            else:
-                fields[2::2] = [self.respelled.get(value, value) for value in fields[2::2]]
-                yield line(*fields)
+        records = self._column_records()
+        yield from (line(*fields) for fields in (added.merged(records, helpers) if self.backward else records))
         for name, pairs in self.sides.items():
             yield name
-            yield from (line(name, *pair) for pair in pairs)
+            yield from (line(name, row, value) for row, value in pairs if row not in added.dropped)
+            if name == "RHS":
+                yield from (line(name, *pair) for pair in added.sides)
         yield "BOUNDS"
         yield from (line(kind, "BOUND", column, value) for kind, column, value in self.bounds)
-        for section in self.sections:
-            if section.name in ("SOS", "QMATRIX", "QUADOBJ", "QSECTION", "QCMATRIX", "INDICATORS"):
-                is_objective = section.name == "QSECTION" and section.arguments in ([], [self.objective])
-                yield "QUADOBJ" if is_objective else section.name + line(*section.arguments)
-                yield from (line(*fields) for _, fields in section.records(self.fixed, self.dollar_names))
+        yield from (line("BV", "BOUND", column) for column in helpers)
+        for section in (section for section in self.sections if section.name in EXTRAS):
+            is_objective = section.name == "QSECTION" and section.arguments in ([], [self.objective])
+            yield "QUADOBJ" if is_objective else section.name + line(*section.arguments)
+            for number, fields in section.records(self.layout, self.dollar_names):
+                if section.name == "SOS" and starts_set(section, number, fields, self.columns):
+                    names = [aliases.fresh() if name in self.rows or _needs_alias(name) else name for name in fields[1:]]
+                    yield _INDENT + fields[0] + line(*names)
+                elif section.name != "INDICATORS" or fields[0] not in BACKWARD:
+                    yield line(*fields)
+                elif fields[0] == "FF":
+                    yield line("IF", *fields[1:])
+        yield from (line(*fields) for fields in added.indicators)
         yield "ENDATA"
 
 

@@ -4,6 +4,7 @@ import re
 import textwrap
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from itertools import pairwise
 
 from heursched_env.errors import InputError
@@ -21,6 +22,19 @@ _PART_LINES = 500
 _LONGEST_LINE = 1000  # SCIP takes the rest of a longer line for a new one
 # A line with gaps and a number where the fixed format has them, and two words in the place of one name.
 _LOOKS_FIXED = re.compile(r"\n ...(?=.{8}  .{8}  .{0,11}\d)(?:.{0,6} \S|.{10}.{0,6} \S|.{35}.{0,6} \S)")
+
+
+class Layout(Enum):
+    """What parts the fields of a line. Names may hold blanks in all layouts but the free one."""
+
+    FREE = auto()  # blanks
+    WIDE = auto()  # two blanks or more, as where CPLEX widens the columns for long names
+    FIXED = auto()  # columns
+
+
+def _fields(line: str, layout: Layout) -> list[str]:
+    parts = [line[part] for part in _FIXED_FIELDS] if layout is Layout.FIXED else [line[:4], *line[4:].split("  ")]
+    return [text for part in parts if (text := part.strip())]
 
 
 @dataclass(frozen=True)
@@ -44,16 +58,17 @@ class Section:
         for start in range(0, len(self.lines), _PART_LINES):
             yield replace(self, number=self.number + start, lines=self.lines[start : start + _PART_LINES])
 
-    def records(self, fixed: bool, names: Container[str] = ()) -> Iterator[tuple[int, list[str]]]:
+    def records(self, layout: Layout, names: Container[str] = ()) -> Iterator[tuple[int, list[str]]]:
         """Yield the number and the fields of each line that holds data.
 
         Args:
-            fixed: Whether columns part the fields, so that names may hold blanks. Otherwise blanks part them.
+            layout: What parts the fields.
             names: Names that start with `$`, which otherwise starts a comment.
         """
         first_comment = 2 if self.name in ROW_SECTIONS else 1
+        is_free = layout is Layout.FREE
         for number, line in enumerate(self.lines, self.number + 1):
-            fields = [text for part in _FIXED_FIELDS if (text := line[part].strip())] if fixed else line.split()
+            fields = line.split() if is_free else _fields(line, layout)
             if not fields or line[0] == "*":
                 continue
             if "$" in line:
