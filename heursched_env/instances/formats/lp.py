@@ -18,7 +18,7 @@ from heursched_env.instances.formats.lp_rows import (
     relation_of,
 )
 from heursched_env.instances.formats.lp_sections import OBJECTIVES, ROWS, Section, split
-from heursched_env.instances.formats.lp_sets import rewritten_sets, with_sets_apart
+from heursched_env.instances.formats.lp_sets import members, rewritten_sets, with_sets_apart
 from heursched_env.instances.formats.lp_syntax import INFINITY, NUMBER, RELATION, spelled
 from heursched_env.instances.formats.lp_writers import HEAD, is_from_gurobi, with_plain_names
 
@@ -81,7 +81,15 @@ def normalise(text: str, path: StrPath, aliases: Aliases) -> str:
     if unused:
         doubts.append(f"{aliases.original(unused[0])[:80]!r} has a type, but appears nowhere else")
     variables = used.union(bounded.values(), typed.values())
-    sets = "".join(rewritten_sets(section, variables, aliases) for section in sections if section.header == "SOS")
+    # PuLP and Pyomo write no bounds for a variable that stands only in a set.
+    if only_in_sets := [name for name in members(sections) if spelled(name, aliases) not in variables]:
+        doubts.append(
+            f"{aliases.original(only_in_sets[0])[:80]!r} stands in a set, but appears nowhere else, so it is read as "
+            "continuous and at least 0; correct the name, or give it a bound"
+        )
+        unused += only_in_sets
+        variables.update(spelled(name, aliases) for name in only_in_sets)
+    sets = rewritten_sets(sections, variables, aliases)
     for doubt in [*doubts, *converses.warnings]:
         warnings.warn(f"{path}: {doubt}", DataWarning, stacklevel=2)
     if is_tidy and not (bounds.is_repaired or unused or sets or aliases.originals):

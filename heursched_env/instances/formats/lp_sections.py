@@ -132,10 +132,12 @@ def _headers(text: str, path: StrPath) -> list[re.Match[str]]:
 
 
 def _is_variable(word: str, text: str) -> bool:
-    """Tell whether a word follows a sign, a coefficient or a label on some line."""
+    """Tell whether a word follows a sign, a coefficient or a label somewhere, or has a bound."""
     for use in re.finditer(rf"{re.escape(word)}(?![^\s<>=+-])", text):
         before = text[max(0, use.start() - 20) : use.start()]
-        if re.search(r"(?:[-+:][ \t]*|[\s+-][\d.]+[ \t]+)\Z", before):
+        if re.search(r"(?:[-+]\s*|[:<>=][ \t]*|[\s+-][\d.]+[ \t]+)\Z", before):
+            return True
+        if before[-1:].isspace() and _AFTER_A_VARIABLE.match(text, use.end()):
             return True
     return False
 

@@ -1,7 +1,7 @@
 """The special ordered sets (SOS) of an LP file."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from dataclasses import replace
 
 from heursched_env.instances.formats.aliases import Aliases
@@ -28,27 +28,36 @@ def with_sets_apart(sections: list[Section]) -> list[Section]:
     return others + sets
 
 
-def rewritten_sets(section: Section, variables: Container[str], aliases: Aliases) -> str:
-    """Return the sets as SCIP reads them. `variables` holds the file's variables, as `spelled` gives them.
+def members(sections: list[Section]) -> list[str]:
+    """Return the variables that stand in sets, each once.
 
     Raises:
-        InputError: A set is malformed, or has a member that is no variable.
+        InputError: A set is malformed.
     """
-    lines: list[str] = []
-    position = 0
-    end = len(section.body.rstrip())
-    while position < end:
-        part = _START_OR_MEMBER.match(section.body, position)
-        if part is None or not (lines or part["kind"]):
-            raise section.unexpected(position, "a set such as `s: S1:: x:1 y:2`")
+    return list(dict.fromkeys(part["name"] for part in _parts(sections) if part["name"]))
+
+
+def rewritten_sets(sections: list[Section], variables: Container[str], aliases: Aliases) -> str:
+    """Return the sets as SCIP reads them. `variables` holds the file's variables, as `spelled` gives them."""
+    lines = []
+    for part in _parts(sections):
         if part["kind"]:
             label = spelled(part["label"], aliases) if part["label"] else ""
             # SCIP takes a label that also names a variable for one more member of the set before.
             lines.append(f" {label if label and label not in variables else aliases.fresh()}: {part['kind'].upper()}::")
-        elif (name := spelled(part["name"], aliases)) in variables:
-            lines.append(f"  {name}:{''.join(part['weight'].split())}")
         else:
-            cause = f"{aliases.original(name)[:80]!r} stands in a set, but appears nowhere else"
-            raise section.error(part.start("name"), f"{cause}; correct the name, or give it a bound")
-        position = part.end()
+            lines.append(f"  {spelled(part['name'], aliases)}:{''.join(part['weight'].split())}")
     return "".join(f"{line}\n" for line in lines)
+
+
+def _parts(sections: list[Section]) -> Iterator[re.Match[str]]:
+    """Yield the start of each set, followed by its members."""
+    for section in (section for section in sections if section.header == "SOS"):
+        position = 0
+        end = len(section.body.rstrip())
+        while position < end:
+            part = _START_OR_MEMBER.match(section.body, position)
+            if part is None or not (position or part["kind"]):
+                raise section.unexpected(position, "a set such as `s: S1:: x:1 y:2`")
+            yield part
+            position = part.end()

@@ -5,8 +5,9 @@ In such a file a name ends at a blank, so `blood_O-`, `2nd` and `end` are names.
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from heursched_env.instances.formats.aliases import Aliases
 from heursched_env.instances.formats.lp_syntax import INFINITY, NUMBER, spelled
@@ -70,12 +71,22 @@ def with_plain_names(text: str, aliases: Aliases) -> tuple[str, list[str]]:
     except _NotAsWrittenError:
         return text, list(_after_an_edit(bare)) if writer is _GUROBI else []
     if writer is _PULP:  # its comment is one that people write too
-        numeric = [name for name in file.names if name[0] in ".0123456789"]
-        if numeric and file.certain.isdisjoint(numeric):
-            cause = f"{numeric[0][:80]!r} is read as a number or a product, but would be a name if PuLP wrote the file"
+        numeric = [name for name in file.names if _NUMBER.match(name)]
+        if file.certain.isdisjoint(numeric) and (product := _likely_product(numeric, file.names)):
+            cause = f"{product[:80]!r} is read as a number or a product, but would be a name if PuLP wrote the file"
             return text, [f"{cause}; in that case rename the variable, or write an MPS file"]
     stand_ins = {name: alias for name in [*file.names, *file.labels] if (alias := spelled(name, aliases)) != name}
     return file.renamed(stand_ins) if stand_ins else text, list(file.doubts())
+
+
+def _likely_product(words: list[str], names: Container[str]) -> str | None:
+    """Return a word that is a number, or that is like `2x` where `x` also stands alone or after another number."""
+    rests = {word: _NUMBER.sub("", word, count=1) for word in words}
+    counts = Counter(rests.values())
+    for word, rest in rests.items():
+        if not rest or rest in names or (rest[0].isalpha() and counts[rest] > 1):
+            return word
+    return None
 
 
 def _after_an_edit(text: str) -> Iterator[str]:
@@ -177,7 +188,13 @@ class _File:
                 raise _NotAsWrittenError
             body.places += range(len(body.words) - 1)
             self.certain.update(body.words)
-        elif body.header != "SOS":
+        elif body.header == "SOS":
+            if self._writer is _PULP:  # it may name a variable nowhere else
+                pairs = pairwise(body.words)
+                members = [word[:-1] for word, weight in pairs if word.endswith(":") and weight in self._numbers]
+                self.names.update(members)
+                self.certain.update(members)
+        else:
             place = 0
             while body.words[place]:
                 place = self._comparison(body, self._label(body, place))

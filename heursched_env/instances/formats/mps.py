@@ -22,6 +22,7 @@ from heursched_env.instances.formats.mps_extras import (
     SET_KINDS,
     Additions,
     check_columns,
+    has_both_triangles,
     starts_set,
     turned_around,
 )
@@ -90,6 +91,7 @@ class _Mps:
         self.sides: dict[str, list[tuple[str, str]]] = {"RHS": [], "RANGES": []}
         self.bounds: list[tuple[str, str, str]] = []
         self.backward: list[list[str]] = []  # the indicators that point backwards
+        self.headers: dict[int, str] = {}  # what SCIP needs in the place of a header, by its line
 
         self._read_rows()
         self._read_objective()
@@ -319,6 +321,11 @@ class _Mps:
     def _read_extras(self) -> None:
         for section in (section for section in self.sections if section.name in EXTRAS):
             check_columns(section, section.records(self.layout, self.dollar_names), self.columns, self.path)
+            is_objective = section.name == "QSECTION" and section.arguments in ([], [self.objective])
+            if is_objective or section.name == "QUADOBJ":
+                is_full = has_both_triangles(section.records(self.layout, self.dollar_names))
+                self.headers[section.number] = "QMATRIX" if is_full else "QUADOBJ"
+                self.is_repaired |= is_full
         # SCIP looks for a row among all constraints, and so may find a set of the same name.
         self.is_repaired |= any(fields[-1] in self.rows for _, fields in self._records("SOS"))
         ranged = {row for row, _ in self.sides["RANGES"]}
@@ -385,13 +392,17 @@ class _Mps:
         yield "BOUNDS"
         yield from (line(kind, "BOUND", column, value) for kind, column, value in self.bounds)
         yield from (line("BV", "BOUND", column) for column in helpers)
+        previous = ""
         for section in (section for section in self.sections if section.name in EXTRAS):
-            is_objective = section.name == "QSECTION" and section.arguments in ([], [self.objective])
-            yield "QUADOBJ" if is_objective else section.name + line(*section.arguments)
+            header = self.headers.get(section.number) or section.name + line(*section.arguments)
+            if header != previous:  # Pyomo starts a section for each set, and SCIP takes only one
+                yield header
+            previous = header
             for number, fields in section.records(self.layout, self.dollar_names):
                 if section.name == "SOS" and starts_set(section, number, fields, self.columns):
-                    names = [aliases.fresh() if name in self.rows or _needs_alias(name) else name for name in fields[1:]]
-                    yield _INDENT + fields[0] + line(*names)
+                    kind, *names = fields
+                    names = [aliases.fresh() if name in self.rows or _needs_alias(name) else name for name in names]
+                    yield _INDENT + kind + line(*names)
                 elif section.name != "INDICATORS" or fields[0] not in BACKWARD:
                     yield line(*fields)
                 elif fields[0] == "FF":
@@ -402,4 +413,6 @@ class _Mps:
 
 def _is_unnamed(kind: str, last: str, columns: set[str]) -> bool:
     """Tell whether a bound of three fields, whose second is a column's name, lacks its vector and not its value."""
+    if kind in _BOUNDS_WITHOUT_VALUE and not _NUMBER.fullmatch(last):
+        return False
     return last not in columns or kind in ("LO", "UP", "FX", "LI", "UI")

@@ -42,6 +42,15 @@ def check_columns(
             raise InputError(f"{path}, line {number}: the column {name[:80]!r} is not declared under COLUMNS")
 
 
+def has_both_triangles(records: Iterable[tuple[int, list[str]]]) -> bool:
+    """Tell whether each product of two columns stands twice, as older versions of Pyomo write it under QUADOBJ.
+
+    That section is meant for one triangle of the matrix, so SCIP would double each product.
+    """
+    products = {tuple(fields) for _, fields in records if len(fields) == 3 and fields[0] != fields[1]}
+    return bool(products) and all((second, first, value) in products for first, second, value in products)
+
+
 @dataclass
 class Additions:
     """What takes the place of indicators that point backwards.

@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections import Counter
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -116,6 +117,7 @@ def split(text: str, path: StrPath) -> tuple[list[Section], bool]:
         is_tidy
         and names == [section.name for section in ordered]
         and {"NAME", "RHS"} <= set(names)
+        and all(count == 1 for name, count in Counter(names).items() if name != "QCMATRIX")
         and max(map(len, lines)) <= _LONGEST_LINE
         and not _joins_fields(text, sections)
     )

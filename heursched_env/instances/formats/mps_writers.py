@@ -51,19 +51,14 @@ class Origin:
         doubts = []
         if self.glpk_rows == rows and objective is not None:
             doubts.append(
-                f"GLPK writes neither the objective nor its constant if the model has a free row, so {objective[:80]!r} "
-                "is taken for the objective, which is right for MathProg's models; to be sure, write an LP file"
+                "GLPK writes neither the objective nor its constant if the model has a free row, so "
+                f"{objective[:80]!r} is taken for the objective, which is right for MathProg's models; "
+                "to be sure, write an LP file"
             )
         if has_sense or objective is None:
             return doubts
         if self.glpk_rows is not None:
             doubts.append(f"is written by GLPK, which stores no objective sense, so it is minimised; {_SETTLE}")
-        elif self.is_from_cplex:
-            doubts.append(
-                "is written by CPLEX, which stores no objective sense and negates a maximisation, all but its constant, "
-                "so it is minimised; for a maximisation's own values write an LP file, and else add the line "
-                "`OBJSENSE MIN` after NAME"
-            )
         elif objective == "OBJROW" and not self.has_comment:
             doubts.append(
                 f"looks written by python-mip or CBC, which store no objective sense, so it is minimised; {_SETTLE}"
