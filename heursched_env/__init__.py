@@ -4,11 +4,21 @@ import gymnasium
 
 from heursched_env.control.controller import Controller
 from heursched_env.data import Score, TauDataset
-from heursched_env.errors import DataWarning, InputError
+from heursched_env.errors import DataWarning, HeuristicWarning, InputError
 from heursched_env.schedule import Entry, Policy, Schedule
 
 __version__ = "0.2.0"
-__all__ = ["Controller", "DataWarning", "Entry", "InputError", "Policy", "Schedule", "Score", "TauDataset"]
+__all__ = [
+    "Controller",
+    "DataWarning",
+    "Entry",
+    "HeuristicWarning",
+    "InputError",
+    "Policy",
+    "Schedule",
+    "Score",
+    "TauDataset",
+]
 
 gymnasium.register(
     "HeurSched-v0",

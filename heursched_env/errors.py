@@ -12,6 +12,10 @@ class DataWarning(UserWarning):
     """Data that loads, but may not mean what the user expects."""
 
 
+class HeuristicWarning(RuntimeWarning):
+    """A heuristic or a schedule cannot run, and the solve goes on without it."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Word the refusal of a name, with the nearest known one or else all of them."""
     names = list(known)

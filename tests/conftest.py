@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from heursched_env.cli import main
+from heursched_env.control.account import Account
 from heursched_env.instances import generate
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -51,3 +52,10 @@ def mips(tmp_path_factory):
     folder = tmp_path_factory.mktemp("mips")
     sizes = {"gisp": 90, "fcmnf": 9, "setcover": 200}
     return {name: generate(name, folder, count=1, size=(size, size), seed=7)[0] for name, size in sizes.items()}
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    """Makes the goals call heuristics even in a solve so short that they would leave it to SCIP."""
+    monkeypatch.setattr(Account, "has_earned_a_start", lambda _: True)
+    monkeypatch.setattr(Account, "is_tiny", lambda _: False)

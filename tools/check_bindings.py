@@ -12,18 +12,21 @@ from pathlib import Path
 
 from heursched_env.scip import capi
 
+STRUCTS = ("scip", "stat", "heur", "var", "paramset")
 INCLUDES = "".join(
     f'#include "scip/{name}.h"\n'
-    for name in ("scip", "heuristics", "cons_linear", "struct_scip", "struct_stat", "struct_heur", "struct_var")
+    for name in ("scip", "heuristics", "cons_linear", "syncstore", *(f"struct_{kind}" for kind in STRUCTS))
 )
 CONSTANTS = {
-    **{f"SCIP_{name}": getattr(capi, name) for name in ("OKAY", "DIDNOTRUN", "DELAYED", "CUTOFF")},
+    **{f"SCIP_{name}": getattr(capi, name) for name in ("OKAY", "LPERROR", "DIDNOTRUN", "DELAYED", "CUTOFF")},
     **{f"SCIP_{name}": getattr(capi, name) for name in ("PROPTIMING_BEFORELP", "DIVECONTEXT_SCHEDULER")},
     **{f"SCIP_{name}": getattr(capi, name) for name in ("PROPTIMING_DURINGLPLOOP", "VARTYPE_INTEGER")},
     "SCIP_VARTYPE_CONTINUOUS": capi.VARTYPE_CONTINUOUS,
     "SCIP_EVENTTYPE_PRESOLVEROUND": capi.PRESOLVEROUND,
     "offsetof(SCIP_STAT, maxdepth)": capi.STAT_MAXDEPTH,
     "offsetof(SCIP_VAR, rootsol)": capi.VAR_ROOTSOL,
+    "offsetof(SCIP_PARAM, name)": capi.PARAM_NAME,
+    "offsetof(SCIP_PARAM, paramchgd)": capi.PARAM_CHANGED,
     "SCIP_EVENTTYPE_SOLFOUND": capi.SOLFOUND,
     "SCIP_EVENTTYPE_NODESOLVED": capi.NODESOLVED,
     "offsetof(SCIP_HEUR, heurexec)": capi.HEUR_EXEC,
@@ -31,7 +34,7 @@ CONSTANTS = {
     "offsetof(SCIP_STAT, lastdivenode)": capi.STAT_LASTDIVENODE,
 }
 CALLBACKS = {"HEUREXEC": capi.HeurCallback, "PROPEXEC": capi.PropCallback, "EVENTEXEC": capi.EventCallback}
-CALLBACKS |= {"EVENTCOPY": capi.PluginCallback, "EVENTINIT": capi.PluginCallback}
+CALLBACKS |= {"EVENTCOPY": capi.PluginCallback, "EVENTINIT": capi.PluginCallback, "PARAMCHGD": capi.PluginCallback}
 INTEGER, POINTER, REAL = 1, 5, 8  # gcc's classes of types
 
 

@@ -12,11 +12,24 @@ BEFORE_LP = 0.5
 # Each call that improves the incumbent by the share STRIDE adds PER_STRIDE to that.
 STRIDE = 0.05
 PER_STRIDE = 0.15
+# What presolve is expected to take, in sweeps.
+PRESOLVE = 10.0
+# A solve that SCIP ends within this much work needs no heuristic, and within the next figure none but a dive.
+TINY = 0.008
+GRACE = 0.05
+# What the first call has to set up, and the least that any call takes beside a share of a sweep.
+SET_UP = 0.02
+LEAST_CALL = 0.003
 
 
 def typical_work(view: View, spent: float) -> float:
     """The work that a call should take: more for a larger problem, and more as the solve gets longer."""
-    return min(max(0.003, 6e-4 * math.sqrt(view.nonzeros)), 1.0) + 0.02 * (view.work + spent)
+    return max(LEAST_CALL, 6e-4 * math.sqrt(view.nonzeros), 0.5 * view.sweep) + 0.02 * (view.work + spent)
+
+
+def _expected(view: View) -> float:
+    """The work that SCIP has done, or is sure to do next."""
+    return view.work + (PRESOLVE * view.sweep if view.phase == Phase.START else 0.0)
 
 
 class Account:
@@ -46,7 +59,7 @@ class Account:
     def refill(self) -> None:
         """Start afresh with the full patience, as after an improvement."""
         assert self._view is not None
-        self._credit = self._policy.patience * typical_work(self._view, self.spent)
+        self._credit = self._full(self._view)
         self._spent_in_vain = 0.0
         self._work_at_gain = self._view.work + self.spent
 
@@ -65,10 +78,31 @@ class Account:
         before_lp = self._policy.patience * (BEFORE_LP + PER_STRIDE * self._strides) * typical_work(view, 0.0)
         if view.phase < Phase.ROOT and self.spent > before_lp:
             return math.inf
+        if not self.has_earned_a_start():
+            return GRACE / 2
         if self._credit > 0:
             return None
         # Waking up early lets an incumbent of SCIP's own be followed up soon.
         return min(-self._credit / max(self._rate(), 1e-9), typical_work(view, self.spent)) + 1e-9
+
+    def is_tiny(self) -> bool:
+        """Whether the solve is so short, as far as it shows yet, that any call would show in its time."""
+        assert self._view is not None
+        return _expected(self._view) < TINY
+
+    def has_earned_a_start(self) -> bool:
+        """Whether the solve is long enough, as far as it shows yet, to be worth setting up a heuristic for."""
+        view = self._view
+        assert view is not None
+        return _expected(view) > GRACE and self.share() > SET_UP + 0.1 * view.sweep
+
+    def share(self) -> float:
+        """The most that calls may take in one go, so that they cannot outweigh a short solve."""
+        assert self._view is not None
+        return self._policy.effort * (_expected(self._view) + self.spent)
+
+    def _full(self, view: View) -> float:
+        return min(self._policy.patience * typical_work(view, self.spent), self.share())
 
     def _rate(self) -> float:
         """The share `effort`, which halves by the time that failures have cost as much as the solve before them."""
@@ -77,7 +111,7 @@ class Account:
     def _earn(self, before: float, view: View) -> None:
         gap = relative_gap(before, view.bound)
         worth = min(1.0, relative_gap(before, view.incumbent) / (WORTHWHILE * max(gap, 1e-9)))
-        full = self._policy.patience * typical_work(view, self.spent)
+        full = self._full(view)
         self._credit = max(self._credit, min(full, max(self._credit, 0.0) + worth * full) if full else self._credit)
         self._spent_in_vain *= 1 - worth
         self._work_at_gain += worth * (view.work + self.spent - self._work_at_gain)

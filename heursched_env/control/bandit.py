@@ -1,12 +1,13 @@
 """The chooser of an adaptive schedule: an online bandit over all heuristics, which starts from the schedule."""
 
+import functools
 import math
 import random
 from collections import deque
 from dataclasses import dataclass
 
 from heursched_env import heuristics
-from heursched_env.control.account import Account, typical_work
+from heursched_env.control.account import LEAST_CALL, TINY, Account, typical_work
 from heursched_env.control.passes import scale_of, scaled_limit
 from heursched_env.control.protocol import Call, Phase, Request, View, Wait
 from heursched_env.schedule import MAX_LIMIT, Entry, Schedule
@@ -21,6 +22,8 @@ DISFAVOUR = 0.25
 CAP = 3.0
 # A larger gain, such as that of a first solution, counts as this much.
 LARGEST_GAIN = 0.1
+# A limit on steps grows in proportion on a problem whose sweep is longer than this.
+STEADY_SWEEP = 0.05
 
 
 @dataclass
@@ -35,16 +38,22 @@ class Arm:
 
 def arms_of(schedule: Schedule) -> dict[str, Arm]:
     """One arm for each entry of the schedule, and one for each built-in heuristic that it does not hold."""
-    arms = {entry.heuristic: Arm(entry, max(1.0, FAVOUR / rank)) for rank, entry in enumerate(schedule.entries, 1)}
-    held = {heuristics.split_variant(name)[0] for name in arms}
+    return {entry.heuristic: Arm(entry, weight) for entry, weight in priors_of(schedule)}
+
+
+@functools.lru_cache(maxsize=16)
+def priors_of(schedule: Schedule) -> tuple[tuple[Entry, float], ...]:
+    """The entry and the weight of each arm."""
+    priors = [(entry, max(1.0, FAVOUR / rank)) for rank, entry in enumerate(schedule.entries, 1)]
+    held = {heuristics.split_variant(entry.heuristic)[0] for entry in schedule.entries}
     others = [Entry(item.name, item.limit) for item in heuristics.BUILT_IN]
     for entry in (*others, *schedule.before_lp, *schedule.first_pass):
         base = heuristics.split_variant(entry.heuristic)[0]
         if base not in held:
             held.add(base)
             weight = heuristics.describe(base).weight
-            arms[entry.heuristic] = Arm(entry, weight * DISFAVOUR if schedule.entries else weight)
-    return arms
+            priors.append((entry, weight * DISFAVOUR if schedule.entries else weight))
+    return tuple(priors)
 
 
 class Bandit:
@@ -59,7 +68,6 @@ class Bandit:
         self._schedule = schedule
         self._random = random.Random(seed)
         self._account = Account(schedule.policy)
-        self._arms = arms_of(schedule)
         self._opening: deque[Entry] = deque()
         self._phase: Phase | None = None
         self._seen_lp = False
@@ -68,6 +76,10 @@ class Bandit:
         self._scale = 1.0
         self._usual_gain = 0.0
         self._idle: set[str] = set()
+
+    @functools.cached_property
+    def _arms(self) -> dict[str, Arm]:
+        return arms_of(self._schedule)
 
     def choose(self, view: View) -> Request | Wait:
         """The next entry of the opening, or else the best arm for as long as the account has credit."""
@@ -115,11 +127,15 @@ class Bandit:
         self._phase = view.phase
 
     def _decide(self, view: View) -> Request | Wait:
+        if self._account.is_tiny():
+            return Wait(TINY - view.work)
         typical = typical_work(view, self._account.spent)
         while self._opening:
             entry = self._opening.popleft()
-            if view.can_run(entry.heuristic):
-                return Request(entry.heuristic, scaled_limit(entry, self._scale), self._cap(entry, view, typical))
+            # A dive sets nothing up, and SCIP would have made one of its own.
+            affordable = not heuristics.describe(entry.heuristic).has_setup or self._account.has_earned_a_start()
+            if affordable and view.can_run(entry.heuristic):
+                return Request(entry.heuristic, self._grown(entry, view), self._cap(entry, view, typical))
         if self._seen_lp and not self._opened:
             self._opened = True
             self._account.refill()
@@ -133,14 +149,16 @@ class Bandit:
         return Wait(typical)
 
     def _grown(self, entry: Entry, view: View) -> int | None:
-        """Limits grow with the length of the solve, so that a long one searches more deeply."""
+        """Limits grow as the solve goes on, so that a long one searches more deeply. Steps grow with the problem."""
         limit = scaled_limit(entry, self._scale)
         if limit is None:
             return None
-        return min(MAX_LIMIT, math.ceil(limit * max(1.0, (view.work + self._account.spent) / 10)))
+        size = view.sweep / STEADY_SWEEP if heuristics.describe(entry.heuristic).unit == "steps" else 1.0
+        return min(MAX_LIMIT, math.ceil(limit * max(1.0, size, (view.work + self._account.spent) / 10)))
 
     def _cap(self, entry: Entry, view: View, typical: float) -> float:
         """A call that runs to its own end, as a dive does, is worth nothing if it is cut short, so it gets more."""
+        cap = min(CAP * typical, max(self._account.share(), LEAST_CALL))
         if entry.limit is None and view.phase >= Phase.ROOT:
-            return CAP * typical + (3.0 if view.incumbent == math.inf else 0.5) * view.work
-        return CAP * typical
+            return cap + (3.0 if view.incumbent == math.inf else 0.5) * view.work
+        return cap

@@ -1,6 +1,6 @@
 """Which chooser runs a schedule or another strategy."""
 
-from heursched_env.control.bandit import Bandit, arms_of
+from heursched_env.control.bandit import Bandit, priors_of
 from heursched_env.control.passes import Passes
 from heursched_env.control.protocol import Chooser, Strategy
 from heursched_env.schedule import Schedule
@@ -10,7 +10,8 @@ def callable_heuristics(strategy: Schedule | Strategy) -> tuple[str, ...]:
     """Every heuristic that the strategy's choosers may request."""
     if not isinstance(strategy, Schedule):
         return strategy.heuristics
-    return (*strategy.called, *(arms_of(strategy) if strategy.policy.adapt else ()))
+    priors = priors_of(strategy) if strategy.policy.adapt else ()
+    return (*strategy.called, *(entry.heuristic for entry, _ in priors))
 
 
 def make_chooser(strategy: Schedule | Strategy, seed: int = 0) -> Chooser:

@@ -10,8 +10,8 @@ GOALS = ("primal", "balanced", "proof")
 _POLICIES = {
     "primal": Schedule.control_all().policy,
     "patient": Policy(effort=10.0, patience=30, adapt=True),
-    "balanced": Policy(effort=0.2, patience=4, adapt=True),
-    "proof": Policy(effort=0.05, patience=1, adapt=True),
+    "balanced": Policy(effort=0.1, patience=4, adapt=True),
+    "proof": Policy(effort=0.03, patience=1, adapt=True),
 }
 
 

@@ -34,6 +34,7 @@ class View:
         fractional: Integer variables that are fractional in the LP solution; 0 before the first LP.
         nonzeros: The size of the problem as it was given.
         can_run: Says whether a heuristic has what it needs right now.
+        sweep: The work of going through the whole problem once, as a round of presolving does; 0 if unknown.
     """
 
     phase: Phase
@@ -45,6 +46,7 @@ class View:
     fractional: int
     nonzeros: int
     can_run: Callable[[str], bool]
+    sweep: float = 0.0
 
 
 class Request(NamedTuple):

@@ -1,5 +1,6 @@
 """What a heuristic is, as far as anything outside its own module needs to know."""
 
+import functools
 from dataclasses import dataclass
 
 from heursched_env.errors import InputError
@@ -63,6 +64,7 @@ def variant(name: str, size: float | None) -> str:
     return name if size is None else f"{name}@{size:.3g}"
 
 
+@functools.lru_cache(maxsize=1024)
 def split_variant(name: str) -> tuple[str, float | None]:
     """Take `support@0.3` apart. A name that ends in no valid size is returned whole."""
     base, _, text = name.rpartition("@")

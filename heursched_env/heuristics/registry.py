@@ -103,4 +103,6 @@ def find(name: str) -> Descriptor:
 def runner(name: str) -> Any:
     """The class that runs a heuristic. Those of the built-in ones import SCIP."""
     descriptor = find(name)
-    return _classes.get(descriptor.name) or load_class(descriptor.runner)
+    if descriptor.name not in _classes:
+        _classes[descriptor.name] = load_class(descriptor.runner)
+    return _classes[descriptor.name]

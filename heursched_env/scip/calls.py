@@ -1,23 +1,32 @@
 """One call of one heuristic at the current point of a solve, the same way in shadow mode and live."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
 import pyscipopt
 from pyscipopt import SCIP_STAGE
 
 from heursched_env import heuristics as registry
 from heursched_env.control.protocol import Call
-from heursched_env.errors import InputError
+from heursched_env.errors import InputError, describe
 from heursched_env.heuristics.registry import runner
+from heursched_env.scip import capi, kernels
+from heursched_env.scip.blame import users_error
 from heursched_env.scip.capi import api
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
+from heursched_env.scip.shield import reported
 from heursched_env.scip.solver import Solver
 
 __all__ = ["Call", "Caller"]
 
+Result = TypeVar("Result")
+_BUILT_IN = {item.name for item in registry.BUILT_IN}
+
 
 class Caller:
     """Calls heuristics on a model. Make it before the solve, and use it in the `heurexec` of your own plugin.
+
+    A built-in heuristic that fails is dropped for the rest of the solve, with a `HeuristicWarning`.
 
     Args:
         model: A model that is not being solved yet.
@@ -25,6 +34,7 @@ class Caller:
 
     Attributes:
         solver: The solve, as the heuristics see it.
+        dropped: The built-in heuristics that have failed in the current solve, each with its exception.
     """
 
     def __init__(self, model: pyscipopt.Model, heuristics: Iterable[str] = ()) -> None:
@@ -32,30 +42,50 @@ class Caller:
             raise InputError("attach before the solve starts, or call model.freeTransform() first")
         self.solver = Solver(model)
         self.scip = self.solver.scip
+        self.dropped: dict[str, Exception] = {}
         self._heuristics: dict[str, Heuristic] = {}
+        self._prepared: set[str] = set()
         self._solve = 0
         self.prepare(heuristics)
 
-    def prepare(self, heuristics: Iterable[str]) -> None:
-        """Check that these heuristics exist, and compile what they need."""
-        for name in heuristics:
+    def prepare(self, heuristics: Iterable[str], *, lazily: bool = False) -> None:
+        """Check that these heuristics exist, and compile what they need.
+
+        With `lazily`, a built-in one is set up only at its first call, so a solve that needs none pays nothing.
+        """
+        unlinked = False
+        for name in dict.fromkeys(heuristics):
             descriptor = registry.find(name)
-            if descriptor.scip_plugin and not api().findHeur(self.scip, descriptor.name.encode()):
-                raise InputError(f"this model has no heuristic {name!r}; it needs SCIP's default plugins")
+            if descriptor.scip_plugin:
+                if not api().findHeur(self.scip, descriptor.name.encode()):
+                    raise InputError(f"this model has no heuristic {name!r}; it needs SCIP's default plugins")
+            elif lazily and descriptor.name in _BUILT_IN:
+                unlinked = True
+            else:
+                self._guarded(name, self._prepare, None)
+        if unlinked:
+            kernels.build()
+
+    def _prepare(self, name: str) -> None:
+        if name not in self._prepared:
             runner(name).prepare(self.solver)
+            self._prepared.add(name)
 
     def has_open_lp(self) -> bool:
         """Whether the node has an optimal LP solution with fractional variables that beats the incumbent."""
         return self.solver.has_open_lp()
 
     def can_run(self, name: str) -> bool:
-        """Whether the heuristic has what it needs now."""
-        needs = registry.find(name).needs
+        """Whether the heuristic has what it needs now. A built-in one needs an integer variable that is not fixed."""
+        self._notice_new_solve()
+        descriptor = registry.find(name)
         return (
-            api().getStage(self.scip) in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING)
-            and (registry.INCUMBENT not in needs or bool(api().getBestSol(self.scip)))
-            and (registry.LP not in needs or self.has_open_lp())
-            and self.heuristic(name).can_run()
+            descriptor.name not in self.dropped
+            and api().getStage(self.scip) in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING)
+            and (registry.INCUMBENT not in descriptor.needs or bool(api().getBestSol(self.scip)))
+            and (registry.LP not in descriptor.needs or self.has_open_lp())
+            and (descriptor.name not in _BUILT_IN or self.solver.has_discrete_choice())
+            and self._guarded(name, lambda name: self.heuristic(name).can_run(), False)
         )
 
     def call(self, name: str, limit: int | None, *, work: float | None = None, fixed_size: bool = False) -> Call:
@@ -74,11 +104,15 @@ class Caller:
         before = solver.best_value()
         if limit == 0 or not self.can_run(name):
             return Call(*where, before=before, after=before)
-        heuristic = self.heuristic(name)
         incumbents = model.getNBestSolsFound()
+        self._guarded(name, self._prepare, None)
+        heuristic = self.heuristic(name)
         attempt = Attempt(solver, limit, work, heuristic.size)
-        heuristic.run(attempt)
-        if not fixed_size:
+        if heuristic.name not in self.dropped:
+            self._guarded(name, lambda _: heuristic.run(attempt), None)
+        if heuristic.name in self.dropped:
+            attempt.ran = False
+        elif not fixed_size:
             heuristic.resize(attempt)
         return Call(
             *where,
@@ -97,9 +131,38 @@ class Caller:
 
     def heuristic(self, name: str) -> Heuristic:
         """The object that runs a heuristic or variant in the current solve."""
-        if self._solve != self.solver.hooks.solves:
-            self._solve = self.solver.hooks.solves
-            self._heuristics.clear()
+        self._notice_new_solve()
         if name not in self._heuristics:
             self._heuristics[name] = runner(name)(self.solver, name)
         return self._heuristics[name]
+
+    def _notice_new_solve(self) -> None:
+        if self._solve != self.solver.hooks.solves:
+            self._solve = self.solver.hooks.solves
+            self._heuristics.clear()
+            self.dropped.clear()
+
+    def _guarded(self, name: str, action: Callable[[str], Result], otherwise: Result) -> Result:
+        """The result of `action(name)`. If a built-in heuristic fails in it, drop that and return `otherwise`."""
+        base = registry.split_variant(name)[0]
+        if base not in _BUILT_IN:
+            return action(name)
+        was_diving = capi.is_diving(self.scip)
+        reported.error = None
+        reported.listening = True
+        try:
+            return action(name)
+        except Exception as error:
+            users = users_error(error, reported.error)
+            if users is error:
+                raise
+            if users is not None:
+                raise users from None
+            self.dropped[base] = error.with_traceback(None)  # the frames would keep its arrays alive
+        finally:
+            reported.listening = False
+            reported.error = None
+            if not was_diving:
+                capi.stop_diving(self.scip)
+        self.solver.warn(f"heursched dropped the heuristic {base} for this solve: {describe(self.dropped[base])}")
+        return otherwise

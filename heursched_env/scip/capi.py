@@ -19,6 +19,7 @@ from heursched_env.errors import InputError
 SUPPORTED = ("10.0.0", "10.0.1", "10.0.2", "10.0.3")
 
 OKAY = 1
+LPERROR = -6
 DIDNOTRUN = 1
 DELAYED = 2
 CUTOFF = 7
@@ -37,6 +38,8 @@ SCIP_STAT = 48
 STAT_LASTDIVENODE = 400
 STAT_MAXDEPTH = 1588
 VAR_ROOTSOL = 24
+PARAM_NAME = 40
+PARAM_CHANGED = 56
 
 Pointer = int
 _P, _INT, _BOOL, _LONG, _REAL, _STR = C.c_void_p, C.c_int, C.c_uint, C.c_longlong, C.c_double, C.c_char_p
@@ -46,6 +49,19 @@ PluginCallback = C.CFUNCTYPE(_INT, _P, _P)
 EventCallback = C.CFUNCTYPE(_INT, _P, _P, _P, _P)
 PropCallback = C.CFUNCTYPE(_INT, _P, _P, C.c_uint, C.POINTER(_INT))
 HeurCallback = C.PYFUNCTYPE(_INT, _P, _P, C.c_uint, _BOOL, C.POINTER(_INT))
+_unwrap = C.PYFUNCTYPE(_P, C.py_object, _STR)(("PyCapsule_GetPointer", C.pythonapi))
+
+
+class ScipError(RuntimeError):
+    """A function of SCIP has failed.
+
+    Attributes:
+        code: Its SCIP_RETCODE.
+    """
+
+    def __init__(self, function: str, code: int) -> None:
+        super().__init__(f"{function} failed with SCIP return code {code}")
+        self.code = code
 
 
 class Retcode(C.c_int):
@@ -74,12 +90,15 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "domchgGetBoundchg": (_P, _P, _INT),
     "domchgGetNBoundchgs": (_INT, _P),
     "dropEvent": (Retcode, _P, C.c_uint64, _P, _P, _INT),
+    "endDive": (Retcode, _P),
+    "endProbing": (Retcode, _P),
     "eventGetSol": (_P, _P),
     "eventGetType": (C.c_uint64, _P),
     "findConshdlr": (_P, _P, _STR),
     "findEventhdlr": (_P, _P, _STR),
     "findHeur": (_P, _P, _STR),
     "findProp": (_P, _P, _STR),
+    "fixParam": (Retcode, _P, _STR),
     "freeProb": (Retcode, _P),
     "freeSol": (Retcode, _P, _OUT),
     "getBestSol": (_P, _P),
@@ -89,17 +108,26 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "getConsVars": (Retcode, _P, _P, _P, _INT, _FLAG),
     "getCurrentNode": (_P, _P),
     "getCutoffbound": (_REAL, _P),
+    "getDeterministicTime": (_REAL, _P),
     "getHeurs": (_OUT, _P),
     "getLastDivenode": (_LONG, _P),
     "getMaxDepth": (_INT, _P),
+    "getMemExternEstim": (_LONG, _P),
+    "getMemUsed": (_LONG, _P),
     "getNActivePricers": (_INT, _P),
+    "getNBinImplVars": (_INT, _P),
+    "getNBinVars": (_INT, _P),
     "getNConss": (_INT, _P),
+    "getNDualResolveLPIterations": (_LONG, _P),
+    "getNIntImplVars": (_INT, _P),
+    "getNIntVars": (_INT, _P),
     "getNLPBranchCands": (_INT, _P),
     "getNLPIterations": (_LONG, _P),
     "getNLPs": (_LONG, _P),
     "getNNZs": (_LONG, _P),
     "getNObjVars": (_INT, _P),
     "getNOrigVars": (_INT, _P),
+    "getNPrimalResolveLPIterations": (_LONG, _P),
     "getNRuns": (_INT, _P),
     "getNStrongbranchLPIterations": (_LONG, _P),
     "getNStrongbranchs": (_LONG, _P),
@@ -107,12 +135,14 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "getNTotalVars": (_INT, _P),
     "getNVars": (_INT, _P),
     "getOrigVars": (_OUT, _P),
+    "getParam": (_P, _P, _STR),
     "getProbingDepth": (_INT, _P),
     "getProbvarLinearSum": (Retcode, _P, _P, _P, _P, _INT, _P, _P),
     "getSolOrigObj": (_REAL, _P, _P),
     "getSolVal": (_REAL, _P, _P, _P),
     "getSolVals": (Retcode, _P, _P, _INT, _P, _P),
     "getStage": (_INT, _P),
+    "getSyncstore": (_P, _P),
     "getUpperbound": (_REAL, _P),
     "getVars": (_P, _P),
     "hasCurrentNodeLP": (_BOOL, _P),
@@ -120,12 +150,16 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "hashmapFree": (None, _OUT),
     "hashmapInsert": (Retcode, _P, _P, _P),
     "heurGetDivesets": (_OUT, _P),
+    "heurGetFreq": (_INT, _P),
+    "heurGetMaxdepth": (_INT, _P),
     "heurGetNBestSolsFound": (_LONG, _P),
     "heurGetNCalls": (_LONG, _P),
     "heurGetTime": (_REAL, _P),
+    "heurGetTimingmask": (C.c_uint, _P),
     "heurSetTimingmask": (None, _P, C.c_uint),
     "includeEventhdlrBasic": (Retcode, _P, _OUT, _STR, _STR, EventCallback, _P),
     "includePropBasic": (Retcode, _P, _OUT, _STR, _STR, _INT, _INT, _BOOL, C.c_uint, PropCallback, _P),
+    "inDive": (_BOOL, _P),
     "inProbing": (_BOOL, _P),
     "interruptSolve": (Retcode, _P),
     "isDivesetAvailable": (Retcode, _P, _P, _FLAG),
@@ -133,6 +167,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "isParamFixed": (_BOOL, _P, _STR),
     "isStopped": (_BOOL, _P),
     "nodeGetDomchg": (_P, _P),
+    "paramGetName": (_P, _P),
     "performGenericDivingAlgorithm": (Retcode, _P, _P, _P, _P, C.POINTER(_INT), _BOOL, _LONG, _INT, _REAL, _INT),
     "propSetFreq": (None, _P, _INT),
     "releaseCons": (Retcode, _P, _OUT),
@@ -146,6 +181,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "setSolVals": (Retcode, _P, _P, _INT, _P, _P),
     "setSubscipsOff": (Retcode, _P, _BOOL),
     "solve": (Retcode, _P),
+    "syncstoreIsInitialized": (_BOOL, _P),
     "trySol": (Retcode, _P, _P, _BOOL, _BOOL, _BOOL, _BOOL, _BOOL, _FLAG),
     "unfixParam": (Retcode, _P, _STR),
     "varGetLbGlobal": (_REAL, _P),
@@ -156,12 +192,13 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "varGetRootSol": (_REAL, _P),
     "varGetType": (_INT, _P),
     "varGetUbGlobal": (_REAL, _P),
+    "varIsIntegral": (_BOOL, _P),
 }
 
 
 def _check(code: int, function: Any, _arguments: Any) -> int:
     if code != OKAY:
-        raise RuntimeError(f"{function.__name__} failed with SCIP return code {code}")
+        raise ScipError(function.__name__, code)
     return code
 
 
@@ -203,8 +240,7 @@ def pointer(model: pyscipopt.Model) -> Pointer:
             f"heursched needs a 64-bit SCIP {SUPPORTED[0]} to {SUPPORTED[-1]}, but PySCIPOpt has {version(model)}; "
             "install pyscipopt 6.2 or 6.3"
         )
-    unwrap = C.PYFUNCTYPE(_P, C.py_object, _STR)(("PyCapsule_GetPointer", C.pythonapi))
-    return int(unwrap(model.to_ptr(False), b"scip"))
+    return int(_unwrap(model.to_ptr(False), b"scip"))
 
 
 def include_event_handler(scip: Pointer, name: bytes, callback: Any) -> Pointer:
@@ -253,8 +289,20 @@ def execute(scip: Pointer, heur: Pointer) -> bool:
     callback = HeurCallback(_P.from_address(heur + HEUR_EXEC).value or 0)
     code = callback(scip, heur, int(pyscipopt.SCIP_HEURTIMING.AFTERLPNODE), False, result)
     if code != OKAY:
-        raise RuntimeError(f"a heuristic failed with SCIP return code {code}")
+        raise ScipError("a heuristic", code)
     return result.value not in (DIDNOTRUN, DELAYED)
+
+
+def is_diving(scip: Pointer) -> bool:
+    """Whether SCIP is in the middle of a dive, by probing or in the LP alone."""
+    c = api()
+    return bool(c.getStage(scip) == pyscipopt.SCIP_STAGE.SOLVING and (c.inProbing(scip) or c.inDive(scip)))
+
+
+def stop_diving(scip: Pointer) -> None:
+    """Take SCIP back to its node, if a dive has ended with an error half way."""
+    if is_diving(scip):
+        (api().endProbing if api().inProbing(scip) else api().endDive)(scip)
 
 
 def forget_last_dive(scip: Pointer) -> None:
@@ -285,6 +333,21 @@ def store_root_solution(scip: Pointer) -> None:
         field = _REAL.from_address(variable + VAR_ROOTSOL)
         _check_layout(field.value == c.varGetRootSol(variable))
         field.value = c.varGetLPSol(variable)
+
+
+def watch_parameter(scip: Pointer, name: bytes, callback: Any) -> None:
+    """Have SCIP call back after each change of a parameter. It takes such a callback only from a parameter's maker."""
+    parameter = api().getParam(scip, name)
+    _check_layout(_P.from_address(parameter + PARAM_NAME).value == api().paramGetName(parameter))
+    _P.from_address(parameter + PARAM_CHANGED).value = C.cast(callback, _P).value
+
+
+def has_discrete_choice(scip: Pointer) -> bool:
+    """Whether the transformed problem has an integer variable that is not fixed. SCIP lists those first."""
+    c = api()
+    count = c.getNBinVars(scip) + c.getNIntVars(scip) + c.getNBinImplVars(scip) + c.getNIntImplVars(scip)
+    variables = (_P * count).from_address(c.getVars(scip)) if count else ()
+    return any(c.varGetLbGlobal(variable) < c.varGetUbGlobal(variable) for variable in variables)
 
 
 def _statistics(scip: Pointer) -> Pointer:

@@ -2,15 +2,16 @@
 
 import ctypes
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from heursched_env.compiled import compiled
 from heursched_env.scip import capi
 from heursched_env.scip.capi import Pointer, api
+from heursched_env.scip.kernels import entry
 from heursched_env.scip.matrix import Flags, Indices, Matrix, Reals
-from heursched_env.scip.native import call_int, call_pointer, call_real, keep_alive
+from heursched_env.scip.native import call_int, call_pointer, call_real
 
 _LINEAR_HANDLERS = (b"linear", b"setppc", b"logicor", b"knapsack", b"varbound")
 _CONTINUOUS = capi.VARTYPE_CONTINUOUS
@@ -46,154 +47,166 @@ class Extract(NamedTuple):
     variables: Indices
 
 
+class _Rows(NamedTuple):
+    """The rows as they are read, and room for SCIP to write one of them into."""
+
+    lhs: Reals
+    rhs: Reals
+    start: Indices
+    variable: Indices
+    value: Reals
+    place: Indices
+    pointers: Indices
+    coefficients: Reals
+    length: NDArray[np.int32]
+    ignored: NDArray[np.int32]
+    constant: Reals
+
+
 def extract(scip: Pointer, infinity: float) -> Extract:
     """The active variables and the model's constraints of the transformed problem. Cuts and conflicts are left out."""
     c = api()
     variables = _pointers(c.getVars(scip), c.getNVars(scip))
     constraints = _pointers(c.getConss(scip), c.getNConss(scip))
     handlers = np.array([c.findConshdlr(scip, name) or 0 for name in _LINEAR_HANDLERS], np.int64)
-    lengths, unseen = _classify(_functions(), scip, constraints, handlers)
+    lengths = np.full(len(constraints), -1, np.int64)
+    complete = _classify(_functions(), scip, constraints, handlers, lengths, np.zeros(2, np.int32))
     linear = lengths >= 0
-    lhs, rhs, *rows = _read_rows(_functions(), scip, constraints[linear], lengths[linear], len(variables), infinity)
-    objective, integer = _read_columns(_functions(), variables)
+    lhs, rhs, *by_row = _rows(scip, constraints[linear], lengths[linear], len(variables), infinity)
+    objective = np.zeros(len(variables))
+    integer = np.zeros(len(variables), bool)
+    _read_columns(_functions(), variables, objective, integer)
     lower, upper = global_bounds(variables, infinity)
-    columns = transpose(*rows, len(variables))
-    matrix = Matrix(objective, lower, upper, integer, lhs, rhs, *rows, *columns, not unseen.any())  # type: ignore[call-arg]
+    by_column = transpose(*by_row, len(variables))  # type: ignore[call-arg]
+    matrix = Matrix(objective, lower, upper, integer, lhs, rhs, *by_row, *by_column, complete)  # type: ignore[call-arg]
     return Extract(matrix, variables)
 
 
 def global_bounds(variables: Indices, infinity: float) -> tuple[Reals, Reals]:
     """The bounds as they stand now. SCIP tightens them during a solve."""
-    bounds: tuple[Reals, Reals] = _read_bounds(_functions(), variables, infinity)
-    return bounds
+    lower = np.zeros(len(variables))
+    upper = np.zeros(len(variables))
+    _read_bounds(_functions(), variables, infinity, lower, upper)
+    return lower, upper
 
 
-def compile_kernels() -> None:
-    """Compile the loops, or load them from the cache, by running them on nothing."""
-    nothing = np.zeros(0, np.int64)
-    _classify(_functions(), 0, nothing, nothing)
-    _, _, *rows = _read_rows(_functions(), 0, nothing, nothing, 0, 1.0)
-    _read_columns(_functions(), nothing)
-    global_bounds(nothing, 1.0)
-    transpose(*rows, 0)
+def transpose(start: Indices, index: Indices, value: Reals, width: int) -> tuple[Indices, Indices, Reals]:
+    """Turn the three arrays of a sparse matrix by rows into those by columns."""
+    new_start = np.concatenate([[0], np.cumsum(np.bincount(index, minlength=width))])
+    new_index = np.zeros(len(index), np.int64)
+    new_value = np.zeros(len(index))
+    _scatter(start, index, value, new_start.copy(), new_index, new_value)
+    return new_start, new_index, new_value
 
 
 def _pointers(array: Pointer | None, count: int) -> Indices:
     if not count or array is None:
         return np.zeros(0, np.int64)
-    return np.ctypeslib.as_array((ctypes.c_int64 * count).from_address(array)).copy()
+    return np.frombuffer(ctypes.string_at(array, 8 * count), np.int64)
 
 
-@compiled
-def _classify(c: _Functions, scip: int, constraints: Indices, handlers: Indices) -> tuple[Indices, Flags]:
-    """Per constraint of the model, its length if it is linear (else -1), and whether it is of another kind."""
-    lengths = np.full(len(constraints), -1, np.int64)
-    unseen = np.zeros(len(constraints), np.bool_)
-    length = np.zeros(1, np.int32)
-    success = np.zeros(1, np.int32)
+def _rows(scip: Pointer, constraints: Indices, lengths: Indices, width: int, infinity: float) -> tuple[Any, ...]:
+    """The sides and the three arrays by rows."""
+    room = max(width + 1, lengths.max(initial=0))
+    rows = _Rows(
+        lhs=np.zeros(len(constraints)),
+        rhs=np.zeros(len(constraints)),
+        start=np.zeros(len(constraints) + 1, np.int64),
+        variable=np.zeros(lengths.sum(), np.int64),
+        value=np.zeros(lengths.sum()),
+        place=np.full(width, -1, np.int64),
+        pointers=np.zeros(room, np.int64),
+        coefficients=np.zeros(room),
+        length=np.zeros(1, np.int32),
+        ignored=np.zeros(1, np.int32),
+        constant=np.zeros(1),
+    )
+    done = 0
+    # A row gets longer where one of its variables stands for a sum of others.
+    while (done := _read_rows(_functions(), scip, constraints, lengths, infinity, rows, done)) < len(constraints):
+        size = 2 * len(rows.value) + room
+        rows = rows._replace(variable=np.resize(rows.variable, size), value=np.resize(rows.value, size))
+    end = rows.start[-1]
+    return rows.lhs, rows.rhs, rows.start, rows.variable[:end], rows.value[:end]
+
+
+@entry
+def _classify(
+    c: _Functions, scip: int, constraints: Indices, handlers: Indices, lengths: Indices, answer: NDArray[np.int32]
+) -> bool:
+    """Write down the length of each linear constraint of the model, and return whether all of them are linear."""
+    unseen = 0
     for k in range(len(constraints)):
         if not call_int(c.consIsChecked, (constraints[k],)):
             continue
         handler = call_pointer(c.consGetHdlr, (constraints[k],))
-        unseen[k] = True
+        unseen += 1
         for linear in handlers:
             if handler == linear:
-                call_int(c.getConsNVars, (scip, constraints[k], length.ctypes.data, success.ctypes.data))
-                lengths[k] = length[0]
-                unseen[k] = False
-    keep_alive((length, success))
-    return lengths, unseen
+                call_int(c.getConsNVars, (scip, constraints[k], answer.ctypes.data, answer.ctypes.data + 4))
+                lengths[k] = answer[0]
+                unseen -= 1
+    return unseen == 0
 
 
-@compiled
+@entry
 def _read_rows(
-    c: _Functions, scip: int, constraints: Indices, lengths: Indices, n_variables: int, infinity: float
-) -> tuple[Reals, Reals, Indices, Indices, Reals]:
-    room = n_variables + 1
-    total = 0
-    for length in lengths:
-        room = max(room, length)
-        total += length
-    pointers = np.zeros(room, np.int64)
-    coefficients = np.zeros(room)
-    count = np.zeros(1, np.int32)
-    ignored = np.zeros(1, np.int32)
-    constant = np.zeros(1)
-    place = np.full(n_variables, -1, np.int64)
-    lhs = np.zeros(len(constraints))
-    rhs = np.zeros(len(constraints))
-    start = np.zeros(len(constraints) + 1, np.int64)
-    variable = np.zeros(total, np.int64)
-    value = np.zeros(total)
-    end = 0
-    for i in range(len(constraints)):
+    c: _Functions, scip: int, constraints: Indices, lengths: Indices, infinity: float, r: _Rows, first: int
+) -> int:
+    """Read rows from the `first` on. Return how many are read in all, which is too few if the arrays are full."""
+    room = len(r.pointers)
+    ignored = r.ignored.ctypes.data
+    end = r.start[first]
+    for i in range(first, len(constraints)):
         constraint = constraints[i]
-        count[0] = lengths[i]
-        constant[0] = 0.0
-        call_int(c.getConsVars, (scip, constraint, pointers.ctypes.data, room, ignored.ctypes.data))
-        call_int(c.getConsVals, (scip, constraint, coefficients.ctypes.data, room, ignored.ctypes.data))
-        for k in range(count[0]):
-            if call_int(c.varGetProbindex, (pointers[k],)) < 0:  # it is negated, fixed or aggregated
-                arrays = (scip, pointers.ctypes.data, coefficients.ctypes.data, count.ctypes.data)
-                call_int(c.getProbvarLinearSum, (*arrays, room, constant.ctypes.data, ignored.ctypes.data))
+        r.length[0] = lengths[i]
+        r.constant[0] = 0.0
+        call_int(c.getConsVars, (scip, constraint, r.pointers.ctypes.data, room, ignored))
+        call_int(c.getConsVals, (scip, constraint, r.coefficients.ctypes.data, room, ignored))
+        for k in range(r.length[0]):
+            if call_int(c.varGetProbindex, (r.pointers[k],)) < 0:  # it is negated, fixed or aggregated
+                arrays = (scip, r.pointers.ctypes.data, r.coefficients.ctypes.data, r.length.ctypes.data)
+                call_int(c.getProbvarLinearSum, (*arrays, room, r.constant.ctypes.data, ignored))
                 break
-        if end + count[0] > len(variable):
-            variable = np.concatenate((variable, np.zeros(end + room, np.int64)))
-            value = np.concatenate((value, np.zeros(end + room)))
-        for k in range(count[0]):
-            j = call_int(c.varGetProbindex, (pointers[k],))
-            if place[j] >= start[i]:  # before presolve, a row may name a variable twice
-                value[place[j]] += coefficients[k]
+        if end + r.length[0] > len(r.variable):
+            return i
+        for k in range(r.length[0]):
+            j = call_int(c.varGetProbindex, (r.pointers[k],))
+            if r.place[j] >= r.start[i]:  # before presolve, a row may name a variable twice
+                r.value[r.place[j]] += r.coefficients[k]
             else:
-                place[j] = end
-                variable[end] = j
-                value[end] = coefficients[k]
+                r.place[j] = end
+                r.variable[end] = j
+                r.value[end] = r.coefficients[k]
                 end += 1
-        start[i + 1] = end
-        low = call_real(c.consGetLhs, (scip, constraint, ignored.ctypes.data))
-        high = call_real(c.consGetRhs, (scip, constraint, ignored.ctypes.data))
-        lhs[i] = -np.inf if low <= -infinity else low - constant[0]
-        rhs[i] = np.inf if high >= infinity else high - constant[0]
-    keep_alive((pointers, coefficients, count, ignored, constant))
-    return lhs, rhs, start, variable[:end].copy(), value[:end].copy()
+        r.start[i + 1] = end
+        low = call_real(c.consGetLhs, (scip, constraint, ignored))
+        high = call_real(c.consGetRhs, (scip, constraint, ignored))
+        r.lhs[i] = -np.inf if low <= -infinity else low - r.constant[0]
+        r.rhs[i] = np.inf if high >= infinity else high - r.constant[0]
+    return len(constraints)
 
 
-@compiled
-def _read_columns(c: _Functions, variables: Indices) -> tuple[Reals, Flags]:
-    objective = np.zeros(len(variables))
-    integer = np.zeros(len(variables), np.bool_)
+@entry
+def _read_columns(c: _Functions, variables: Indices, objective: Reals, integer: Flags) -> None:
     for j in range(len(variables)):
         objective[j] = call_real(c.varGetObj, (variables[j],))
         integer[j] = call_int(c.varGetType, (variables[j],)) != _CONTINUOUS
-    return objective, integer
 
 
-@compiled
-def _read_bounds(c: _Functions, variables: Indices, infinity: float) -> tuple[Reals, Reals]:
-    lower = np.zeros(len(variables))
-    upper = np.zeros(len(variables))
+@entry
+def _read_bounds(c: _Functions, variables: Indices, infinity: float, lower: Reals, upper: Reals) -> None:
     for j in range(len(variables)):
         low = call_real(c.varGetLbGlobal, (variables[j],))
         high = call_real(c.varGetUbGlobal, (variables[j],))
         lower[j] = -np.inf if low <= -infinity else low
         upper[j] = np.inf if high >= infinity else high
-    return lower, upper
 
 
-@compiled
-def transpose(start: Indices, index: Indices, value: Reals, width: int) -> tuple[Indices, Indices, Reals]:
-    """Turn the three arrays of a sparse matrix by rows into those by columns."""
-    new_start = np.zeros(width + 1, np.int64)
-    for j in index:
-        new_start[j + 1] += 1
-    for j in range(width):
-        new_start[j + 1] += new_start[j]
-    free = new_start.copy()
-    new_index = np.zeros(len(index), np.int64)
-    new_value = np.zeros(len(index))
+@entry
+def _scatter(start: Indices, index: Indices, value: Reals, free: Indices, new_index: Indices, new_value: Reals) -> None:
     for i in range(len(start) - 1):
         for p in range(start[i], start[i + 1]):
             new_index[free[index[p]]] = i
             new_value[free[index[p]]] = value[p]
             free[index[p]] += 1
-    return new_start, new_index, new_value

@@ -141,12 +141,10 @@ def follow(sub: Pointer) -> None:
 
 
 @_callback(capi.PluginCallback)
-def _on_copy(sub: Pointer, handler: Pointer) -> None:
+def _on_copy(sub: Pointer, _handler: Pointer) -> None:
     watcher = _current.watcher
     if watcher is not None and watcher.follows_sub_mips:
         follow(sub)
-    elif watcher is None and (hooks := _by_handler.get(handler)) is not None:
-        hooks.on_copy()
 
 
 @_callback(capi.PluginCallback)
@@ -161,12 +159,10 @@ class Hooks:
 
     Attributes:
         solves: How many solves of the model have begun.
-        on_copy: Called when SCIP itself copies the model.
     """
 
     def __init__(self, scip: Pointer) -> None:
         self.solves = 0
-        self.on_copy: Callable[[], None] = lambda: None
         self._scip = scip
         c = api()
         self._handler = c.findEventhdlr(scip, NAME) or capi.include_event_handler(scip, NAME, _on_solution)

@@ -1,13 +1,16 @@
 """The linear part of a MIP as sparse arrays."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from heursched_env.scip.kernels.blocks import ArrayOf
+
 Reals = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Table = Annotated[Reals, ArrayOf(np.dtype(np.float64), 2)]
 
 
 class Matrix(NamedTuple):

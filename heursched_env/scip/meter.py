@@ -5,10 +5,9 @@ from contextlib import contextmanager
 
 from heursched_env.scip.capi import api
 from heursched_env.scip.solver import Solver
-from heursched_env.scip.work import lp_work
+from heursched_env.scip.work import CHORE, chores, lp_work
 
-PRESOLVE_SWEEPS = 10
-SWEEPS_PER_ROUND = 3
+PRESOLVE_SWEEPS = 3
 
 
 class Meter:
@@ -19,6 +18,7 @@ class Meter:
         self._prices = solver.prices
         self._offset = 0.0
         self._foreign_iterations = 0
+        self._presolve_sweeps: float | None = None
 
     def work(self) -> float:
         """SCIP's own work so far."""
@@ -30,13 +30,15 @@ class Meter:
 
     def presolved(self) -> None:
         """Count a presolve, and go on at the prices of the smaller problem."""
-        so_far = self.work() + PRESOLVE_SWEEPS * self._prices.sweep
+        if self._presolve_sweeps is None:  # at a restart, the chores would include those of the search
+            self._presolve_sweeps = PRESOLVE_SWEEPS + CHORE * chores(self._solver.scip) / self._prices.sweep
+        so_far = self.work() + self._presolve_sweeps * self._prices.sweep
         self._prices = self._solver.prices
         self._offset = so_far - lp_work(self._solver.scip, self._prices)
 
     def round_of_cuts(self) -> None:
         """Count the separation that goes with one LP at the root."""
-        self._offset += SWEEPS_PER_ROUND * self._prices.sweep
+        self._offset += self._prices.cuts
 
     @contextmanager
     def paused(self) -> Iterator[None]:

@@ -1,6 +1,6 @@
 """Changing a model's parameters for the length of one heuristic call."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,8 +11,15 @@ from heursched_env.scip import capi
 
 def set_unless_fixed(model: pyscipopt.Model, values: Mapping[str, Any]) -> None:
     """Set parameters, but leave alone those that the user has marked `fix`."""
+    if values:
+        fixed = fixed_among(model, values)
+        model.setParams({name: value for name, value in values.items() if name not in fixed})
+
+
+def fixed_among(model: pyscipopt.Model, names: Iterable[str]) -> list[str]:
+    """Those of the parameters that the user has marked `fix`."""
     scip = capi.pointer(model)
-    model.setParams({name: value for name, value in values.items() if not capi.api().isParamFixed(scip, name.encode())})
+    return [name for name in names if capi.api().isParamFixed(scip, name.encode())]
 
 
 @contextmanager
@@ -25,3 +32,17 @@ def overridden(model: pyscipopt.Model, heuristic: str, values: Mapping[str, Any]
         yield
     finally:
         set_unless_fixed(model, saved)
+
+
+@contextmanager
+def unfixed(model: pyscipopt.Model, names: Iterable[str]) -> Iterator[None]:
+    """Take the mark `fix` off these parameters, and put it back afterwards."""
+    scip = capi.pointer(model)
+    encoded = [name.encode() for name in names]
+    try:
+        for name in encoded:
+            capi.api().unfixParam(scip, name)
+        yield
+    finally:
+        for name in encoded:
+            capi.api().fixParam(scip, name)

@@ -1,26 +1,27 @@
 """The executor: a SCIP heuristic that asks a chooser what to call next, and calls it."""
 
 import ctypes
-import warnings
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from types import FrameType
 from typing import Any
 
 import pyscipopt
-from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE
+from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
 from heursched_env import control, heuristics
 from heursched_env.control import Call, Chooser, Phase, Request, Setting, Strategy, Totals, View
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath
 from heursched_env.schedule import Schedule
-from heursched_env.scip import capi
+from heursched_env.scip import capi, kernels
 from heursched_env.scip.calls import Caller
 from heursched_env.scip.meter import Meter
 from heursched_env.scip.reraise import raise_on_return
 from heursched_env.scip.settings import configure
 from heursched_env.scip.shield import shielded
+from heursched_env.scip.takeover import Takeover
 
 __all__ = ["Scheduler", "Totals", "attach"]
 
@@ -32,6 +33,10 @@ _WITH_LP = {
     "early": SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE,
     "plunge": SCIP_HEURTIMING.AFTERLPPLUNGE,
 }
+
+# These goals link the kernels only when a solve needs them. Elsewhere that would delay the first solution.
+_SPARING = ("balanced", "proof")
+_ADAPTERS = ("pulp", "cvxpy", "pyomo")
 
 Source = Schedule | Strategy | Setting | StrPath
 
@@ -53,7 +58,16 @@ class Scheduler(pyscipopt.Heur):
             raise InputError("this model has a schedule attached already")
         self.schedule = schedule
         self._on_call = on_call
-        self._caller = Caller(model, control.callable_heuristics(schedule))
+        self._caller = Caller(model)
+        goal = schedule.provenance.get("default") if isinstance(schedule, Schedule) else None
+        callable_ = control.callable_heuristics(schedule)
+        self._caller.prepare(callable_, lazily=True)
+        if goal not in _SPARING and not set(callable_) <= set(heuristics.PAPER):
+            with suppress(RuntimeError):  # the first heuristic that needs the kernels reports it
+                kernels.load()
+        # A heuristic that the user has switched off runs only if the user's own schedule names it.
+        named = schedule.called if isinstance(schedule, Schedule) else schedule.heuristics
+        self._named = () if goal else named
         self._with_lp = _WITH_LP[schedule.policy.timing if isinstance(schedule, Schedule) else "early"]
         self._result = {"result": SCIP_RESULT.DIDNOTRUN}
         self._reset(seed=0)
@@ -65,10 +79,7 @@ class Scheduler(pyscipopt.Heur):
         self.model = None
         self._model = weakref.proxy(model)
         self._shield_callbacks()
-        for name in schedule.heuristics:
-            if (descriptor := heuristics.describe(name)).scip_plugin:
-                # Unlike freq = -1, an empty timing mask is no parameter, so sub-MIPs do not inherit it.
-                capi.api().heurSetTimingmask(capi.api().findHeur(scip, descriptor.name.encode()), 0)
+        self._takeover = Takeover(scip, schedule.heuristics)
 
     def _shield_callbacks(self) -> None:
         """Hide the callbacks behind attributes from which no exception escapes, and which keep nothing alive."""
@@ -80,8 +91,8 @@ class Scheduler(pyscipopt.Heur):
 
         arguments = (ctypes.c_uint, ctypes.c_uint)
         self.__dict__["heurinit"] = shielded(lambda: kind.heurinit(me), (), None, fail)
+        self.__dict__["heurinitsol"] = shielded(lambda: kind.heurinitsol(me), (), None, fail)
         self.__dict__["heurexec"] = shielded(lambda *given: kind.heurexec(me, *given), arguments, self._result, fail)
-        self._caller.solver.hooks.on_copy = lambda: me._warn_if_concurrent()
 
     def _reset(self, seed: int) -> None:
         planned = self.schedule.called if isinstance(self.schedule, Schedule) else ()
@@ -95,7 +106,6 @@ class Scheduler(pyscipopt.Heur):
         self._wake_at = 0.0
         self._turns = 0
         self._failed = False
-        self._warned = False
 
     @property
     def passes(self) -> int:
@@ -107,6 +117,15 @@ class Scheduler(pyscipopt.Heur):
         self._reset(self._model.getParam("randomization/randomseedshift"))
         if self._model.getParam(f"heuristics/{NAME}/freq") < 0:
             self._warn(f"heuristics/{NAME}/freq is -1, as after setHeuristics(OFF); set it to 1, or attach afterwards")
+        needs_lp = [name for name in self._named if heuristics.LP in heuristics.describe(name).needs]
+        if needs_lp and self._model.getParam("lp/solvefreq") < 0:
+            self._caller.solver.warn(f"{', '.join(needs_lp)} will not run, since lp/solvefreq is -1")
+
+    def heurinitsol(self) -> None:
+        """SCIP calls this as the search begins, also one that it leaves to concurrent copies."""
+        c = capi.api()
+        if c.syncstoreIsInitialized(c.getSyncstore(self._caller.scip)):
+            self._warn("solveConcurrent() searches in copies of the model, which do not carry it; use optimize()")
 
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
         """Give the chooser its turn, if this is a point at which it has one."""
@@ -146,6 +165,8 @@ class Scheduler(pyscipopt.Heur):
             return
         if phase >= Phase.ROOT and not self._caller.has_open_lp():
             return
+        if phase != self._phase:
+            self._takeover.want(self._caller.solver.has_discrete_choice())
         self._phase = phase
         self._chooser = self._chooser or control.make_chooser(self.schedule, self._seed)
         calls = 0
@@ -178,8 +199,16 @@ class Scheduler(pyscipopt.Heur):
             seconds=self._model.getSolvingTime(),
             fractional=capi.api().getNLPBranchCands(solver.scip) if solver.has_open_lp() else 0,
             nonzeros=self._nonzeros,
-            can_run=self._caller.can_run,
+            sweep=solver.prices.sweep,
+            can_run=self._can_run,
         )
+
+    def _can_run(self, name: str) -> bool:
+        if name not in self._named and heuristics.describe(name).scip_plugin:
+            c = capi.api()
+            if c.heurGetFreq(c.findHeur(self._caller.scip, name.encode())) < 0:
+                return False
+        return self._caller.can_run(name)
 
     def _execute(self, request: Request) -> None:
         assert self._meter is not None and self._chooser is not None
@@ -200,15 +229,8 @@ class Scheduler(pyscipopt.Heur):
         capi.api().interruptSolve(self._caller.scip)
         raise_on_return(caller, error, self._model.getBestSol)
 
-    def _warn_if_concurrent(self) -> None:
-        """Only a concurrent solve copies the model between presolve and the search."""
-        if self._model.getStage() == SCIP_STAGE.PRESOLVED:
-            self._warn("solveConcurrent() searches in copies of the model, which do not carry it; use optimize()")
-
     def _warn(self, cause: str) -> None:
-        if not self._warned:
-            self._warned = True
-            warnings.warn(f"the attached schedule will not run: {cause}", RuntimeWarning, stacklevel=1)
+        self._caller.solver.warn(f"the attached schedule will not run: {cause}")
 
 
 def attach(
@@ -220,8 +242,8 @@ def attach(
 ) -> Scheduler:
     """Make `model.optimize()` run heursched's heuristics.
 
-    SCIP's heuristics that the schedule names leave SCIP's own loop; all others keep their settings. Code is compiled
-    here, so that it takes nothing from the solve's time limit.
+    SCIP's heuristics that the schedule names leave SCIP's own loop; all others keep their settings. The first call
+    after an install compiles for a few seconds, which takes nothing from the solve's time limit.
 
     Args:
         model: A PySCIPOpt model that is not being solved yet.
@@ -232,9 +254,23 @@ def attach(
         on_call: Hears of each heuristic call. If it raises, the solve stops and `optimize()` raises the same exception.
 
     Raises:
-        InputError: For an unknown heuristic, an unsupported SCIP version, or a model that is already being solved.
+        InputError: For an unknown heuristic or SCIP version, another library's model, or one that is being solved.
     """
+    if not isinstance(model, pyscipopt.Model):
+        raise InputError(_refusal(model))
     setting = control.resolve(schedule, goal)
     scheduler = Scheduler(model, Schedule() if setting.schedule is None else setting.schedule, on_call)
     configure(model, setting)
     return scheduler
+
+
+def _refusal(model: object) -> str:
+    """Say what `attach` takes, and what a user of this model's library should do."""
+    kind = type(model)
+    libraries = [name for base in kind.__mro__ if (name := base.__module__.partition(".")[0]) in _ADAPTERS]
+    way = (
+        f"use the solver in heursched_env.integrations.{libraries[0]}"
+        if libraries
+        else f"heursched_env.integrations has solvers for {', '.join(_ADAPTERS)}, and `heursched solve` takes files"
+    )
+    return f"attach takes a pyscipopt.Model, not {kind.__module__}.{kind.__qualname__}; {way}"

@@ -130,7 +130,10 @@ class Shadow(Scheduler):
         # A fork does not advance the parent's random numbers, so each point would otherwise draw the same ones.
         earlier = sum(call.heuristic == name and call.status == "ran" for node in self.nodes for call in node.calls)
         self._caller.heuristic(name).rng.bit_generator.advance(earlier << 64)  # type: ignore[attr-defined]
-        return self._caller.call(name, limit)
+        call = self._caller.call(name, limit)
+        if error := self._caller.dropped.get(heuristics.split_variant(name)[0]):
+            raise error
+        return call
 
 
 def prepare(path: str, settings: RecordSettings) -> pyscipopt.Model:

@@ -9,11 +9,24 @@ import ctypes
 import functools
 import itertools
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from types import FrameType
 from typing import Any
 
 OnError = Callable[[BaseException, FrameType | None, tuple[Any, ...]], None]
+
+
+class _Reported(threading.local):
+    """While `listening`, `error` is the first exception that somebody else's callback could not raise."""
+
+    listening = False
+    error: BaseException | None = None
+
+
+reported = _Reported()
+# Each call of PYFUNCTYPE makes a new class, which takes longer than all else in `attach`.
+_prototype = functools.cache(ctypes.PYFUNCTYPE)
 
 
 def shielded(function: Callable[..., object], types: Sequence[Any], answer: object, on_error: OnError) -> Any:
@@ -33,8 +46,8 @@ def shielded(function: Callable[..., object], types: Sequence[Any], answer: obje
         except BaseException as error:  # noqa: BLE001 - it cannot cross C
             on_error(error, sys._getframe().f_back, arguments)
 
-    callback = ctypes.PYFUNCTYPE(None, *types)(_shielded_entry)
-    caller: Any = ctypes.cast(callback, ctypes.PYFUNCTYPE(ctypes.c_int, *types))
+    callback = _prototype(None, *types)(_shielded_entry)
+    caller: Any = ctypes.cast(callback, _prototype(ctypes.c_int, *types))
     caller.restype = functools.partial(next, itertools.repeat(answer))
     return caller
 
@@ -50,4 +63,6 @@ def _unraisable(previous: Callable[[Any], None], report: Any) -> None:
     if frame and frame.f_code.co_name == "_shielded_entry":
         frame.f_locals["on_error"](report.exc_value, sys._getframe().f_back, frame.f_locals["arguments"])
     else:
+        if reported.listening and reported.error is None:
+            reported.error = report.exc_value
         previous(report)

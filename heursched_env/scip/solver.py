@@ -2,26 +2,28 @@
 
 import ctypes
 import math
+import warnings
 import weakref
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pyscipopt
 from numpy.typing import ArrayLike
 from pyscipopt import SCIP_LPSOLSTAT, SCIP_STAGE
 
-from heursched_env.errors import InputError
+from heursched_env.errors import HeuristicWarning, InputError
 from heursched_env.scip import capi
 from heursched_env.scip.capi import Pointer, api
+from heursched_env.scip.extraction import Extract, extract
 from heursched_env.scip.hooks import NAME, hooks_of
 from heursched_env.scip.matrix import Matrix, Reals
 from heursched_env.scip.work import Prices
 
-if TYPE_CHECKING:
-    from heursched_env.scip.extraction import Extract
-
 Shared = TypeVar("Shared")
+# What a `Matrix` takes.
+NONZERO_BYTES = 32
+LINE_BYTES = 48
 
 
 class Solver:
@@ -42,7 +44,9 @@ class Solver:
         self._version: tuple[int, ...] = ()
         self._extract: Extract | None = None
         self._prices: Prices | None = None
+        self._discrete: bool | None = None
         self._shared: dict[Any, Any] = {}
+        self._warned: set[tuple[int, str]] = set()
 
     @property
     def matrix(self) -> Matrix:
@@ -50,10 +54,8 @@ class Solver:
         return self.extract.matrix
 
     @property
-    def extract(self) -> "Extract":
+    def extract(self) -> Extract:
         """The matrix with SCIP's pointers."""
-        from heursched_env.scip.extraction import extract  # numba is slow to import, and divers do not need it
-
         self._forget_if_changed()
         self._extract = self._extract or extract(self.scip, self.model.infinity())
         return self._extract
@@ -75,6 +77,7 @@ class Solver:
             self._version = version
             self._extract = None
             self._prices = None
+            self._discrete = None
 
     def shared(self, kind: Callable[[], Shared]) -> Shared:
         """One object of this class that all heuristics of the model share."""
@@ -82,6 +85,13 @@ class Solver:
             self._shared[kind] = kind()
         found: Shared = self._shared[kind]
         return found
+
+    def has_discrete_choice(self) -> bool:
+        """Whether any integer variable is not fixed. If none is, the LP solves the problem, and gives its duals."""
+        self._forget_if_changed()
+        if self._discrete is None:
+            self._discrete = capi.has_discrete_choice(self.scip)
+        return self._discrete
 
     def has_open_lp(self) -> bool:
         """Whether the node has an optimal LP solution with fractional variables that beats the incumbent."""
@@ -128,6 +138,24 @@ class Solver:
     def stopped(self) -> bool:
         """Whether the solve has been interrupted or has reached a limit."""
         return bool(api().isStopped(self.scip))
+
+    def memory_left(self) -> float:
+        """The bytes that `limits/memory` leaves for a heuristic, beside SCIP and the matrix."""
+        c = api()
+        used = c.getMemUsed(self.scip) + c.getMemExternEstim(self.scip) + self.bytes_per(NONZERO_BYTES, LINE_BYTES)
+        return float(self.model.getParam("limits/memory") * 2**20 - used)
+
+    def bytes_per(self, nonzero: float, line: float) -> float:
+        """The size of something that takes so many bytes per nonzero, and per variable or constraint."""
+        c = api()
+        return float(nonzero * c.getNNZs(self.scip) + line * (c.getNVars(self.scip) + c.getNConss(self.scip)))
+
+    def warn(self, message: str) -> None:
+        """Give a `HeuristicWarning`, once per solve."""
+        if (self.hooks.solves, message) not in self._warned:
+            self._warned = {item for item in self._warned if item[0] == self.hooks.solves}
+            self._warned.add((self.hooks.solves, message))
+            warnings.warn(message, HeuristicWarning, stacklevel=2)
 
     def try_solution(self, values: ArrayLike) -> float | None:
         """Hand SCIP a solution. Return its objective if it is feasible in the original problem and SCIP keeps it."""

@@ -1,6 +1,5 @@
 """One measured solve of an instance under a setting."""
 
-import functools
 import math
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -144,12 +143,9 @@ def solve(
         model.free()
 
 
-@functools.cache
 def load_kernels() -> None:
-    """Load the machine code of the built-in heuristics, which a fresh install has to compile first."""
-    model = pyscipopt.Model()
-    Caller(model, [item.name for item in heuristics.BUILT_IN])
-    model.free()
+    """Link the machine code of the built-in heuristics, which a fresh install has to compile first."""
+    Caller(pyscipopt.Model(), [item.name for item in heuristics.BUILT_IN])
 
 
 def compile_job(output: Path) -> None:

@@ -1,6 +1,6 @@
 """Work: an estimate of seconds from SCIP's counters, which is the same in every run and on every machine.
 
-The prices are rough fits to solves on one core of about 2.5 GHz. Only their ratios matter.
+The prices are fitted to solves on one core of about 2.5 GHz. `benchmarks/work_fit.py` shows how far off they are.
 """
 
 from dataclasses import dataclass
@@ -8,6 +8,13 @@ from dataclasses import dataclass
 from pyscipopt import SCIP_STAGE
 
 from heursched_env.scip.capi import Pointer, api
+
+CHORE = 2e-6
+# SCIP's "deterministic time" adds up four counts with these weights, per nonzero. The other two weigh about 1e-9 each.
+_PRIMAL_WEIGHT = 3.28285264101e-9
+_DUAL_WEIGHT = 5.31625104146e-9
+_CHORE_WEIGHT = 1e-9
+_SEARCHING = (SCIP_STAGE.SOLVING, SCIP_STAGE.SOLVED)
 
 
 @dataclass(frozen=True)
@@ -17,12 +24,14 @@ class Prices:
     Attributes:
         iteration: One simplex iteration.
         lp: Starting an LP solve, with the propagation around it.
-        sweep: Going through the whole problem, as a round of cuts or of presolving does.
+        sweep: Going through the whole problem once, as a round of presolving does.
+        cuts: One round of cuts at the root, without its LP.
     """
 
     iteration: float
     lp: float
     sweep: float
+    cuts: float = 0.0
 
     @classmethod
     def at(cls, scip: Pointer) -> "Prices":
@@ -31,17 +40,31 @@ class Prices:
         lines = c.getNVars(scip) + c.getNConss(scip)
         nonzeros = c.getNNZs(scip)
         return cls(
-            iteration=5e-6 + 6e-9 * lines + 1e-9 * nonzeros,
-            lp=1.2e-4 + 1e-7 * lines + 5e-9 * nonzeros,
-            sweep=1e-3 + 5e-6 * lines + 5e-7 * nonzeros,
+            iteration=1.5e-5 + 8e-9 * lines + 8e-10 * nonzeros,
+            lp=1.2e-4 + 2e-7 * lines + 5e-9 * nonzeros,
+            sweep=2e-5 + 5e-6 * lines + 5e-7 * nonzeros,
+            cuts=5e-5 * nonzeros**0.75,
         )
 
 
 def lp_work(scip: Pointer, prices: Prices) -> float:
     """The work of all LP solves so far, those for strong branching included. Outside the search SCIP tells none."""
     c = api()
-    if c.getStage(scip) not in (SCIP_STAGE.SOLVING, SCIP_STAGE.SOLVED):
+    if c.getStage(scip) not in _SEARCHING:
         return 0.0
     iterations = c.getNLPIterations(scip) + c.getNStrongbranchLPIterations(scip)
     solves = c.getNLPs(scip) + c.getNStrongbranchs(scip) + c.getNTotalNodes(scip)
     return float(iterations * prices.iteration + solves * prices.lp)
+
+
+def chores(scip: Pointer) -> float:
+    """About how many bounds SCIP has changed in probing and how often it has looked at its limits.
+
+    That follows the time of presolving closely. SCIP tells it only as a part of its deterministic time.
+    """
+    c = api()
+    total = c.getDeterministicTime(scip) / max(1, c.getNNZs(scip))
+    if c.getStage(scip) in _SEARCHING:
+        total -= _PRIMAL_WEIGHT * c.getNPrimalResolveLPIterations(scip)
+        total -= _DUAL_WEIGHT * c.getNDualResolveLPIterations(scip)
+    return float(max(0.0, total) / _CHORE_WEIGHT)

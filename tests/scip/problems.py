@@ -47,6 +47,17 @@ def random_mip(seed, variables=22, rows=12):
     return model, sign * milp(cost, constraints=LinearConstraint(matrix, lhs, rhs), **terms).fun + 5
 
 
+def hard_knapsack(items=14, rows=3, **parameters):
+    """Profits follow the weights, so presolve and the first LP decide little."""
+    rng = np.random.default_rng(1)
+    weights = rng.integers(10, 100, (rows, items))
+    model = silent_model(**parameters)
+    x = [model.addVar(vtype="B", obj=-int(profit)) for profit in weights.mean(axis=0) + rng.integers(0, 20, items)]
+    for row in weights.tolist():
+        model.addCons(pyscipopt.quicksum(a * variable for a, variable in zip(row, x, strict=True)) <= sum(row) // 2)
+    return model
+
+
 def knapsack(extra, items=14):
     """A knapsack in which no two neighbours go together, said in the way that `extra` names, and its optimum."""
     rng = np.random.default_rng(3)

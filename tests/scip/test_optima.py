@@ -28,6 +28,7 @@ def solve_to(optimum, model, schedule=None):
     return {call.heuristic.split("@")[0] for call in calls if call.incumbents}
 
 
+@pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize("name", SCHEDULES)
 def test_random_mips_of_every_kind_of_variable_and_row(name):
     finders = set()
@@ -38,6 +39,7 @@ def test_random_mips_of_every_kind_of_variable_and_row(name):
     assert finders & {"support", "cluster", "graph", "rows", "random"}
 
 
+@pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize("name", SCHEDULES)
 @pytest.mark.parametrize("extra", ["indicator", "sos", "nonlinear", "handler"])
 def test_constraints_that_the_matrix_lacks(extra, name):
@@ -46,6 +48,7 @@ def test_constraints_that_the_matrix_lacks(extra, name):
     assert finders or extra == "handler"  # a sub-MIP cannot know a user's own handler
 
 
+@pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize("case", ["infeasible", "unbounded", "empty", "no rows", "continuous"])
 def test_the_status_of_odd_problems_is_that_of_default_scip(case):
     def outcome(attached):

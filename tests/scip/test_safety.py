@@ -11,6 +11,7 @@ import pytest
 from heursched_env import Policy, Schedule, instances
 from heursched_env.scip import attach, capi
 from heursched_env.scip.models import read_model
+from heursched_env.scip.parameters import fixed_among
 
 ENDLESS = {
     "lns": Schedule([("fracdiving", None), ("localbranching", None)]),
@@ -148,6 +149,8 @@ def test_fixed_parameters_stay(mips, tmp_path):
     model.optimize()
     assert {name: model.getParam(name) for name in fixed} == fixed
     assert scheduler.totals["fracdiving"].calls > 0
+    assert scheduler.totals["trustregion"].calls > 0
+    assert fixed_among(model, fixed) == list(fixed)
 
 
 def test_a_schedule_that_cannot_run_says_so(mips):

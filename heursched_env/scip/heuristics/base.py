@@ -1,5 +1,6 @@
 """The base class of all heuristics, and the record of one call."""
 
+import functools
 import itertools
 import math
 import time
@@ -81,7 +82,6 @@ class Heuristic:
         solver: The solve that it works on.
         name: Its name without a size.
         size: The size of its next call, if it has sizes.
-        rng: Random numbers that follow SCIP's seed.
     """
 
     descriptor: ClassVar[Descriptor]
@@ -90,9 +90,14 @@ class Heuristic:
         self.solver = solver
         self.name, size = heuristics.split_variant(name)
         self.size = size or heuristics.describe(name).usual_size
-        seed = solver.model.getParam("randomization/randomseedshift")
-        self.rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
+        self._variant = name
         self._resized = 0
+
+    @functools.cached_property
+    def rng(self) -> np.random.Generator:
+        """Random numbers that follow SCIP's seed."""
+        seed = self.solver.model.getParam("randomization/randomseedshift")
+        return np.random.default_rng([seed, zlib.crc32(self._variant.encode())])
 
     @classmethod
     def prepare(cls, solver: Solver) -> None:

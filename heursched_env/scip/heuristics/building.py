@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heursched_env.compiled import compiled
 from heursched_env.scip import capi
 from heursched_env.scip.capi import Pointer, api
 from heursched_env.scip.extraction import Extract
-from heursched_env.scip.matrix import Flags, Indices, Matrix, Reals, tiny_matrix
-from heursched_env.scip.native import call_int, keep_alive
+from heursched_env.scip.kernels import entry
+from heursched_env.scip.matrix import Flags, Indices, Matrix, Reals
+from heursched_env.scip.native import call_int
 
 INFINITY = 1e20
 _INTEGER = capi.VARTYPE_INTEGER
@@ -44,40 +44,55 @@ def build(
     copies the constraints in place of the rows.
     """
     matrix = source.matrix
-    failed, pointers = _build(_functions(), sub, matrix, lower, upper, kept, rows & matrix.complete)
-    if failed:
-        raise MemoryError("SCIP could not build a sub-MIP")
+    if not matrix.complete:
+        # Presolve finds continuous variables that are whole anyway. Constraints such as AND insist that they stay so.
+        integral = np.array([api().varIsIntegral(variable) for variable in source.variables.tolist()], bool)
+        matrix = matrix._replace(integer=integral)
+    pointers = np.zeros(len(kept), np.int64)
+    room = _Room(np.zeros(1, np.int64), np.zeros(1, np.int64), np.zeros(len(kept), np.int64), np.zeros(len(kept)))
+    if not _build(_functions(), sub, matrix, lower, upper, kept, rows & matrix.complete, pointers, room):
+        raise RuntimeError("SCIP could not build a sub-MIP")
     if not matrix.complete:
         _copy_constraints(scip, sub, source, pointers)
     variables: Indices = pointers[kept]
     return variables
 
 
-def compile_kernels() -> None:
-    """Compile the loop, or load it from the cache, by running it on nothing."""
-    nothing = np.zeros(1, bool)
-    _build(_functions(), 0, tiny_matrix(), np.zeros(1), np.zeros(1), nothing, nothing)
+class _Room(NamedTuple):
+    """What is handed to SCIP by address: an empty name, the thing that it made last, and the terms of one row."""
+
+    name: Indices
+    made: Indices
+    variables: Indices
+    values: Reals
 
 
-@compiled
+@entry
 def _build(
-    c: _Functions, sub: int, m: Matrix, lower: Reals, upper: Reals, kept: Flags, rows: Flags
-) -> tuple[bool, Indices]:
-    name = np.zeros(1, np.uint8)
-    made = np.zeros(1, np.int64)
-    pointers = np.zeros(len(kept), np.int64)
+    c: _Functions,
+    sub: int,
+    m: Matrix,
+    lower: Reals,
+    upper: Reals,
+    kept: Flags,
+    rows: Flags,
+    pointers: Indices,
+    room: _Room,
+) -> bool:
+    name = room.name
+    made = room.made
+    variables = room.variables
+    values = room.values
     for j in range(len(kept)):
         if kept[j]:
             kind = _CONTINUOUS if not m.integer[j] else _BINARY if lower[j] >= 0 and upper[j] <= 1 else _INTEGER
             about = (max(lower[j], -INFINITY), min(upper[j], INFINITY), m.objective[j], kind)
             if call_int(c.createVarBasic, (sub, made.ctypes.data, name.ctypes.data, *about)) != 1:
-                return True, pointers
+                return False
             pointers[j] = made[0]
             if call_int(c.addVar, (sub, made[0])) != 1:
-                return True, pointers
+                return False
             call_int(c.releaseVar, (sub, made.ctypes.data))
-    variables = np.zeros(len(kept), np.int64)
-    values = np.zeros(len(kept))
     for i in range(len(rows)):
         if not rows[i]:
             continue
@@ -96,12 +111,11 @@ def _build(
         terms = (count, variables.ctypes.data, values.ctypes.data)
         sides = (max(m.lhs[i] - constant, -INFINITY), min(m.rhs[i] - constant, INFINITY))
         if call_int(c.createConsBasicLinear, (sub, made.ctypes.data, name.ctypes.data, *terms, *sides)) != 1:
-            return True, pointers
+            return False
         if call_int(c.addCons, (sub, made[0])) != 1:
-            return True, pointers
+            return False
         call_int(c.releaseCons, (sub, made.ctypes.data))
-    keep_alive((name, made, variables, values))
-    return False, pointers
+    return True
 
 
 def _copy_constraints(scip: Pointer, sub: Pointer, source: Extract, pointers: Indices) -> None:

@@ -1,21 +1,22 @@
 """Feasibility Jump as a heuristic: where it starts, how long it runs, and when it hands in a solution."""
 
-import functools
-
 import numpy as np
 
-from heursched_env.scip import extraction
+from heursched_env.scip import kernels
 from heursched_env.scip.heuristics import jump_kernel
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
 from heursched_env.scip.heuristics.slacks import Folded, fold
-from heursched_env.scip.matrix import Matrix, tiny_matrix
+from heursched_env.scip.matrix import Matrix
 from heursched_env.scip.solver import Solver
 
 OPERATION = 8e-9  # the work of one of the kernel's operations
 FIRST_STRETCH = 1e-3  # the work between two looks at the solve; it grows up to the next figure
 LONGEST_STRETCH = 0.03
-STALL = 1.0  # a call with no cap of its own ends after this much work without an improvement
+STALL = 1.0  # a call with no cap of its own ends after this much work without an improvement, or after a sweep
 REFUSALS = 3  # a call ends when SCIP's check has refused this many points in a row
+# What the search takes per nonzero, and per variable or row.
+NONZERO_BYTES = 64
+LINE_BYTES = 200
 
 
 class Jump(Heuristic):
@@ -31,8 +32,12 @@ class Jump(Heuristic):
 
     @classmethod
     def prepare(cls, solver: Solver) -> None:
-        """Compile the search."""
-        _compile()
+        """Link the search."""
+        kernels.load()
+
+    def can_run(self) -> bool:
+        """There must be memory left for the search."""
+        return self.solver.memory_left() > self.solver.bytes_per(NONZERO_BYTES, LINE_BYTES)
 
     def run(self, attempt: Attempt) -> None:
         """Search in stretches, and hand in the best point of each."""
@@ -61,7 +66,10 @@ class Jump(Heuristic):
             attempt.work = OPERATION * (int(own["operations"]) - first_operation) + check * checks
             if own["best_step"] > found_before:
                 work_at_gain = attempt.work
-            if attempt.work > (attempt.max_work or work_at_gain + STALL) or self._calls_to_skip:
+            if (
+                attempt.work > (attempt.max_work or work_at_gain + max(STALL, self.solver.prices.sweep))
+                or self._calls_to_skip
+            ):
                 break
             if self.solver.stopped():
                 break
@@ -99,12 +107,3 @@ class Jump(Heuristic):
             self._refusals = 0
             self._calls_to_skip = self._next_skip
             self._next_skip *= 4
-
-
-@functools.cache
-def _compile() -> None:
-    extraction.compile_kernels()
-    matrix = tiny_matrix()
-    state = jump_kernel.new_state(matrix, fold(matrix).soft, 1)
-    jump_kernel.move_to(matrix, state, np.zeros(1))
-    jump_kernel.search(matrix, state, 1, 1)

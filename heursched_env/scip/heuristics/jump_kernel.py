@@ -7,14 +7,16 @@ it raises the weights of violated rows, or that of the objective if no row is vi
 A step touches only the rows of one variable, and samples of bounded size, so its cost does not grow with the problem.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from heursched_env.compiled import compiled
+from heursched_env.scip.heuristics.sampling import draw, include
 from heursched_env.scip.heuristics.slacks import HIGH_PRICE, HIGH_START, HIGH_STEP, LOW_PRICE, LOW_START, LOW_STEP
-from heursched_env.scip.matrix import Flags, Indices, Matrix, Reals
+from heursched_env.scip.kernels import entry, kernel
+from heursched_env.scip.kernels.blocks import ArrayOf
+from heursched_env.scip.matrix import Flags, Indices, Matrix, Reals, Table
 
 CANDIDATES = 25  # good jumps that a step compares
 BUMPED_ROWS = 16  # violated rows whose weight one step raises
@@ -41,7 +43,7 @@ SCALARS = np.dtype(
 
 
 class State(NamedTuple):
-    """All that the search knows. A set of indices is a pair of arrays; see `_include`.
+    """All that the search knows. A set of indices is a pair of arrays; see `include`.
 
     Attributes:
         x: The current point. `best` is the best feasible one, and differs from it only in the set `changed`.
@@ -54,13 +56,13 @@ class State(NamedTuple):
         points: Room for one variable's breakpoints: the value, and the changes of the constant and of the slope.
     """
 
-    scalars: NDArray[np.void]
+    scalars: Annotated[NDArray[np.void], ArrayOf(SCALARS)]
     x: Reals
     best: Reals
     jump: Reals
     score: Reals
     cost: Reals
-    soft: Reals
+    soft: Table
     binary: Flags
     activity: Reals
     weight: Reals
@@ -76,7 +78,7 @@ class State(NamedTuple):
     violated_at: Indices
     changed: Indices
     changed_at: Indices
-    points: Reals
+    points: Table
 
 
 def new_state(m: Matrix, soft: Reals, seed: int) -> State:
@@ -90,7 +92,9 @@ def new_state(m: Matrix, soft: Reals, seed: int) -> State:
     scalars["objective_unit"] = 1 / (
         np.abs(m.objective).max(initial=0.0) or soft[:, [LOW_PRICE, HIGH_PRICE]].max(initial=0.0) or 1.0
     )
-    reach, slope = _row_scales(m)
+    reach = np.zeros(rows)
+    slope = np.zeros(rows)
+    _scale_rows(m, reach, slope)
 
     def empty_set(name: str, size: int) -> dict[str, Indices]:
         return {name: np.zeros(size + 1, np.int64), f"{name}_at": np.zeros(size, np.int64)}
@@ -117,10 +121,8 @@ def new_state(m: Matrix, soft: Reals, seed: int) -> State:
     )
 
 
-@compiled
-def _row_scales(m: Matrix) -> tuple[Reals, Reals]:
-    reach = np.zeros(len(m.lhs))
-    slope = np.zeros(len(m.lhs))
+@entry
+def _scale_rows(m: Matrix, reach: Reals, slope: Reals) -> None:
     for i in range(len(m.lhs)):
         scale = 1e-9
         for p in range(m.row_start[i], m.row_start[i + 1]):
@@ -130,46 +132,15 @@ def _row_scales(m: Matrix) -> tuple[Reals, Reals]:
                 reach[i] = max(reach[i], abs(m.row_value[p]) * span)
                 scale = max(scale, abs(m.row_value[p]) * min(span, 1.0))
         slope[i] = (1 - VIOLATION) / scale
-    return reach, slope
 
 
-# The functions below allocate nothing. Without numba's reference counts, passing them arrays is free.
-_kernel = compiled(_nrt=False, error_model="numpy")
-
-
-@_kernel
-def _include(items: Indices, at: Indices, item: int, member: bool) -> None:
-    """Add or remove an item. `items[0]` is the set's size, and `at[item]` the item's place in `items`, or 0."""
-    if member and at[item] == 0:
-        items[0] += 1
-        items[items[0]] = item
-        at[item] = items[0]
-    elif not member and at[item] != 0:
-        last = items[items[0]]
-        items[at[item]] = last
-        at[last] = at[item]
-        at[item] = 0
-        items[0] -= 1
-
-
-@_kernel
-def _draw(scalars: NDArray[np.void], count: int) -> int:
-    """A random number below `count`, by xorshift."""
-    bits = scalars[0]["random"]
-    bits ^= bits << np.uint64(13)
-    bits ^= bits >> np.uint64(7)
-    bits ^= bits << np.uint64(17)
-    scalars[0]["random"] = bits
-    return np.int64(((bits >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))  # type: ignore[return-value]
-
-
-@_kernel
+@kernel
 def _penalty(activity: float, low: float, high: float, slope: float) -> float:
     excess = max(low - activity, activity - high)
     return VIOLATION + slope * excess if excess > 0 else 0.0
 
 
-@_kernel
+@kernel
 def _slack_cost(soft: Reals, i: int, activity: float) -> float:
     below = activity < soft[i, LOW_START]
     excess = soft[i, LOW_START] - activity if below else activity - soft[i, HIGH_START]
@@ -181,14 +152,14 @@ def _slack_cost(soft: Reals, i: int, activity: float) -> float:
     )
 
 
-@compiled(inline="always")
+@kernel
 def _gain(s: State, j: int) -> float:
     """What the jump of variable j pays in all, less a margin for rounding."""
     own = s.scalars[0]
     return float(s.score[j] - own["objective_weight"] * s.cost[j] - 1e-7 * own["increment"])
 
 
-@_kernel
+@kernel
 def _sort(points: Reals, count: int) -> None:
     """Shell sort by value. Of equal values, a row that starts to hold comes before one that stops."""
     gap = 1
@@ -204,7 +175,7 @@ def _sort(points: Reals, count: int) -> None:
         gap //= 3
 
 
-@_kernel
+@kernel
 def _add_point(points: Reals, count: int, value: float, constant: float, slope: float) -> int:
     points[count, 0] = value
     points[count, 1] = constant
@@ -212,7 +183,7 @@ def _add_point(points: Reals, count: int, value: float, constant: float, slope: 
     return count + 1
 
 
-@_kernel
+@kernel
 def _best_value(m: Matrix, s: State, j: int) -> float:
     """The best other value of a variable that is not binary, by a sweep over the ends of its rows' feasible ranges."""
     count = 0
@@ -266,7 +237,7 @@ def _best_value(m: Matrix, s: State, j: int) -> float:
     return float(best)
 
 
-@_kernel
+@kernel
 def _refresh(m: Matrix, s: State, j: int) -> None:
     """Compute the jump and the score of one variable from scratch."""
     target = m.lower[j] + m.upper[j] - s.x[j] if s.binary[j] else _best_value(m, s, j)
@@ -283,11 +254,11 @@ def _refresh(m: Matrix, s: State, j: int) -> None:
     s.jump[j] = jump
     s.score[j] = score
     s.cost[j] = cost
-    _include(s.good, s.good_at, j, _gain(s, j) > 0)
-    _include(s.improving, s.improving_at, j, cost < 0 or (not s.binary[j] and m.objective[j] != 0))
+    include(s.good, s.good_at, j, _gain(s, j) > 0)
+    include(s.improving, s.improving_at, j, cost < 0 or (not s.binary[j] and m.objective[j] != 0))
 
 
-@compiled(inline="always")
+@kernel
 def _rescore_row(m: Matrix, s: State, i: int, old_activity: float, old_weight: float) -> None:
     """Bring the scores of a row's variables up to date, after its activity or its weight has changed."""
     low = s.low[i]
@@ -305,11 +276,11 @@ def _rescore_row(m: Matrix, s: State, i: int, old_activity: float, old_weight: f
         change = base - then + old_weight * _penalty(old_activity + shift, low, high, slope)
         s.score[k] += change
         if change > 0 and s.good_at[k] == 0 and _gain(s, k) > 0:
-            _include(s.good, s.good_at, k, True)
+            include(s.good, s.good_at, k, True)
     s.scalars[0]["operations"] += m.row_start[i + 1] - m.row_start[i]
 
 
-@compiled(inline="always")
+@kernel
 def _reprice_row(m: Matrix, s: State, i: int, old_activity: float) -> None:
     """Bring the costs of a soft row's variables up to date, after its activity has changed."""
     activity = s.activity[i]
@@ -321,41 +292,41 @@ def _reprice_row(m: Matrix, s: State, i: int, old_activity: float) -> None:
         change = _slack_cost(s.soft, i, activity + shift) - _slack_cost(s.soft, i, old_activity + shift) - base
         s.cost[k] += change
         if change < 0 and s.cost[k] < 0:
-            _include(s.improving, s.improving_at, k, True)
+            include(s.improving, s.improving_at, k, True)
         if change < 0 and _gain(s, k) > 0:
-            _include(s.good, s.good_at, k, True)
+            include(s.good, s.good_at, k, True)
     s.scalars[0]["operations"] += m.row_start[i + 1] - m.row_start[i]
 
 
-@_kernel
+@kernel
 def _refresh_some(m: Matrix, s: State, i: int) -> None:
     """A stale jump of a variable that is not binary may not be the one that would mend this violated row."""
     length = m.row_start[i + 1] - m.row_start[i]
     for turn in range(min(length, REFRESHED)):
-        k = m.row_variable[m.row_start[i] + (turn if length <= REFRESHED else _draw(s.scalars, length))]
+        k = m.row_variable[m.row_start[i] + (turn if length <= REFRESHED else draw(s.scalars, length))]
         if not s.binary[k]:
             _refresh(m, s, k)
 
 
-@_kernel
+@kernel
 def _make_jump(m: Matrix, s: State, j: int) -> None:
     jump = s.jump[j]
     for p in range(m.column_start[j], m.column_start[j + 1]):
         i = m.column_row[p]
         before = s.activity[i]
         s.activity[i] += m.column_value[p] * jump
-        _include(s.violated, s.violated_at, i, not s.low[i] <= s.activity[i] <= s.high[i])
+        include(s.violated, s.violated_at, i, not s.low[i] <= s.activity[i] <= s.high[i])
         _rescore_row(m, s, i, before, s.weight[i])
         if s.soft[i, LOW_PRICE] + s.soft[i, HIGH_PRICE] > 0:
             _reprice_row(m, s, i, before)
     s.x[j] = min(m.upper[j], max(m.lower[j], s.x[j] + jump))
     s.scalars[0]["value"] += m.objective[j] * jump
     s.scalars[0]["operations"] += 2 * (m.column_start[j + 1] - m.column_start[j])
-    _include(s.changed, s.changed_at, j, True)
+    include(s.changed, s.changed_at, j, True)
     _refresh(m, s, j)
 
 
-@_kernel
+@kernel
 def _pick(m: Matrix, s: State) -> int:
     """The best of a sample of the good jumps, or -1. Those that are good no longer leave the set as they are met."""
     while s.good[0] > 0:
@@ -365,10 +336,10 @@ def _pick(m: Matrix, s: State) -> int:
         for turn in range(min(size, CANDIDATES)):
             if s.good[0] == 0:
                 break
-            j = s.good[size - turn if size <= CANDIDATES else 1 + _draw(s.scalars, s.good[0])]
+            j = s.good[size - turn if size <= CANDIDATES else 1 + draw(s.scalars, s.good[0])]
             gain = _gain(s, j)
             if gain <= 0:
-                _include(s.good, s.good_at, j, False)
+                include(s.good, s.good_at, j, False)
             elif gain > most:
                 best = j
                 most = gain
@@ -380,32 +351,32 @@ def _pick(m: Matrix, s: State) -> int:
     return -1
 
 
-@_kernel
+@kernel
 def _raise_row_weights(m: Matrix, s: State) -> None:
     size = s.violated[0]
     for turn in range(min(size, BUMPED_ROWS)):
-        i = s.violated[1 + (turn if size <= BUMPED_ROWS else _draw(s.scalars, size))]
+        i = s.violated[1 + (turn if size <= BUMPED_ROWS else draw(s.scalars, size))]
         before = s.weight[i]
         s.weight[i] += s.scalars[0]["increment"]
         _rescore_row(m, s, i, s.activity[i], before)
         _refresh_some(m, s, i)
 
 
-@_kernel
+@kernel
 def _raise_objective_weight(m: Matrix, s: State) -> None:
     own = s.scalars[0]
     own["objective_weight"] += own["increment"] * own["objective_unit"]
     size = s.improving[0]
     for turn in range(min(size, RESCANNED)):
-        j = s.improving[1 + (turn if size <= RESCANNED else _draw(s.scalars, size))]
-        if not s.binary[j] and _draw(s.scalars, min(size, RESCANNED)) < 2 * REFRESHED:
+        j = s.improving[1 + (turn if size <= RESCANNED else draw(s.scalars, size))]
+        if not s.binary[j] and draw(s.scalars, min(size, RESCANNED)) < 2 * REFRESHED:
             _refresh(m, s, j)
         elif _gain(s, j) > 0:
-            _include(s.good, s.good_at, j, True)
+            include(s.good, s.good_at, j, True)
     own["operations"] += min(size, RESCANNED)
 
 
-@_kernel
+@kernel
 def _rebuild(m: Matrix, s: State) -> None:
     """Compute everything from the point and the weights, which clears rounding errors, and scale the weights back."""
     own = s.scalars[0]
@@ -417,7 +388,7 @@ def _rebuild(m: Matrix, s: State) -> None:
         s.activity[i] = activity
         own["value"] += _slack_cost(s.soft, i, activity)
         s.weight[i] = max(s.weight[i] / own["increment"], 1e-3)
-        _include(s.violated, s.violated_at, i, not s.low[i] <= activity <= s.high[i])
+        include(s.violated, s.violated_at, i, not s.low[i] <= activity <= s.high[i])
     own["objective_weight"] /= own["increment"]
     own["increment"] = 1.0
     for j in range(len(s.x)):
@@ -427,17 +398,17 @@ def _rebuild(m: Matrix, s: State) -> None:
     own["rebuilt_at"] = own["operations"]
 
 
-@_kernel
+@entry
 def move_to(m: Matrix, s: State, point: Reals) -> None:
     """Go on from the nearest point that respects bounds and integrality. The weights stay."""
     for j in range(len(point)):
         value = np.rint(point[j]) if m.integer[j] else point[j]
         s.x[j] = min(m.upper[j], max(m.lower[j], value))
-        _include(s.changed, s.changed_at, j, True)
+        include(s.changed, s.changed_at, j, True)
     _rebuild(m, s)
 
 
-@_kernel
+@entry
 def search(m: Matrix, s: State, last_step: int, last_operation: int) -> None:
     """Take steps until one of the two counts is reached. Where it pauses has no effect on the path."""
     own = s.scalars[0]
@@ -463,4 +434,4 @@ def search(m: Matrix, s: State, last_step: int, last_operation: int) -> None:
             while s.changed[0] > 0:
                 k = s.changed[s.changed[0]]
                 s.best[k] = s.x[k]
-                _include(s.changed, s.changed_at, k, False)
+                include(s.changed, s.changed_at, k, False)

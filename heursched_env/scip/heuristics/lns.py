@@ -9,7 +9,7 @@ from heursched_env.scip import capi
 from heursched_env.scip.capi import Pointer, api
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
 from heursched_env.scip.hooks import Watcher, watching
-from heursched_env.scip.parameters import overridden, set_unless_fixed
+from heursched_env.scip.parameters import fixed_among, overridden, set_unless_fixed, unfixed
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.work import Prices, lp_work
 
@@ -21,6 +21,8 @@ _UNRATIONED = {"nodesofs": 2**31 - 1, "nodesquot": 0.0, "maxnodes": _PLENTY, "mi
 # so their ratio is taken to be constant.
 SUB_MIP_SETUP = 500
 _COPYING_PLUGINS = 0.01
+# A sub-MIP inherits the mark `fix`, and SCIP then fails as it sets parameters of these kinds there.
+_SET_IN_SUB_MIPS = ("limits/", "misc/", "display/", "timing/", "lp/")
 _UNSET = 1e99  # what SCIP stores for limits/primal when there is none
 
 
@@ -45,8 +47,6 @@ class SubMipWatcher(Watcher):
         attempt.ran = True
         attempt.iterations = 1  # success in presolve takes no node, but needs a limit of 1
         attempt.work = self._setup
-        for name in (b"limits/stallnodes", b"limits/bestsol", b"limits/totalnodes"):
-            c.unfixParam(sub, name)
         # A hidden stall limit and a cap on improvements would each end the search before its limit.
         c.setLongintParam(sub, b"limits/stallnodes", -1)
         c.setIntParam(sub, b"limits/bestsol", -1)
@@ -131,14 +131,30 @@ class Lns(Heuristic):
 
     parameters: ClassVar[dict[str, object]] = {**_UNRATIONED, "nwaitingnodes": 0}
     watcher: ClassVar[type[SubMipWatcher]] = SubMipWatcher
+    _fixed: list[str] | None = None
 
     def run(self, attempt: Attempt) -> None:
         """Solve one sub-MIP."""
         scip = self.solver.scip
+        model = self.solver.model
+        is_first_call = self._fixed is None
+        if self._fixed is None:
+            self._fixed = fixed_among(model, model.getParams())
+        prefix = f"heuristics/{self.name}/"
+        own = [name for name in self._fixed if name.startswith(prefix)]
+        parameters = dict(self.parameters)
+        if prefix + "maxnodes" in own or prefix + "nodesofs" in own:
+            parameters["minnodes"] = 0  # or it would find its ration of nodes too small to start with
         watcher = self.watcher(self.solver, attempt)
-        with overridden(self.solver.model, self.name, self.parameters), watching(watcher):
+        with (
+            overridden(model, self.name, parameters),
+            unfixed(model, (name for name in self._fixed if name.startswith(_SET_IN_SUB_MIPS))),
+            watching(watcher),
+        ):
             capi.execute(scip, api().findHeur(scip, self.name.encode()))
         watcher.finish()
+        if own and is_first_call and not attempt.ran:
+            self.solver.warn(f"{self.name} did not run when it was called, perhaps since {', '.join(own)} is fixed")
 
 
 class Rens(Lns):

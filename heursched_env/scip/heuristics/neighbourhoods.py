@@ -1,14 +1,14 @@
 """Neighbourhoods: ways to fix most integer variables, so that a sub-MIP can search the rest."""
 
-import functools
 import math
 
 import numpy as np
 
-from heursched_env.compiled import compiled
+from heursched_env.scip import kernels
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
 from heursched_env.scip.heuristics.submip import SubMip
-from heursched_env.scip.matrix import Flags, Matrix, Reals, tiny_matrix
+from heursched_env.scip.heuristics.walking import walk
+from heursched_env.scip.matrix import Flags, Reals
 from heursched_env.scip.solver import Solver
 
 
@@ -17,9 +17,13 @@ class Neighbourhood(Heuristic):
 
     @classmethod
     def prepare(cls, solver: Solver) -> None:
-        """Compile the loops and make the second SCIP."""
+        """Link the kernels and make the second SCIP."""
+        kernels.load()
         solver.shared(SubMip)
-        _compile()
+
+    def can_run(self) -> bool:
+        """There must be memory left."""
+        return self.solver.memory_left() > 0
 
     def centre(self) -> Reals | None:
         """The point at whose values variables are fixed."""
@@ -103,8 +107,7 @@ class Rows(Neighbourhood):
         """The share `size` of the marked integer variables, taken row by row."""
         matrix = self.solver.matrix
         wanted = math.ceil(size * (matrix.integer & among).sum())
-        taken: Flags = _walk(matrix, among, wanted, self.connected, int(self.rng.integers(2**31)))
-        return taken
+        return walk(matrix, among, wanted, self.connected, self.rng)
 
 
 class Graph(Rows):
@@ -120,47 +123,3 @@ class Cluster(Graph):
         """Walk along the nonzero variables alone."""
         nonzero = np.abs(centre) > 1e-6
         return ~nonzero | self.walk(nonzero, size)
-
-
-@compiled
-def _walk(m: Matrix, among: Flags, wanted: int, connected: bool, seed: int) -> Flags:
-    """Take the marked variables of one row after another, until `wanted` integer ones are taken."""
-    np.random.seed(seed)
-    taken = np.zeros(len(m.objective), np.bool_)
-    queued = np.zeros(len(m.lhs), np.bool_)
-    order = np.random.permutation(len(m.lhs))
-    frontier = np.zeros(len(m.lhs), np.int64)
-    waiting = 0
-    position = 0
-    while wanted > 0 and (waiting > 0 or position < len(order)):
-        if waiting > 0:
-            drawn = np.random.randint(waiting)
-            i = frontier[drawn]
-            waiting -= 1
-            frontier[drawn] = frontier[waiting]
-        else:
-            i = order[position]
-            position += 1
-            queued[i] = True
-        length = 0
-        for p in range(m.row_start[i], m.row_start[i + 1]):
-            length += among[m.row_variable[p]]
-        # A row that is longer than all that is wanted is thinned out, or it alone would be the neighbourhood.
-        share = (0.5 * wanted + 4) / max(1, length)
-        for p in range(m.row_start[i], m.row_start[i + 1]):
-            j = m.row_variable[p]
-            if taken[j] or not among[j] or wanted <= 0 or np.random.random() > share:
-                continue
-            taken[j] = True
-            wanted -= m.integer[j]
-            for q in range(m.column_start[j], m.column_start[j + 1] if connected else 0):
-                if not queued[m.column_row[q]]:
-                    queued[m.column_row[q]] = True
-                    frontier[waiting] = m.column_row[q]
-                    waiting += 1
-    return taken
-
-
-@functools.cache
-def _compile() -> None:
-    _walk(tiny_matrix(), np.ones(1, bool), 1, True, 0)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from heursched_env.compiled import compiled
+from heursched_env.scip.kernels import entry, kernel
 from heursched_env.scip.matrix import Flags, Matrix, Reals
 
 TOLERANCE = 1e-6
 ROUNDS = 8
 
 
-@compiled(inline="always")
+@kernel
 def _activity_range(m: Matrix, i: int, lower: Reals, upper: Reals) -> tuple[float, float, int]:
     """The least and the most activity of a row, and how many of its variables are free."""
     least = 0.0
@@ -25,7 +25,7 @@ def _activity_range(m: Matrix, i: int, lower: Reals, upper: Reals) -> tuple[floa
     return least, most, free
 
 
-@compiled(error_model="numpy")
+@kernel
 def _tighten(m: Matrix, i: int, lower: Reals, upper: Reals, room_up: float, room_down: float, alone: bool) -> bool:
     """Tighten the bounds of a row's variables. Continuous ones are tightened only where that decides them."""
     changed = False
@@ -52,7 +52,7 @@ def _tighten(m: Matrix, i: int, lower: Reals, upper: Reals, room_up: float, room
     return changed
 
 
-@compiled
+@kernel
 def _fix_dominated(m: Matrix, lower: Reals, upper: Reals, lhs: Reals, rhs: Reals) -> bool:
     """Fix each variable that no row keeps from its best bound."""
     changed = False
@@ -76,15 +76,17 @@ def _fix_dominated(m: Matrix, lower: Reals, upper: Reals, lhs: Reals, rhs: Reals
     return changed
 
 
-@compiled
 def reduce(m: Matrix, lower: Reals, upper: Reals) -> tuple[bool, Flags]:
     """Tighten the bounds in place. Return whether the problem may be feasible, and which rows can still be violated.
 
     An optimal solution is kept, but not every feasible one.
     """
-    lhs = m.lhs.copy()
-    rhs = m.rhs.copy()
-    needed = np.ones(len(lhs), np.bool_)
+    needed = np.ones(len(m.lhs), bool)
+    return _reduce(m, lower, upper, m.lhs.copy(), m.rhs.copy(), needed), needed
+
+
+@entry
+def _reduce(m: Matrix, lower: Reals, upper: Reals, lhs: Reals, rhs: Reals, needed: Flags) -> bool:
     for _ in range(ROUNDS):
         changed = False
         for i in range(len(lhs)):
@@ -92,7 +94,7 @@ def reduce(m: Matrix, lower: Reals, upper: Reals) -> tuple[bool, Flags]:
                 continue
             least, most, free = _activity_range(m, i, lower, upper)
             if least - rhs[i] > TOLERANCE * max(1.0, abs(rhs[i])) or lhs[i] - most > TOLERANCE * max(1.0, abs(lhs[i])):
-                return False, needed
+                return False
             if least >= lhs[i] - 1e-9:
                 lhs[i] = -np.inf
             if most <= rhs[i] + 1e-9:
@@ -109,4 +111,4 @@ def reduce(m: Matrix, lower: Reals, upper: Reals) -> tuple[bool, Flags]:
             changed |= _fix_dominated(m, lower, upper, lhs, rhs)
         if not changed:
             break
-    return True, needed
+    return True

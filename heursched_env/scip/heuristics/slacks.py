@@ -79,7 +79,7 @@ def fold(m: Matrix) -> Folded:
     by_row = (start, (np.cumsum(kept) - 1)[m.row_variable[entries]], m.row_value[entries])
     by_column = transpose(*by_row, int(kept.sum()))
     columns = (m.objective[kept], m.lower[kept], m.upper[kept], m.integer[kept])
-    matrix = Matrix(*columns, lhs, rhs, *by_row, *by_column, m.complete)  # type: ignore[call-arg]
+    matrix = Matrix(*columns, lhs, rhs, *by_row, *by_column, m.complete)
     return Folded(matrix, soft, float(m.objective[slacks] @ rest), kept, m, slacks, rest, direction)
 
 

@@ -1,6 +1,5 @@
 """The sub-MIP runner that all neighbourhoods share."""
 
-import functools
 import math
 
 import numpy as np
@@ -11,17 +10,22 @@ from heursched_env.scip import capi, extraction, hooks
 from heursched_env.scip.capi import Pointer, api
 from heursched_env.scip.heuristics import building, reduction
 from heursched_env.scip.heuristics.base import Attempt
-from heursched_env.scip.matrix import Flags, Indices, Reals, tiny_matrix
+from heursched_env.scip.matrix import Flags, Indices, Matrix, Reals
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.work import Prices, lp_work
 
-START_UP = 2e-3  # the work of starting and ending a solve of any size
+START_UP = 4e-3  # the work of starting and ending a solve of any size
 SETUP_SWEEPS = 4  # building, presolving and freeing a sub-MIP, in sweeps of it
 REDUCTION_SWEEPS = 0.03  # choosing and shrinking it, in sweeps of the main problem
-# A call with no cap of its own may do this much work, and this much more per node. A cap that depended on the node
-# limit would make a call with a lower limit take another path.
+# A call with no cap of its own may do this much work, and this much more per node. Both grow where its set-up alone
+# takes longer. A cap that depended on the node limit would make a call with a lower limit take another path.
 BASE_WORK = 0.3
 WORK_PER_NODE = 0.01
+# SCIP's presolving of cumulative constraints can go on for ever, and does no work that would show.
+PRESOLVE_ROUNDS = 50
+# What a sub-MIP takes per nonzero, and per variable or row.
+NONZERO_BYTES = 250
+LINE_BYTES = 2500
 
 _PARAMETERS = {
     "misc/catchctrlc": False,
@@ -34,6 +38,7 @@ _PARAMETERS = {
     "misc/calcintegral": False,
     "timing/statistictiming": False,
     "presolving/maxrestarts": 0,
+    "presolving/maxrounds": PRESOLVE_ROUNDS,
     "estimation/restarts/restartpolicy": "n",
     "conflict/enable": False,
     "branching/pscost/priority": 10**8,
@@ -47,7 +52,6 @@ class SubMip:
     """A second SCIP, which is given one small problem after another. Making it once saves loading its plugins."""
 
     def __init__(self) -> None:
-        _compile()
         self._model = pyscipopt.Model()
         self._model.hideOutput()
         self._scip = capi.pointer(self._model)
@@ -79,6 +83,9 @@ class SubMip:
             if target > 0:
                 attempt.submit(point)
             return
+        if _bytes(matrix, kept, rows) > solver.memory_left():
+            attempt.exhausted = False
+            return
         c = api()
         c.createProbBasic(self._scip, b"")
         try:
@@ -96,6 +103,7 @@ class SubMip:
             {
                 "limits/totalnodes": attempt.limit or -1,
                 "limits/time": max(0.0, main.getParam("limits/time") - main.getSolvingTime()),
+                "limits/memory": max(0.0, search.solver.memory_left() / 2**20),
                 "timing/clocktype": main.getParam("timing/clocktype"),
                 "numerics/feastol": main.getParam("numerics/feastol"),
                 "randomization/randomseedshift": seed,
@@ -104,7 +112,9 @@ class SubMip:
         with hooks.watching(search):
             try:
                 api().solve(self._scip)
-            except RuntimeError:  # numerical trouble in a sub-MIP is no reason to end the user's solve
+            except capi.ScipError as error:
+                if error.code != capi.LPERROR:  # numerical trouble in one sub-MIP says nothing about the next
+                    raise
                 attempt.exhausted = False
                 return
         search.count(self._scip)
@@ -122,12 +132,14 @@ class _Search(hooks.Watcher):
         self._variables = variables
         self._setup = attempt.work + START_UP
         self._prices: Prices | None = None
+        self._scale = 1.0
 
     def sub_mip_starts(self, sub: Pointer) -> None:
         """Charge the set-up, and keep any single LP from outlasting the cap, since nothing can interrupt one."""
         prices = Prices.at(sub)
         self._setup += SETUP_SWEEPS * prices.sweep
-        iterations = (self.attempt.max_work or BASE_WORK) / prices.iteration
+        self._scale = max(1.0, SETUP_SWEEPS * prices.sweep / BASE_WORK)
+        iterations = (self.attempt.max_work or self._scale * BASE_WORK) / prices.iteration
         api().setLongintParam(sub, b"lp/iterlim", int(iterations) + 100)
 
     def solution(self, scip: Pointer, solution: Pointer) -> None:
@@ -149,7 +161,7 @@ class _Search(hooks.Watcher):
         """Stop with the main solve, or when the work is used up."""
         self.count(sub)
         attempt = self.attempt
-        cap = attempt.max_work or BASE_WORK + WORK_PER_NODE * attempt.iterations
+        cap = attempt.max_work or self._scale * (BASE_WORK + WORK_PER_NODE * attempt.iterations)
         return attempt.work - self._setup > cap or self.solver.stopped()
 
     def count(self, sub: Pointer) -> None:
@@ -164,13 +176,12 @@ class _Search(hooks.Watcher):
             attempt.work += lp_work(sub, self._prices)
 
 
+def _bytes(matrix: Matrix, kept: Flags, rows: Flags) -> float:
+    """About how much memory a sub-MIP needs up to its first LP. Until then SCIP hardly looks at its limit."""
+    nonzeros = np.diff(matrix.column_start)[kept].sum()
+    return float(NONZERO_BYTES * nonzeros + LINE_BYTES * (kept.sum() + rows.sum()))
+
+
 def _margin(cutoff: float) -> float:
     """The least improvement that is more than the LP solver's tolerance."""
     return 1e-6 * min(max(1.0, abs(cutoff)), 10.0)
-
-
-@functools.cache
-def _compile() -> None:
-    extraction.compile_kernels()
-    building.compile_kernels()
-    reduction.reduce(tiny_matrix(), np.zeros(1), np.ones(1))

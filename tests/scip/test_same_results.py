@@ -1,0 +1,73 @@
+"""Random models end alike with and without `attach`. HEURSCHED_RANDOM_MODELS=5000 runs that many."""
+
+import os
+from collections import Counter
+
+import pytest
+from random_models import KINDS, random_lp, random_model
+
+from heursched_env import Policy, Schedule, control, heuristics
+from heursched_env.scip import attach
+
+MODELS = int(os.environ.get("HEURSCHED_RANDOM_MODELS", len(KINDS)))
+ENTRIES = [(item.name, 300 if item.unit == "steps" else 5) for item in heuristics.BUILT_IN]
+# heursched's own come first, since nothing is left for them once SCIP's have run.
+EVERYTHING = Schedule(
+    sorted(ENTRIES, key=lambda entry: entry[0] in heuristics.PAPER), policy=Policy(patience=0, effort=0)
+)
+WAYS = [{"schedule": EVERYTHING}, *({"goal": goal} for goal in control.GOALS)]
+NO_OPTIMUM = ("infeasible", "unbounded")
+
+pytestmark = pytest.mark.usefixtures("eager")
+
+
+def solved(model, **way):
+    calls = []
+    model.setParam("limits/time", 30)
+    if way:
+        attach(model, **way, on_call=calls.append)
+    model.optimize()
+    return calls
+
+
+def differences(plain, model):
+    statuses = {plain.getStatus(), model.getStatus()}
+    if "inforunbd" in statuses and statuses <= {"inforunbd", *NO_OPTIMUM}:
+        return  # SCIP can tell which of the two only if it has come across a solution
+    if len(statuses) > 1:
+        yield statuses
+    elif statuses == {"optimal"}:
+        if model.getObjVal() != pytest.approx(plain.getObjVal(), rel=1e-5, abs=1e-3):
+            yield plain.getObjVal(), model.getObjVal()
+        if not model.checkSol(model.getBestSol(), printreason=False, original=True):
+            yield "the solution is infeasible"
+
+
+def test_status_and_optimum_are_those_of_default_scip():
+    found = []
+    statuses = Counter()
+    finders = Counter()
+    for seed in range(MODELS):
+        solved(plain := random_model(seed))
+        statuses[plain.getStatus()] += 1
+        for way in WAYS:
+            calls = solved(model := random_model(seed), **way)
+            finders.update({way.get("goal", "schedule") for call in calls if call.incumbents})
+            found += [(seed, way.get("goal"), difference) for difference in differences(plain, model)]
+    print(statuses, finders)
+    assert not found
+    assert MODELS > statuses["optimal"] > 0.7 * MODELS
+    assert len(finders) == len(WAYS)
+
+
+def test_the_duals_of_a_linear_program_are_those_of_default_scip():
+    def duals(seed, **way):
+        model, rows = random_lp(seed)
+        assert not any(call.ran for call in solved(model, **way))
+        return [model.getDualsolLinear(row) for row in rows]
+
+    for seed in range(MODELS // 5):
+        expected = duals(seed)
+        assert max(map(abs, expected)) < 1e6
+        for way in WAYS:
+            assert duals(seed, **way) == pytest.approx(expected), seed
