@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Makes fixtures/folders.zip. Run it in an empty folder, with the `heursched` of release 0.1.0 on the PATH.
+# Makes fixtures/0.1.0/folders.zip. Run it in an empty folder, with the `heursched` of release 0.1.0 on the PATH.
 set -euo pipefail
 heursched generate gisp --count 2 --size 100 --seed 3 --out instances
 echo '{"format": 1, "entries": [{"heuristic": "fracdiving", "limit": 20}, {"heuristic": "rins", "limit": 5}]}' > mine.json
@@ -40,4 +40,4 @@ sleep 1
 
 find . \( -name figures -o -name tables -o -name report.html -o -name '.lock*' \) -prune -exec rm -r {} +
 find . -name '*.json' -exec sed -i "s|$PWD|<root>|g" {} +
-python -m zipfile -c "$(dirname "$0")/fixtures/folders.zip" ./*
+python -m zipfile -c "$(dirname "$0")/fixtures/0.1.0/folders.zip" ./*

@@ -1,6 +1,6 @@
 """Describes what users can depend on: names, signatures, commands, episodes and the bundled data.
 
-The fixtures are this script's output with release 0.1.0 first on PYTHONPATH. They are never made from later code.
+`fixtures/VERSION` is this script's output with that release first on PYTHONPATH. It is never made from later code.
 """
 
 import ast
@@ -10,17 +10,19 @@ import inspect
 import json
 import pkgutil
 import textwrap
+from collections import defaultdict
 from pathlib import Path
 
 import gymnasium
 import numpy as np
 import typer
-
-from heursched_env import TauDataset
-from heursched_env.cli.app import app
 from heursched_env.data.sources import bundled_path
 
+from heursched_env import TauDataset, __version__
+from heursched_env.cli.app import app
+
 FIXTURES = Path(__file__).parent / "fixtures"
+RELEASES = ("0.1.0", "0.2.0")
 PACKAGES = ("heursched_env", "heursched_agents")
 DATASETS = ("gisp", "fcmnf", "setcover")
 ENV_OPTIONS = {
@@ -28,6 +30,23 @@ ENV_OPTIONS = {
     "objective": {"reward": "objective", "alpha": 0.9, "max_length": 3},
     "integral": {"reward": "integral", "levels": 8},
     "sampled": {"sample": 3, "levels": "all", "max_steps": 6},
+}
+# Per label: the env, its options, and how many of it run side by side. None is the single env.
+ROLLOUTS = {
+    "schedules": ("HeurSched-v0", {"levels": 4, "prune": True}, None),
+    "schedules-next": ("HeurSched-v0", {"levels": 4, "sample": 3}, 3),
+    "schedules-same": ("HeurSched-v0", {"levels": 4, "autoreset_mode": "SameStep", "max_episode_steps": 4}, 3),
+    "replay": ("HeurSchedReplay-v0", {"split": "test"}, None),
+    "replay-next": ("HeurSchedReplay-v0", {"split": "test", "horizon": 3.0}, 3),
+    "replay-same": ("HeurSchedReplay-v0", {"split": "test", "autoreset_mode": "SameStep", "max_episode_steps": 9}, 3),
+}
+# What the manual shows although no `__all__` lists it.
+DOCUMENTED = {
+    "heursched_env.env.loop.live": ["LiveEnv"],
+    "heursched_env.env.loop.replay": ["ReplayEnv"],
+    "heursched_env.env.loop.vector": ["ReplayVectorEnv"],
+    "heursched_env.experiment.solves": ["record_solves"],
+    "heursched_env.scip.models": ["read_model", "user_names", "write_solution"],
 }
 
 
@@ -80,17 +99,30 @@ def describe(value):
     return {"parameters": parameters(value), "members": methods}
 
 
-def names():
-    """Per module, what its `__all__` lists."""
-    modules = list(PACKAGES)
+def modules():
+    paths = list(PACKAGES)
     for package in PACKAGES:
-        path = importlib.import_module(package).__path__
-        modules += [item.name for item in pkgutil.walk_packages(path, f"{package}.")]
-    loaded = map(importlib.import_module, sorted(modules))
-    return {
-        module.__name__: {name: describe(getattr(module, name)) for name in getattr(module, "__all__", ())}
-        for module in loaded
-    }
+        paths += [item.name for item in pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}.")]
+    return [importlib.import_module(path) for path in sorted(paths)]
+
+
+def public(module):
+    documented = [name for name in DOCUMENTED.get(module.__name__, ()) if hasattr(module, name)]
+    return [*getattr(module, "__all__", ()), *documented]
+
+
+def defined(module):
+    """The names without an underscore that a module defines, or keeps for the sake of an earlier release."""
+    found = set()
+    for node in ast.parse(Path(module.__file__).read_bytes()).body:
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            found.add(node.name)
+        elif isinstance(node, ast.Assign | ast.AnnAssign):
+            stores = (item for item in ast.walk(node) if isinstance(getattr(item, "ctx", None), ast.Store))
+            found |= {item.id for item in stores if isinstance(item, ast.Name) and hasattr(module, item.id)}
+            if isinstance(node.value, ast.Call) and getattr(node.value.func, "id", None) == "forward":
+                found |= {keyword.arg for keyword in node.value.keywords}
+    return sorted(name for name in found if not name.startswith("_"))
 
 
 def commands():
@@ -132,6 +164,26 @@ def episodes(dataset, options):
     return {key: np.array(values) for key, values in rows.items()}
 
 
+def rollout(env_id, options, num_envs):
+    """Sixty seeded steps of random actions, across the ends of episodes: all that each step returns, by name."""
+    env = gymnasium.make_vec(env_id, num_envs, **options) if num_envs else gymnasium.make(env_id, **options)
+    rng = np.random.default_rng(0)
+    rows = defaultdict(list)
+    _, info = env.reset(seed=5)
+    for _ in range(60):
+        mask = info["action_mask"]
+        action = (rng.random(mask.shape) + 0.3 * mask).argmax(axis=-1)
+        observation, reward, terminated, truncated, info = env.step(action)
+        outcome = {"observations": observation, "rewards": reward, "terminated": terminated, "truncated": truncated}
+        final = {f"final {key}": values for key, values in info.pop("final_info", {}).items()}
+        rows["final observations"] += [item for item in info.pop("final_obs", ()) if item is not None]
+        for key, values in (outcome | info | final).items():
+            rows[key].append(values)
+        if not num_envs and (terminated or truncated):
+            _, info = env.reset()
+    return {key: np.array(values) for key, values in rows.items()}
+
+
 def dataset_hashes(name):
     """The hash of a bundled file, and that of the τ table of each split."""
     tables = {split: TauDataset.load(name, split=split).fingerprint() for split in ("train", "validation", "test")}
@@ -140,17 +192,23 @@ def dataset_hashes(name):
 
 def _write(name, document):
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
-    (FIXTURES / name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (FIXTURES / __version__ / name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _write_episodes():
+    """Each release adds the episodes of what it brought. Those of earlier ones go on being checked."""
+    if __version__ == "0.1.0":
+        cases = {f"{name}-{label}": episodes(name, ENV_OPTIONS[label]) for name in DATASETS for label in ENV_OPTIONS}
+    else:
+        cases = {label: rollout(*case) for label, case in ROLLOUTS.items()}
+    arrays = {f"{label}-{key}": values for label, case in cases.items() for key, values in case.items()}
+    np.savez_compressed(FIXTURES / __version__ / "episodes.npz", **arrays)
 
 
 if __name__ == "__main__":
-    _write("names.json", names())
+    loaded = {module.__name__: module for module in modules()}
+    _write("names.json", {path: {n: describe(getattr(m, n)) for n in public(m)} for path, m in loaded.items()})
+    _write("defined.json", {path: defined(module) for path, module in loaded.items()})
     _write("commands.json", commands())
     _write("datasets.json", {name: dataset_hashes(name) for name in DATASETS})
-    arrays = {
-        f"{dataset}-{label}-{key}": values
-        for dataset in DATASETS
-        for label, options in ENV_OPTIONS.items()
-        for key, values in episodes(dataset, options).items()
-    }
-    np.savez_compressed(FIXTURES / "episodes.npz", **arrays)
+    _write_episodes()

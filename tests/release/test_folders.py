@@ -16,7 +16,7 @@ BENCHMARK += " --set ppo.envs=8 --set ppo.rollout=8 --set ppo.width=8 --set ppo.
 @pytest.fixture(autouse=True)
 def folders(tmp_path, monkeypatch):
     """Unpack what make_folders.sh made, as if it had been made here."""
-    with zipfile.ZipFile(Path(__file__).parent / "fixtures" / "folders.zip") as archive:
+    with zipfile.ZipFile(Path(__file__).parent / "fixtures" / "0.1.0" / "folders.zip") as archive:
         archive.extractall(tmp_path)
     for path in tmp_path.rglob("*.json"):
         path.write_text(path.read_text("utf-8").replace("<root>", str(tmp_path.resolve())), "utf-8")

@@ -1,4 +1,4 @@
-"""What release 0.1.0 offered is still there, and behaves as it did."""
+"""What each release offered is still there, and behaves as it did."""
 
 import importlib
 import json
@@ -7,9 +7,20 @@ import numpy as np
 import pytest
 import release_surface as surface
 
-NAMES = json.loads((surface.FIXTURES / "names.json").read_text())
-COMMANDS = json.loads((surface.FIXTURES / "commands.json").read_text())
-HASHES = json.loads((surface.FIXTURES / "datasets.json").read_text())
+
+def cases(name):
+    """The cases of one fixture over all releases, as pairs of a key and what the release had there."""
+    documents = {version: json.loads((surface.FIXTURES / version / name).read_text()) for version in surface.RELEASES}
+    return [
+        pytest.param(key, value, id=f"{version}-{key}")
+        for version, document in documents.items()
+        for key, value in document.items()
+    ]
+
+
+# Names that were in no `__all__` and not in the manual, and whose job is gone. A name that has only moved is no case
+# for this list, but for the table in moved.py.
+RETIRED = set((surface.FIXTURES.parent / "retired.txt").read_text().split())
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
 
@@ -55,13 +66,25 @@ def test_the_comparison_of_signatures(current, fits):
     assert (not broken_calls(released, surface.parameters(current))) == fits
 
 
-@pytest.mark.parametrize("path", NAMES)
-def test_modules_names_and_signatures(path):
+def load(path):
     if path.endswith(".smac"):
         pytest.importorskip("smac")
-    module = importlib.import_module(path)
-    assert set(NAMES[path]) <= set(getattr(module, "__all__", ()))
-    for name, released in NAMES[path].items():
+    return importlib.import_module(path)
+
+
+@pytest.mark.parametrize(("path", "names"), cases("defined.json"))
+def test_modules_and_all_that_they_defined(path, names):
+    module = load(path)
+    assert {f"{path}:{name}" for name in names if not hasattr(module, name)} - RETIRED == set()
+
+
+@pytest.mark.parametrize(("path", "names"), [case for case in cases("names.json") if case.values[1]])
+def test_public_names_and_signatures(path, names):
+    module = load(path)
+    starred = {}
+    exec(f"from {path} import *", starred)
+    assert set(names) <= {*starred, *surface.DOCUMENTED.get(path, ())}
+    for name, released in names.items():
         current = surface.describe(getattr(module, name))
         assert not broken_calls(released["parameters"], current["parameters"]), name
         for member, parameters in released.get("members", {}).items():
@@ -69,10 +92,14 @@ def test_modules_names_and_signatures(path):
             assert not broken_calls(parameters, current["members"][member]), f"{name}.{member}"
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_commands_and_flags(command):
-    released = COMMANDS[command]
-    current = surface.commands()[command]
+@pytest.fixture(scope="module")
+def commands():
+    return surface.commands()
+
+
+@pytest.mark.parametrize(("command", "released"), cases("commands.json"))
+def test_commands_and_flags(command, released, commands):
+    current = commands[command]
     by_flag = {flag: item for item in current for flag in item["flags"]}
     old_arguments = [item for item in released if not item["flags"]]
     new_arguments = [item for item in current if not item["flags"]]
@@ -86,17 +113,29 @@ def test_commands_and_flags(command):
     assert [item for item in current if item["required"] and item not in still_required] == []
 
 
-@pytest.mark.parametrize("dataset", surface.DATASETS)
-def test_bundled_datasets(dataset):
-    current = surface.dataset_hashes(dataset)
-    assert current["file"] == HASHES[dataset]["file"]
-    assert current == HASHES[dataset]
+@pytest.mark.parametrize(("dataset", "hashes"), cases("datasets.json"))
+def test_bundled_datasets(dataset, hashes):
+    assert surface.dataset_hashes(dataset) == hashes
+
+
+def assert_as_released(version, label, current):
+    with np.load(surface.FIXTURES / version / "episodes.npz") as released:
+        assert {f"{label}-{key}" for key in current} <= set(released)
+        for key, values in current.items():
+            expected = released[f"{label}-{key}"]
+            assert values.dtype == expected.dtype, key
+            tolerance = 1e-6 if "observations" in key else 1e-10  # another processor may round differently
+            np.testing.assert_allclose(values, expected, rtol=tolerance, atol=1e-14, err_msg=key)
 
 
 @pytest.mark.parametrize("label", surface.ENV_OPTIONS)
 @pytest.mark.parametrize("dataset", surface.DATASETS)
 def test_seeded_episodes(dataset, label):
-    with np.load(surface.FIXTURES / "episodes.npz") as released:
-        for key, values in surface.episodes(dataset, surface.ENV_OPTIONS[label]).items():
-            tolerance = 1e-6 if key == "observations" else 1e-10  # another processor may round differently
-            np.testing.assert_allclose(values, released[f"{dataset}-{label}-{key}"], rtol=tolerance, atol=1e-14)
+    assert_as_released("0.1.0", f"{dataset}-{label}", surface.episodes(dataset, surface.ENV_OPTIONS[label]))
+
+
+@pytest.mark.parametrize("label", surface.ROLLOUTS)
+def test_seeded_rollouts_of_single_and_vector_envs(label):
+    current = surface.rollout(*surface.ROLLOUTS[label])
+    assert (current["terminated"] | current["truncated"]).any()
+    assert_as_released("0.2.0", label, current)
