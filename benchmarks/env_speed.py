@@ -10,8 +10,8 @@ import gymnasium as gym
 import numba
 import numpy as np
 
-from heursched_agents.greedy import Greedy
-from heursched_agents.search import Search
+from heursched_agents.schedules.greedy import Greedy
+from heursched_agents.schedules.search import Search
 from heursched_env import TauDataset
 from heursched_env.evaluation import Problem
 

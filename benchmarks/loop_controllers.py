@@ -11,11 +11,11 @@ from scipy import stats
 
 from heursched_env import Controller, Schedule
 from heursched_env.control import Setting
-from heursched_env.data.formats.solves import BUNDLED_SOLVES
+from heursched_env.data.formats.solves_file import BUNDLED_SOLVES
 from heursched_env.evaluation import evaluate
 from heursched_env.jobs import Executor
-from heursched_env.training.loop import replay_integrals, train_controller
-from heursched_env.training.loop.task import DEFAULT_STEPS
+from heursched_env.training.controllers import replay_integrals, train_controller
+from heursched_env.training.controllers.task import DEFAULT_STEPS
 
 
 def controllers_of(family: str, arguments: argparse.Namespace) -> dict[str, Controller]:

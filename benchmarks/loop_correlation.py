@@ -11,10 +11,10 @@ from loop_policies import policies
 from scipy import stats
 
 from heursched_env.control import Setting
-from heursched_env.data.formats.solves import load_solves
+from heursched_env.data.formats.solves_file import load_solves
 from heursched_env.evaluation import evaluate
 from heursched_env.jobs import Executor
-from heursched_env.training.loop import replay_integrals
+from heursched_env.training.controllers import replay_integrals
 
 
 def main() -> None:

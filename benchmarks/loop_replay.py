@@ -10,11 +10,11 @@ import torch
 from sb3_contrib import MaskablePPO
 
 from heursched_env import Schedule
-from heursched_env.data.formats.solves import DEFAULT_SOLVES, load_solves
-from heursched_env.env.loop.outcomes import Outcomes, tabulate
-from heursched_env.env.loop.playing import play_policy, uniform
+from heursched_env.data.formats.solves_file import DEFAULT_SOLVES, load_solves
+from heursched_env.env.controllers.outcomes import Outcomes, tabulate
+from heursched_env.env.controllers.playing import play_policy, uniform
 from heursched_env.files import atomic
-from heursched_env.training.loop import replay_integrals
+from heursched_env.training.controllers import replay_integrals
 
 ENV = "HeurSchedReplay-v0"
 

@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from heursched_env import moved  # noqa: F401 - it makes the import paths of earlier releases work
 from heursched_env.control.controller import Controller
 from heursched_env.data import Score, TauDataset
 from heursched_env.errors import DataWarning, InputError
@@ -12,13 +13,13 @@ __all__ = ["Controller", "DataWarning", "Entry", "InputError", "Policy", "Schedu
 
 gymnasium.register(
     "HeurSched-v0",
-    entry_point="heursched_env.env.single:HeurSchedEnv",
-    vector_entry_point="heursched_env.env.vector:HeurSchedVectorEnv",
+    entry_point="heursched_env.env.schedules.single:HeurSchedEnv",
+    vector_entry_point="heursched_env.env.schedules.vector:HeurSchedVectorEnv",
 )
 gymnasium.register(
     "HeurSchedReplay-v0",
-    entry_point="heursched_env.env.loop.replay:ReplayEnv",
-    vector_entry_point="heursched_env.env.loop.vector:ReplayVectorEnv",
+    entry_point="heursched_env.env.controllers.replay:ReplayEnv",
+    vector_entry_point="heursched_env.env.controllers.vector:ReplayVectorEnv",
 )
 # Its rewards are measured by the clock.
-gymnasium.register("HeurSchedLive-v0", entry_point="heursched_env.env.loop.live:LiveEnv", nondeterministic=True)
+gymnasium.register("HeurSchedLive-v0", entry_point="heursched_env.env.controllers.live:LiveEnv", nondeterministic=True)

@@ -8,13 +8,13 @@ from typer import Context
 
 from heursched_env.cli import options as o
 from heursched_env.cli.output import finish, progress_bars, show
-from heursched_env.data.formats.solves import holds_solves
+from heursched_env.data.formats.solves_file import holds_solves
 from heursched_env.errors import InputError
 from heursched_env.heuristics import words
 from heursched_env.jobs import Executor
 from heursched_env.report.tables import Table
-from heursched_env.training import loop
-from heursched_env.training.loop.task import DEFAULT_STEPS
+from heursched_env.training import controllers as loop
+from heursched_env.training.controllers.task import DEFAULT_STEPS
 
 
 def recordings_in(dataset: str, out: Path | None = None) -> list[str]:

@@ -10,7 +10,7 @@ from heursched_env.cli import options as o
 from heursched_env.cli import solves
 from heursched_env.cli.output import executing, finish, say, show
 from heursched_env.data import RecordSettings, TauDataset, summarize
-from heursched_env.data.formats.solves import holds_solves
+from heursched_env.data.formats.solves_file import holds_solves
 from heursched_env.errors import InputError
 from heursched_env.heuristics import select
 from heursched_env.report.offline_tables import dataset_table

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from heursched_env.cli import options as o
 from heursched_env.cli.output import executing, finish, show
 from heursched_env.data.actions import DEFAULT_HEURISTICS
-from heursched_env.data.formats.solves import BUNDLED_SOLVES, load_solves
+from heursched_env.data.formats.solves_file import BUNDLED_SOLVES, load_solves
 from heursched_env.data.solves import SolvedInstance, Step
 from heursched_env.errors import InputError
 from heursched_env.report.tables import Table

@@ -15,8 +15,8 @@ from heursched_env.errors import InputError
 from heursched_env.heuristics import words
 from heursched_env.report.offline_tables import leaderboard_tables
 from heursched_env.schedule import Schedule
-from heursched_env.training.agent import DEFAULT_STEPS
 from heursched_env.training.offline import DEFAULT_AGENTS
+from heursched_env.training.schedules.task import DEFAULT_STEPS
 
 
 def train(

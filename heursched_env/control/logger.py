@@ -9,7 +9,7 @@ from heursched_env.control.acting import heuristics_behind
 from heursched_env.control.choosers import make_chooser
 from heursched_env.control.protocol import Call, Chooser, Request, Strategy, View, Wait
 from heursched_env.data.actions import WAIT, actions_of
-from heursched_env.data.formats.solves import write_solves
+from heursched_env.data.formats.solves_file import write_solves
 from heursched_env.data.solves import SolvedInstance, Solves, Step
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath

@@ -60,6 +60,6 @@ class TauDataset(TauTable):
         Raises:
             InputError: The data has no solution trails, because it does not come from a recording.
         """
-        from heursched_env.data.replay import Replay  # importing numba is slow
+        from heursched_env.data.trail_replay import Replay  # importing numba is slow
 
         return Replay(self).of(schedule)

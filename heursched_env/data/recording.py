@@ -6,7 +6,6 @@ from typing import Any
 
 from heursched_env import heuristics as known
 from heursched_env.errors import InputError
-from heursched_env.moved import forward
 from heursched_env.schedule import Policy, Schedule
 
 FORMAT = 2
@@ -157,11 +156,3 @@ class InstanceRecord:
     def first_lp(self) -> NodeRecord | None:
         """The point at the first LP solution."""
         return next((node for node in self.nodes if node.phase >= ROOT_PHASE), None)
-
-
-__getattr__ = forward(
-    __name__,
-    METADATA_KEY="heursched_env.data.formats.recording:METADATA_KEY",
-    read_recording="heursched_env.data.formats.recording:read_recording",
-    write_recording="heursched_env.data.formats.recording:write_recording",
-)

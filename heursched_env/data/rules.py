@@ -11,14 +11,11 @@ from heursched_env.data.recording import ROOT_PHASE, CallRecord, InstanceRecord,
 from heursched_env.data.tau import TauTable
 from heursched_env.data.trails import Trails, primal_gap
 from heursched_env.errors import DataWarning, InputError, unknown
-from heursched_env.moved import forward
 
 RULES = ("near-best", "improving", "feasible")
 LEAST_COST = 1e-7
 
 Calls = list[list[CallRecord]]  # per node, per heuristic
-
-__getattr__ = forward(__name__, from_recording="heursched_env.data.dataset:TauDataset.from_recording")
 
 
 def check_rule(rule: str, tolerance: float) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
-from heursched_env.env.loop.vector import ReplayVectorEnv
-from heursched_env.env.vector import HeurSchedVectorEnv
+from heursched_env.env.controllers.vector import ReplayVectorEnv
+from heursched_env.env.schedules.vector import HeurSchedVectorEnv
 from heursched_env.errors import InputError
 
 __all__ = ["SB3VecEnv"]

@@ -1,13 +1,11 @@
 """Comparing schedules on the live solver. The names of `heursched_env.training` can be imported from here too."""
 
-from heursched_env.evaluation import agent, leaderboard, offline, registry, results, training  # noqa: F401
 from heursched_env.evaluation.documents import Comparison, Estimate, Evaluation, Reference
 from heursched_env.evaluation.live import evaluate
 from heursched_env.evaluation.metrics import primal_integral
 from heursched_env.evaluation.references import References, reference
 from heursched_env.evaluation.settings import Setting
 from heursched_env.evaluation.stored import rescore
-from heursched_env.moved import forward
 from heursched_env.training import Agent, Problem, Result, Training, train
 
 __all__ = [
@@ -28,4 +26,3 @@ __all__ = [
     "rescore",
     "train",
 ]
-__getattr__ = forward(__name__, benchmark="heursched_env.experiment.benchmarking:benchmark")

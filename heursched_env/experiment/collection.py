@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from heursched_env import heuristics
-from heursched_env.data.formats.recording import read_recording
+from heursched_env.data.formats.recording_file import read_recording
 from heursched_env.data.recording import InstanceRecord, RecordSettings
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath

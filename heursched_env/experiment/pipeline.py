@@ -6,7 +6,7 @@ from typing import Any, TypedDict
 
 from heursched_env import control
 from heursched_env.data.dataset import TauDataset
-from heursched_env.data.formats.recording import write_recording
+from heursched_env.data.formats.recording_file import write_recording
 from heursched_env.errors import InputError
 from heursched_env.evaluation.live import RUNS, evaluate, made_with_others
 from heursched_env.evaluation.settings import BASELINES, CONTROLS, Setting, load_setting

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from heursched_env.data.formats.solves import DEFAULT_SOLVES
+from heursched_env.data.formats.solves_file import DEFAULT_SOLVES
 from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath
 from heursched_env.instances import find_instances, generate, stem

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from heursched_env.data.actions import DEFAULT_HEURISTICS, actions_of
-from heursched_env.data.formats.solves import load_solves, write_solves
+from heursched_env.data.formats.solves_file import load_solves, write_solves
 from heursched_env.data.solves import SPLITS, Solves
 from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath

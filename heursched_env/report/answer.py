@@ -7,7 +7,6 @@ from pathlib import Path
 from heursched_env.evaluation.comparison import compare
 from heursched_env.evaluation.settings import Setting
 from heursched_env.evaluation.statistics import FEWEST_INSTANCES
-from heursched_env.moved import forward
 from heursched_env.report.tables import Document
 from heursched_env.schedule import Schedule
 
@@ -113,6 +112,3 @@ def setting_in_words(setting: Setting) -> str:
         return "; ".join([in_words(setting.name, setting.schedule), *parameters])
     parts = parameters if setting.schedule is None else ["a controller", *parameters]
     return f"{setting.name}: {'; '.join(parts) or 'no schedule'}"
-
-
-__getattr__ = forward(__name__, offline_answer="heursched_env.report.offline_tables:offline_answer")

@@ -9,7 +9,6 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from heursched_env.moved import forward
 from heursched_env.report.fonts import legible
 from heursched_env.report.tables import Document
 
@@ -115,14 +114,3 @@ def comparison(result: Document) -> Figure:
     _rows(axes, [f"{item['setting']} / {item['baseline']}" for item in items])
     axes.set_xlabel("ratio of primal integrals (below 1 is better)")
     return figure
-
-
-__getattr__ = forward(
-    __name__,
-    success_rates="heursched_env.report.offline_figures:success_rates",
-    costs="heursched_env.report.offline_figures:costs",
-    limits="heursched_env.report.offline_figures:limits",
-    timeline="heursched_env.report.offline_figures:timeline",
-    learning_curves="heursched_env.report.offline_figures:learning_curves",
-    leaderboard="heursched_env.report.offline_figures:leaderboard",
-)

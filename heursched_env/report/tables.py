@@ -12,7 +12,6 @@ from heursched_env.data.formats.cells import as_text
 from heursched_env.evaluation.comparison import compare
 from heursched_env.evaluation.goals import DESCRIPTIONS
 from heursched_env.evaluation.statistics import FEWEST_INSTANCES
-from heursched_env.moved import forward
 
 Document = Mapping[str, Any]
 MISSING = "–"
@@ -193,10 +192,3 @@ def reference_table(result: Document) -> Table:
     ]
     note = "Primal gaps are measured against these values."
     return Table("References", ["instance", "value", "status", "source"], rows, note)
-
-
-__getattr__ = forward(
-    __name__,
-    dataset_table="heursched_env.report.offline_tables:dataset_table",
-    leaderboard_tables="heursched_env.report.offline_tables:leaderboard_tables",
-)

@@ -11,7 +11,7 @@ from pyscipopt import SCIP_EVENTTYPE
 from heursched_env.control.explorer import Explorer
 from heursched_env.control.logger import SolveLog
 from heursched_env.data.actions import parse_actions
-from heursched_env.data.formats.solves import write_solves
+from heursched_env.data.formats.solves_file import write_solves
 from heursched_env.data.solves import Solves
 from heursched_env.files import sha256
 from heursched_env.scip.models import read_model

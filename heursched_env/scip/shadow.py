@@ -10,7 +10,7 @@ import pyscipopt
 
 from heursched_env import heuristics
 from heursched_env.control import Call, Phase, Request, View, Wait
-from heursched_env.data.formats.recording import write_recording
+from heursched_env.data.formats.recording_file import write_recording
 from heursched_env.data.journal import Journal
 from heursched_env.data.recording import CallRecord, InstanceRecord, NodeRecord, RecordSettings
 from heursched_env.files import sha256

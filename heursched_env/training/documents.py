@@ -4,7 +4,7 @@ from typing import Any, TypedDict
 
 from heursched_env.bootstrap import Ratio
 from heursched_env.data.summary import DatasetSummary
-from heursched_env.training.agent import Point
+from heursched_env.training.schedules.task import Point
 
 
 class PlainScore(TypedDict):

@@ -9,9 +9,9 @@ import numpy as np
 from heursched_env.bootstrap import bootstrap_ratio
 from heursched_env.data.dataset import Score, TauDataset
 from heursched_env.schedule import Schedule
-from heursched_env.training.adjusted import adjusted_cost, adjusted_ratio, fallback_price, unit_totals
 from heursched_env.training.documents import PlainScore, Row, SeedScores, TestScore, TrainScore, ValidationScore
 from heursched_env.training.runs import Variant
+from heursched_env.training.schedules.adjusted import adjusted_cost, adjusted_ratio, fallback_price, unit_totals
 from heursched_env.training.trainer import Training
 
 REFERENCE = "greedy"

@@ -11,13 +11,13 @@ from heursched_env.files import StrPath, write_json
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import Workspace, open_workspace
 from heursched_env.results import BENCHMARK, FORMAT, versions
-from heursched_env.training.adjusted import fallback_price
-from heursched_env.training.agent import DEFAULT_STEPS, Problem
 from heursched_env.training.documents import Benchmark
 from heursched_env.training.entrants import entrants
 from heursched_env.training.leaderboard import REFERENCE, leaderboard
 from heursched_env.training.registry import AgentSource
 from heursched_env.training.runs import Runs
+from heursched_env.training.schedules.adjusted import fallback_price
+from heursched_env.training.schedules.task import DEFAULT_STEPS, Problem
 
 DEFAULT_AGENTS = ("greedy", "greedy-trimmed", "random", "ucb", "thompson", "exp3", "linucb", "ppo", "search", "exact")
 DEFAULT_MARGINS = (0.02, 0.05)

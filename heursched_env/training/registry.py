@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from heursched_env.errors import InputError, describe, unknown
-from heursched_env.training.agent import Agent
+from heursched_env.moved import current_path
+from heursched_env.training.schedules.task import Agent
 
 GROUP = "heursched.agents"
 
@@ -33,7 +34,7 @@ def check_name(name: str) -> None:
 def target_of(name: str) -> str:
     """Return the `module:Class` that a name stands for."""
     check_name(name)
-    return name if ":" in name else entry_points(group=GROUP)[name].value
+    return current_path(name if ":" in name else entry_points(group=GROUP)[name].value)
 
 
 def name_of(agent: AgentSource) -> str:
@@ -44,7 +45,7 @@ def name_of(agent: AgentSource) -> str:
     if kind.__module__ == "__main__" or "<locals>" in kind.__qualname__:
         return str(kind.__name__)
     target = f"{kind.__module__}:{kind.__qualname__}"
-    return next((point.name for point in entry_points(group=GROUP) if point.value == target), target)
+    return next((point.name for point in entry_points(group=GROUP) if current_path(point.value) == target), target)
 
 
 def find_agent(name: AgentSource) -> Any:

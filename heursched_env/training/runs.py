@@ -10,10 +10,10 @@ from heursched_env.errors import describe
 from heursched_env.jobs import Executor
 from heursched_env.jobs.job import Job
 from heursched_env.jobs.workspace import Workspace, file_name
-from heursched_env.training.agent import Problem
 from heursched_env.training.entrants import Entrant
 from heursched_env.training.origin import origin
 from heursched_env.training.registry import target_of
+from heursched_env.training.schedules.task import Problem
 from heursched_env.training.trainer import Training, train
 
 TRAININGS = "trainings"

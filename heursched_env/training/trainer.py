@@ -13,8 +13,8 @@ from heursched_env.data.formats.snapshot import read_snapshot
 from heursched_env.errors import InputError
 from heursched_env.files import check_format, read_json, write_json
 from heursched_env.schedule import Schedule
-from heursched_env.training.agent import Point, Problem, Result
 from heursched_env.training.registry import AgentSource, make_agent, name_of
+from heursched_env.training.schedules.task import Point, Problem, Result
 
 FORMAT = 1
 

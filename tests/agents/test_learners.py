@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from support import FIXTURES, INF, random_dataset
 
-from heursched_agents.bandits import UCB, Arms, Exp3, Thompson
-from heursched_agents.checkpoint import Checkpoint
-from heursched_agents.linucb import Ridge
-from heursched_agents.ppo import PPO
-from heursched_agents.search import Search
+from heursched_agents.schedules.bandits import UCB, Arms, Exp3, Thompson
+from heursched_agents.schedules.checkpoint import Checkpoint
+from heursched_agents.schedules.linucb import Ridge
+from heursched_agents.schedules.ppo import PPO
+from heursched_agents.schedules.search import Search
 from heursched_env import InputError, TauDataset
 from heursched_env.training import Problem, train
 
@@ -114,7 +114,7 @@ def test_smac_improves_on_its_default_and_leaves_no_files(tmp_path, monkeypatch)
 def test_smac_tries_the_same_schedules_in_every_process():
     pytest.importorskip("smac")
     script = """
-from heursched_agents import smac
+from heursched_agents.schedules import smac
 from heursched_env import TauDataset
 from heursched_env.training import Problem
 

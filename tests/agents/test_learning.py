@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import INF
 
-from heursched_agents.best import Best
+from heursched_agents.schedules.best import Best
 from heursched_env import TauDataset
 from heursched_env.env import HeurSchedEnv
 from heursched_env.training import Problem, train

@@ -3,10 +3,10 @@ import json
 import pytest
 from support import INF, SHARED, brute_force, needs_shared, random_dataset
 
-from heursched_agents.exact import Exact
-from heursched_agents.greedy import Greedy, TrimmedGreedy
-from heursched_agents.integral import IntegralSearch
-from heursched_agents.search import Search
+from heursched_agents.schedules.exact import Exact
+from heursched_agents.schedules.greedy import Greedy, TrimmedGreedy
+from heursched_agents.schedules.integral import IntegralSearch
+from heursched_agents.schedules.search import Search
 from heursched_env import Schedule, TauDataset
 from heursched_env.scip.formulation import covering_bound
 from heursched_env.training import Problem

@@ -122,7 +122,7 @@ def test_compiled_code_runs_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "program.py").write_text(
         "import numba.core.caching\n"
         "numba.core.caching.CacheImpl._locator_classes = []\n"
-        "import heursched_env.env, heursched_agents.search\n"
+        "import heursched_env.env, heursched_agents.schedules.search\n"
         "from heursched_env.compiled import compiled\n"
         "print(compiled(inline='always')(lambda x: x + 1)(2))\n"
     )

@@ -9,8 +9,8 @@ from heursched_env.evaluation import primal_integral
 from heursched_env.evaluation.comparison import compare, disagreements
 from heursched_env.evaluation.goals import losses
 from heursched_env.evaluation.metrics import measures
-from heursched_env.evaluation.solu import read_solu
 from heursched_env.evaluation.statistics import bootstrap_ratio, paired
+from heursched_env.instances.solu import read_solu
 from heursched_env.scip.models import read_model
 from heursched_env.scip.solving import measure
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support import FIXTURES, INF, random_dataset
 
-from heursched_agents.greedy import Greedy, TrimmedGreedy
+from heursched_agents.schedules.greedy import Greedy, TrimmedGreedy
 from heursched_env import DataWarning, InputError, Schedule, TauDataset
 from heursched_env.data.formats.snapshot import read_snapshot, write_snapshot
 from heursched_env.jobs import Executor, Failure
@@ -184,6 +184,6 @@ def test_the_row_of_exact_says_whose_schedule_it_is(monkeypatch):
     small = random_dataset(0, heuristics=2, nodes=10)
     assert not train(Problem(small, 0.6), "exact", settings={"warm_start": False}).note
     assert "that of search" in train(Problem(small, 0.6), "exact").note
-    monkeypatch.setattr("heursched_agents.exact.is_tractable", lambda data: False)
+    monkeypatch.setattr("heursched_agents.schedules.exact.is_tractable", lambda data: False)
     result, _ = run(small, agents="exact")
     assert "exact: the schedule is that of search, because" in leaderboard_tables(result)[1].note

@@ -9,7 +9,7 @@ from typing import Any
 from heursched_env import heuristics as known
 from heursched_env.data.formats import authors_log
 from heursched_env.data.formats.csv_table import read_csv
-from heursched_env.data.formats.recording import METADATA_KEY, read_recording
+from heursched_env.data.formats.recording_file import METADATA_KEY, read_recording
 from heursched_env.data.formats.table import Row, from_rows, positions
 from heursched_env.data.rules import check_rule, tabulate
 from heursched_env.data.summary import degeneracy

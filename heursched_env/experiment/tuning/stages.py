@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from heursched_env import control
 from heursched_env.data.dataset import TauDataset
-from heursched_env.data.formats.recording import read_recording, write_recording
+from heursched_env.data.formats.recording_file import read_recording, write_recording
 from heursched_env.data.recording import RecordSettings
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.evaluation import highs

@@ -1,0 +1,1 @@
+"""Agents that learn a `Schedule` on a τ-dataset."""

@@ -1,0 +1,131 @@
+"""Multi-armed bandits that build a schedule together.
+
+Each position in the schedule has a bandit whose arms are the heuristics, and each heuristic has one whose arms are
+its limit levels. An episode pulls one arm of each kind per entry. All of them are paid the same reward: the rank of
+the episode's `objective` return among recent ones. The answer is the schedule with the highest return drawn.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from heursched_agents.schedules.best import Best, Ranks
+from heursched_agents.settings import Levels, Positive, Share, Weight
+from heursched_env.training import Problem, Result
+
+__all__ = ["UCB", "Exp3", "Thompson"]
+
+
+class Arms:
+    """What one bandit has seen. A pull counts for `memory` times as much as the next, since its peers move on."""
+
+    def __init__(self, count: int, memory: float) -> None:
+        self.pulls = np.zeros(count)
+        self.rewards = np.zeros(count)
+        self.losses = np.zeros(count)
+        self._memory = memory
+
+    def update(self, arm: int, reward: float, probability: float) -> None:
+        """Count a pull of an arm that was drawn with this probability, and its reward from 0 to 1."""
+        self.pulls *= self._memory
+        self.rewards *= self._memory
+        self.losses *= self._memory
+        self.pulls[arm] += 1
+        self.rewards[arm] += reward
+        self.losses[arm] += (1 - reward) / probability  # an unbiased estimate of each arm's total loss
+
+
+@dataclass(frozen=True)
+class Bandit(ABC):
+    """What the bandits share. A subclass says how an arm is chosen.
+
+    Attributes:
+        levels: Limits per heuristic.
+        memory: The weight that is left to earlier pulls after each new one.
+    """
+
+    levels: Levels = 32
+    memory: Share = 0.999
+
+    @abstractmethod
+    def choose(self, arms: Arms, available: np.ndarray, rng: np.random.Generator) -> tuple[int, float]:
+        """One of the available arms, and the probability with which it was drawn, where that is known."""
+
+    def train(self, problem: Problem, seed: int) -> Result:
+        """Play episodes until the budget is spent, and return the best."""
+        env = problem.env(reward="objective", levels=self.levels)
+        rng = np.random.default_rng(seed)
+        heuristics = env.layout.heuristics
+        levels = env.layout.levels
+        by_position = [Arms(heuristics, self.memory) for _ in range(heuristics)]
+        by_heuristic = [Arms(levels, self.memory) for _ in range(heuristics)]
+        pulled: list[tuple[Arms, int, float]] = []
+        order: list[int] = []
+
+        def pull(arms: Arms, available: np.ndarray) -> int:
+            arm, probability = self.choose(arms, np.flatnonzero(available), rng)
+            pulled.append((arms, arm, probability))
+            return arm
+
+        def act(_observation: np.ndarray, mask: np.ndarray) -> int:
+            mask = mask.reshape(heuristics, levels)
+            unused = np.asarray(mask.any(axis=1))
+            unused[order] = False
+            if unused.any():  # otherwise only an extension of the last entry is left
+                order.append(pull(by_position[len(order)], unused))
+            h = order[-1]
+            return h * levels + pull(by_heuristic[h], mask[h])
+
+        best = Best(problem)
+        ranks = Ranks()
+        while best.affords_episode:
+            reward = ranks.of(best.play(env, act))
+            for arms, arm, probability in pulled:
+                arms.update(arm, reward, probability)
+            pulled.clear()
+            order.clear()
+        return Result(best.schedule)
+
+
+@dataclass(frozen=True)
+class UCB(Bandit):
+    """Discounted UCB1: the arm with the highest mean reward plus `exploration` × √(log t / pulls)."""
+
+    exploration: Weight = 0.3
+
+    def choose(self, arms: Arms, available: np.ndarray, rng: np.random.Generator) -> tuple[int, float]:
+        """Return an arm and its probability, as `Bandit.choose` says."""
+        pulls = arms.pulls[available] + 1e-6
+        bonus = self.exploration * np.sqrt(math.log(2 + pulls.sum()) / pulls)
+        # Without some noise, bandits that are paid together would explore in lockstep.
+        index = arms.rewards[available] / pulls + bonus * (1 + 0.1 * rng.random(len(available)))
+        return int(available[index.argmax()]), 1.0
+
+
+@dataclass(frozen=True)
+class Thompson(Bandit):
+    """Thompson sampling from a Beta posterior on each arm's mean reward."""
+
+    def choose(self, arms: Arms, available: np.ndarray, rng: np.random.Generator) -> tuple[int, float]:
+        """Return an arm and its probability, as `Bandit.choose` says."""
+        rewards = arms.rewards[available]
+        samples = rng.beta(1 + rewards, 1 + arms.pulls[available] - rewards)
+        return int(available[samples.argmax()]), 1.0
+
+
+@dataclass(frozen=True)
+class Exp3(Bandit):
+    """Exponential weights at learning rate `rate`, mixed with a share `uniform` of uniform exploration."""
+
+    rate: Positive = 0.02
+    uniform: Share = 0.05
+
+    def choose(self, arms: Arms, available: np.ndarray, rng: np.random.Generator) -> tuple[int, float]:
+        """Return an arm and its probability, as `Bandit.choose` says."""
+        losses = arms.losses[available]
+        weights = np.exp(self.rate * (losses.min() - losses))
+        probabilities = (1 - self.uniform) * weights / weights.sum() + self.uniform / len(available)
+        drawn = min(int(probabilities.cumsum().searchsorted(rng.random())), len(available) - 1)
+        return int(available[drawn]), float(probabilities[drawn])

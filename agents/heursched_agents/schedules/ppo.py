@@ -1,0 +1,200 @@
+"""MaskablePPO on the native vector env."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from stable_baselines3.common.utils import ConstantSchedule
+from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
+
+from heursched_agents.schedules.checkpoint import Checkpoint
+from heursched_agents.schedules.network import SharedNetwork, SharedPolicy
+from heursched_agents.settings import Count, Levels, Positive, Share, Weight
+from heursched_env import InputError, Schedule, Score, TauDataset
+from heursched_env.env import HeurSchedEnv
+from heursched_env.env.sb3 import SB3VecEnv
+from heursched_env.training import Problem, Result
+
+__all__ = ["PPO"]
+
+
+class LogObjective(VecEnvWrapper):
+    """The `objective` reward on a log scale, on which 1% of the cost is worth the same in every task."""
+
+    def __init__(self, venv: SB3VecEnv, on_end: Callable[[Schedule, Score], None]) -> None:
+        super().__init__(venv)
+        self._on_end = on_end
+        self._layout = venv.get_attr("layout", 0)[0]
+
+    def reset(self) -> VecEnvObs:
+        """Start every episode again."""
+        observations = np.asarray(self.venv.reset())
+        self._cost_before = self._layout.features(observations).cost
+        return observations
+
+    def step_wait(self) -> VecEnvStepReturn:
+        """Finish a step, replace its rewards, and pass each finished schedule to `on_end`."""
+        observations, _, over, infos = self.venv.step_wait()
+        shown = self._layout.features(observations)
+        cost = shown.cost.copy()
+        shortfall = np.zeros_like(cost)
+        for e in np.flatnonzero(over):
+            final = self._layout.features(infos[e]["terminal_observation"])
+            cost[e] = final.cost
+            shortfall[e] = final.distance
+            self._on_end(infos[e]["schedule"], Score(infos[e]["cost"], infos[e]["coverage"]))
+        # The observation holds cost / (cost + typical cost), so this is minus the rise of log(cost + typical cost).
+        rewards = np.log(1.000001 - cost) - np.log(1.000001 - self._cost_before)
+        self._cost_before = shown.cost
+        return observations, rewards - (shortfall > 0) - 10 * shortfall, over, infos
+
+
+def play(network: SharedNetwork, env: HeurSchedEnv) -> Schedule:
+    """One episode of the deterministic policy."""
+    observation, _ = env.reset()
+    trained_on = network.layout
+    network.layout = env.layout
+    with torch.no_grad():
+        while (mask := env.action_masks()).any():
+            logits = network.forward_actor(torch.as_tensor(observation)[None])[0].numpy()
+            observation, *_ = env.step(np.where(mask, logits, -np.inf).argmax())
+    network.layout = trained_on
+    return env.schedule
+
+
+@dataclass(frozen=True)
+class PPO:
+    """Starts from a uniform policy, and returns its final deterministic one. The extra `best seen` is the best episode.
+
+    Attributes:
+        levels: Limits per heuristic.
+        width: Units per hidden layer.
+        envs: Episodes that run side by side.
+        rollout: Steps per env between updates.
+        batch: The size of a minibatch.
+        epochs: Passes over the rollout per update.
+        learning_rate: It falls toward 0 over the budget, and so does the `entropy` bonus.
+        also: Further datasets to train on; of those with a fixed split, the train split.
+        sample: If set, each episode is about this many instances, so that the policy must generalise.
+        checkpoint: A file that is written after every update, and resumed from if it exists.
+        policy: A checkpoint to apply as it is, with no training.
+        tensorboard: A folder for TensorBoard logs.
+    """
+
+    levels: Levels = 32
+    width: Count = 32
+    envs: Count = 64
+    rollout: Count = 16
+    batch: Count = 256
+    epochs: Count = 4
+    learning_rate: Positive = 3e-3
+    entropy: Weight = 0.02
+    gae_lambda: Share = 0.95
+    also: tuple[str, ...] = ()
+    sample: Count | None = None
+    checkpoint: str | None = None
+    policy: str | None = None
+    tensorboard: str | None = None
+    outputs: ClassVar = {"checkpoint": "file", "tensorboard": "folder"}
+
+    def train(self, problem: Problem, seed: int) -> Result:
+        """Train within the budget, or apply `policy` if it is set."""
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)  # a second thread gains nothing at this size, and changes the rounding
+        try:
+            if self.policy is None:
+                return self._learn(problem, seed)
+            env = problem.env(levels=self.levels)
+            stored = Checkpoint.load(self.policy)
+            network = _restored(SharedNetwork(env.layout, stored.width), stored, self.policy)
+            return Result(play(network, env))
+        finally:
+            torch.set_num_threads(threads)
+
+    def _learn(self, problem: Problem, seed: int) -> Result:
+        data = problem.dataset
+        per_update = self.envs * self.rollout
+        if problem.steps < per_update or min(per_update, self.batch) < 2:
+            raise InputError(f"ppo needs at least envs × rollout = {per_update} steps, in batches of at least 2")
+        datasets = [data, *(item.split("train") if item.splits else item for item in map(TauDataset.load, self.also))]
+        state = self._starting_point(datasets, problem.alpha)
+        best_rank = data.score(state.best).rank(problem.alpha)
+
+        def consider(schedule: Schedule, score: Score) -> None:
+            nonlocal best_rank
+            if score.rank(problem.alpha) < best_rank:
+                state.best = schedule
+                best_rank = score.rank(problem.alpha)
+
+        envs = problem.vector_env(
+            self.envs, dataset=datasets, reward="objective", levels=self.levels, sample=self.sample
+        )
+        other_tasks = bool(self.also or self.sample)  # their episodes' scores are not this problem's
+        on_end = (lambda *_: None) if other_tasks else consider
+        model, network = self._model(LogObjective(SB3VecEnv(envs), on_end), seed, state)
+        # Looking at the policy teaches it nothing, so these steps are outside the budget.
+        judge = replace(problem).env(levels=self.levels)
+        while state.steps + per_update <= problem.steps:
+            remaining = 1 - state.steps / problem.steps
+            model.ent_coef = self.entropy * max(0.0, (remaining - 0.2) / 0.8)
+            model.lr_schedule = ConstantSchedule(self.learning_rate * math.sqrt(remaining))
+            model.learn(per_update, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+            state.steps = model.num_timesteps
+            consider(play(network, judge), judge.score)
+            problem.log(judge.score)
+            model.logger.record("policy/cost", judge.score.cost)
+            model.logger.record("policy/coverage", judge.score.coverage)
+            model.logger.dump(state.steps)
+            if self.checkpoint:
+                state.weights = network.state_dict()
+                state.optimizer = model.policy.optimizer.state_dict()["state"]
+                state.save(self.checkpoint)
+        model.logger.close()
+        return Result(play(network, judge), {"best seen": state.best})
+
+    def _starting_point(self, datasets: list[TauDataset], alpha: float) -> Checkpoint:
+        """The checkpoint to resume from, or an empty one."""
+        trained_on = {"data": [item.fingerprint() for item in datasets], "alpha": alpha, "width": self.width}
+        if not (self.checkpoint and Path(self.checkpoint).exists()):
+            return Checkpoint(self.width, 0, trained_on, Schedule(), weights={}, optimizer={})
+        stored = Checkpoint.load(self.checkpoint)
+        if stored.trained_on != trained_on:
+            raise InputError(f"{self.checkpoint}: is from other data, alpha or width; to apply it, set `policy`")
+        return stored
+
+    def _model(self, env: LogObjective, seed: int, state: Checkpoint) -> tuple[MaskablePPO, SharedNetwork]:
+        torch.manual_seed(seed)
+        network = SharedNetwork(env.get_attr("layout", 0)[0], self.width)
+        model = MaskablePPO(
+            SharedPolicy,
+            env,
+            n_steps=self.rollout,
+            batch_size=self.batch,
+            n_epochs=self.epochs,
+            gamma=1.0,
+            gae_lambda=self.gae_lambda,
+            policy_kwargs={"network": network},
+            seed=seed + state.steps,
+            device="cpu",
+        )
+        model.set_logger(Logger(None, [TensorBoardOutputFormat(self.tensorboard)] if self.tensorboard else []))
+        if state.steps:
+            _restored(network, state, self.checkpoint)
+            model.policy.optimizer.load_state_dict(model.policy.optimizer.state_dict() | {"state": state.optimizer})
+            model.num_timesteps = state.steps
+        return model, network
+
+
+def _restored(network: SharedNetwork, checkpoint: Checkpoint, path: str | None) -> SharedNetwork:
+    try:
+        network.load_state_dict(checkpoint.weights)
+    except RuntimeError:
+        raise InputError(f"{path}: its weights are not those of this policy") from None
+    return network

@@ -1,0 +1,37 @@
+"""Random play: what an agent must beat to show that it learns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from heursched_agents.schedules.best import Best
+from heursched_agents.settings import Levels
+from heursched_env.training import Problem, Result
+
+__all__ = ["Random"]
+
+
+@dataclass(frozen=True)
+class Random:
+    """One episode of uniformly random legal actions.
+
+    The extra `best seen` is the best of all such episodes that the budget allows: what the learners must beat.
+    """
+
+    levels: Levels = 32
+
+    def train(self, problem: Problem, seed: int) -> Result:
+        """Play random episodes until the budget is spent, and return the first."""
+        env = problem.env(reward="objective", levels=self.levels)
+        rng = np.random.default_rng(seed)
+        best = Best(problem)
+
+        def choose(_observation: np.ndarray, mask: np.ndarray) -> int:
+            legal = np.flatnonzero(mask)
+            return int(legal[rng.integers(len(legal))])
+
+        best.play(env, choose)
+        first = best.schedule
+        while best.affords_episode:
+            best.play(env, choose)
+        return Result(first, {"best seen": best.schedule})

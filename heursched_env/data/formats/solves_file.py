@@ -1,0 +1,143 @@
+"""The Parquet form of recorded solves, and finding the bundled ones."""
+
+import json
+import math
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from heursched_env.data.actions import parse_actions
+from heursched_env.data.formats import recording_file as recording
+from heursched_env.data.shadow_solves import from_shadow
+from heursched_env.data.solves import SPLITS, SolvedInstance, Solves, Step, merge
+from heursched_env.errors import InputError
+from heursched_env.files import StrPath, atomic, check_format
+
+FORMAT = 1
+METADATA_KEY = b"heursched.solves"
+BUNDLED_SOLVES = ("gisp-solves", "bounds-1", "matrix-1", "rhs-1", "all-1")
+DEFAULT_SOLVES = "gisp-solves"
+
+_STEP_COLUMNS = [item.name for item in fields(Step) if item.name != "found"]
+
+
+def write_solves(path: StrPath, solves: Solves) -> None:
+    """Write one row per step, atomically. What holds for a whole instance goes into the file's metadata."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    about = {
+        "format": FORMAT,
+        "actions": solves.actions,
+        "horizon": solves.horizon,
+        "credit": solves.credit,
+        "instances": [vars(item) | {"passes": len(item.passes)} for item in solves.instances],
+    }
+    types = dict.fromkeys(["instance", "pass", *_STEP_COLUMNS], pa.float64())
+    types |= dict.fromkeys(["instance", "heuristic"], pa.string())
+    types |= dict.fromkeys(["pass", "limit", "phase", "fractional", "lp_iterations"], pa.int64())
+    types |= dict.fromkeys(["found_seconds", "found_objective"], pa.list_(pa.float64()))
+    types["ran"] = pa.bool_()
+    rows = [
+        {"instance": item.name, "pass": number} | _row(step)
+        for item in solves.instances
+        for number, steps in enumerate(item.passes)
+        for step in steps
+    ]
+    table = pa.Table.from_pylist(rows, pa.schema(types, metadata={METADATA_KEY: json.dumps(about)}))
+    with atomic(path) as scratch:
+        pq.write_table(table, scratch, compression="zstd", write_page_checksum=True)
+
+
+def _row(step: Step) -> dict[str, Any]:
+    return vars(step) | {
+        "found_seconds": [seconds for seconds, _ in step.found],
+        "found_objective": [objective for _, objective in step.found],
+    }
+
+
+def _path_of(source: StrPath) -> Path:
+    if isinstance(source, str) and source in BUNDLED_SOLVES:
+        return Path(__file__).parents[1] / "bundled" / f"{source}.parquet"
+    return Path(source)
+
+
+def _files_of(path: Path) -> list[Path]:
+    return sorted(path.glob("[!.]*.parquet")) if path.is_dir() else [path]
+
+
+def holds_solves(source: StrPath) -> bool:
+    """Whether the name, file or folder stands for recorded solves, and not for another kind of dataset."""
+    from heursched_env.data.formats.parquet import read_metadata
+
+    if isinstance(source, str) and source in BUNDLED_SOLVES:
+        return True
+    try:
+        return any(METADATA_KEY in read_metadata(file) for file in _files_of(Path(source)))
+    except InputError:
+        return False
+
+
+def load_solves(source: Solves | StrPath = DEFAULT_SOLVES, split: str = "all") -> Solves:
+    """Read a bundled recording by its name, a file, or all Parquet files of a folder.
+
+    Args:
+        source: What to read. A recording of shadow mode is converted.
+        split: `train`, `validation`, `test` or `all`.
+
+    Raises:
+        InputError: If the source does not exist, is damaged, or holds something else.
+    """
+    if isinstance(source, Solves):
+        return source.split(split)
+    path = _path_of(source)
+    if not path.exists():
+        raise InputError(f"{source}: no such file or folder, nor a bundled recording ({', '.join(BUNDLED_SOLVES)})")
+    files = _files_of(path)
+    if not files:
+        raise InputError(f"{source}: no recording in this folder; make one with `heursched record-solves`")
+    return merge(map(_read_file, files), str(source)).split(split)
+
+
+def _read_file(path: Path) -> Solves:
+    from heursched_env.data.formats.parquet import read_parquet
+
+    table = read_parquet(path)
+    metadata = table.schema.metadata or {}
+    if recording.METADATA_KEY in metadata:
+        return from_shadow(recording.read_recording(path))
+    if METADATA_KEY not in metadata:
+        raise InputError(f"{path}: holds no recorded solves; make them with `heursched record-solves`")
+    try:
+        about = json.loads(metadata[METADATA_KEY])
+        check_format(about, path, "recording of solves", FORMAT)
+        return _parse(about, table.to_pylist())
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        if str(error).startswith(str(path)):
+            raise
+        raise InputError(f"{path}: the recording is damaged ({type(error).__name__}: {error})") from None
+
+
+def _parse(about: dict[str, Any], rows: list[dict[str, Any]]) -> Solves:
+    passes: dict[str, dict[int, list[Step]]] = {item["name"]: {} for item in about["instances"]}
+    for row in rows:
+        passes[row["instance"]].setdefault(row["pass"], []).append(_step(row))
+    instances = []
+    for item in about["instances"]:
+        instance = replace(SolvedInstance(**item), passes=tuple(map(tuple, passes[item["name"]].values())))
+        if instance.split not in ("", *SPLITS) or not 0 <= instance.nonzeros < math.inf:
+            raise ValueError(f"{instance.name} has no valid split or size")
+        instances.append(instance)
+    if not 0 < about["horizon"] < math.inf:
+        raise ValueError("the horizon is not positive")
+    return Solves(tuple(instances), parse_actions(about["actions"]), about["horizon"], str(about["credit"]))
+
+
+def _step(row: dict[str, Any]) -> Step:
+    found = tuple(zip(row["found_seconds"], row["found_objective"], strict=True))
+    step = Step(**{column: row[column] for column in _STEP_COLUMNS}, found=found)
+    has_costs = all(0 <= cost < math.inf for cost in (step.seconds, step.work, step.scip_work))
+    has_values = -math.inf < step.after <= step.before and not math.isnan(step.bound)
+    if not (has_costs and has_values and step.phase in range(4) and isinstance(step.heuristic, str)):
+        raise ValueError(f"a step of {row['instance']} has impossible values")
+    return step

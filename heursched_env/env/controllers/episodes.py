@@ -1,0 +1,173 @@
+"""The dynamics of the replay, for a batch of episodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from heursched_env.control.observation import Array, History
+from heursched_env.env.controllers.outcomes import BOUND_POINTS, Outcomes, level_of
+
+
+class Moves(NamedTuple):
+    """The last step of each episode, as the arguments of `History.add`."""
+
+    action: Array
+    work: Array
+    before: Array
+    after: Array
+    unit: Array
+
+
+def primal_gaps(incumbent: Array, best: Array) -> Array:
+    """`primal_gap` for arrays, with inf for no incumbent."""
+    with np.errstate(invalid="ignore"):
+        distance = np.abs(incumbent - best)
+        gaps = np.fmin(distance / np.maximum(np.maximum(np.abs(incumbent), np.abs(best)), 1e-9), 1.0)
+    return np.where(distance < 1e-9, 0.0, gaps)
+
+
+def _scrambled(key: Array) -> Array:
+    """Random bits from a counter. Each episode has its own counter, so that it does not depend on its batch."""
+    bits = (key ^ (key >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(0xD6E8FEB86659FD93)
+    return (bits >> np.uint64(40)).astype(np.intp)
+
+
+class Episodes:
+    """Several replayed solves that step together.
+
+    Attributes:
+        instance: The index of each episode's instance in `outcomes`.
+        phase: As in `Phase`.
+        incumbent: The objective, where lower is better; inf if there is none.
+        bound: The dual bound; -inf if there is none.
+        gap: The incumbent's primal gap. No observation holds it.
+        seconds: The time so far.
+        integral: The primal integral so far, over the horizon.
+        mask: Episodes × actions: which can run.
+    """
+
+    def __init__(self, outcomes: Outcomes, count: int) -> None:
+        self.outcomes = outcomes
+        self.history = History(count, len(outcomes.actions))
+        self.instance = np.zeros(count, np.intp)
+        self.phase = np.zeros(count, np.intp)
+        self.incumbent = np.full(count, np.inf)
+        self.bound = np.full(count, -np.inf)
+        self.gap = np.ones(count)
+        self.seconds = np.zeros(count)
+        self.integral = np.zeros(count)
+        self.mask = np.zeros((count, len(outcomes.actions)), bool)
+        self._excess = np.full(count, np.inf)
+        self._key = np.zeros(count, np.uint64)
+        self._tries = np.zeros(self.mask.shape, np.int32)
+        self._all = np.arange(count)
+
+    def reset(self, episodes: Array, instances: Array, keys: Array) -> None:
+        """Begin these episodes on these instances. An episode's key decides all its draws."""
+        outcomes = self.outcomes
+        incumbent = outcomes.best[instances] + outcomes.start[instances] * outcomes.scale[instances]
+        self.history.clear(episodes)
+        self.instance[episodes] = instances
+        self.phase[episodes] = 0
+        self.incumbent[episodes] = incumbent
+        self.bound[episodes] = outcomes.bounds[instances, 0, 0]
+        self.gap[episodes] = primal_gaps(incumbent, outcomes.best[instances])
+        self.seconds[episodes] = 0.0
+        self.integral[episodes] = 0.0
+        self.mask[episodes] = outcomes.allowed[instances, 0, (incumbent < np.inf).astype(np.intp)]
+        self._excess[episodes] = outcomes.start[instances]
+        self._key[episodes] = keys
+        self._tries[episodes] = 0
+
+    def reset_at_random(self, episodes: Array, rng: np.random.Generator) -> None:
+        """Begin these episodes on random instances."""
+        instances = rng.integers(len(self.outcomes.instances), size=len(episodes))
+        self.reset(episodes, instances, rng.integers(2**62, size=len(episodes)))
+
+    @property
+    def done(self) -> Array:
+        """Which episodes have reached their horizon."""
+        return self.seconds >= self.outcomes.horizon[self.instance]
+
+    @property
+    def is_untried(self) -> Array:
+        """Which episodes have taken no step at their present incumbent."""
+        return self._tries.sum(axis=1) == 0
+
+    def _tabled_bound(self) -> Array:
+        outcomes = self.outcomes
+        point = self.history.scip_work / outcomes.bound_span[self.instance] * BOUND_POINTS
+        return outcomes.bounds[self.instance, self.phase, np.minimum(point, BOUND_POINTS - 1).astype(np.intp)]
+
+    def observe(self) -> Array:
+        """One observation per episode."""
+        unit = self.outcomes.unit[self.instance]
+        return self.history.observe(self.phase, self.incumbent, self.bound, self.mask, unit)
+
+    def step(self, actions: Array) -> tuple[Array, Moves]:
+        """Take one action in each episode, and return the rewards. An action that is masked means waiting."""
+        outcomes = self.outcomes
+        samples = outcomes.samples
+        action = np.where(self.mask[self._all, actions], actions, 0)
+        drawn, is_fresh = self._draw(action)
+        self._tries[self._all, action] += 1
+
+        horizon = outcomes.horizon[self.instance]
+        left = horizon - self.seconds
+        seconds = np.minimum(samples["seconds"][drawn], left)
+        delay = np.minimum(samples["delay"][drawn], left)
+        excess = self._excess_after(drawn)
+        improved = is_fresh & (excess < self._excess - 1e-9) & (delay < left)
+        self._excess = np.where(improved, excess, self._excess)
+
+        best = outcomes.best[self.instance]
+        incumbent = best + self._excess * outcomes.scale[self.instance]
+        gap = primal_gaps(incumbent, best)
+        cost = (self.gap * delay + gap * (seconds - delay)) / horizon
+        moves = Moves(action, samples["work"][drawn], self.incumbent, incumbent, outcomes.unit[self.instance])
+        self.history.add(*moves)
+
+        phase = np.maximum(self.phase, samples["next_phase"][drawn])
+        self._tries[phase > self.phase, 0] = 0
+        self._tries[improved] = 0
+        self._key += improved * np.uint64(len(outcomes.actions))
+        self.phase = phase
+        self.incumbent = incumbent
+        self.bound = self._tabled_bound()
+        self.gap = gap
+        self.seconds = np.where(seconds < left, self.seconds + seconds, horizon)
+        self.integral += cost
+        self.mask = outcomes.allowed[self.instance, phase, (incumbent < np.inf).astype(np.intp)]
+        return -cost, moves
+
+    def peek(self, actions: Array) -> tuple[Array, Array]:
+        """Whether each action would improve the incumbent, and its seconds. For planners: no policy can know this."""
+        drawn, is_fresh = self._draw(actions)
+        improves = is_fresh & (self._excess_after(drawn) < self._excess - 1e-9)
+        return improves, self.outcomes.samples["seconds"][drawn]
+
+    def _draw(self, action: Array) -> tuple[Array, Array]:
+        """A sample for each episode, and whether it is drawn for the first time at this incumbent.
+
+        Repeats of an action go through its nearest samples in turn. Once all have failed, so does every further try.
+        """
+        state = (self.instance, self.phase, action, level_of(self._excess))
+        count = self.outcomes.count[state]
+        tries = self._tries[self._all, action]
+        turn = (_scrambled(self._key + action.astype(np.uint64)) + tries) % count
+        return self.outcomes.nearest[(*state, turn)], tries < count
+
+    def _excess_after(self, drawn: Array) -> Array:
+        """What the drawn samples make of the incumbents; inf for a failure.
+
+        A step that built on its incumbent closes the share of the excess that it closed then, but never leads beyond
+        the value that it found. Any other step finds that value again.
+        """
+        samples = self.outcomes.samples
+        before = samples["before"][drawn]
+        after = samples["after"][drawn]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            scaled = np.maximum(self._excess * after / before, after)
+        outcome = np.where(samples["relative"][drawn] & (self._excess < np.inf), scaled, after)
+        return np.where(after < before, outcome, np.inf)

@@ -1,0 +1,70 @@
+"""Scoring a schedule, a controller or any other strategy on the replay."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from heursched_env.control.choosers import make_chooser
+from heursched_env.control.controller import Controller
+from heursched_env.control.guard import Guard
+from heursched_env.control.network import Network
+from heursched_env.control.observation import Array
+from heursched_env.control.protocol import Strategy
+from heursched_env.env.controllers.episodes import Episodes
+from heursched_env.env.controllers.outcomes import Outcomes
+from heursched_env.env.controllers.strategies import ChooserPolicy
+from heursched_env.errors import InputError
+from heursched_env.schedule import Schedule
+
+BatchPolicy = Callable[[Array, Array, np.random.Generator], Array]
+
+
+def uniform(observations: Array, masks: Array, rng: np.random.Generator) -> Array:
+    """The policy that draws each allowed action with the same chance."""
+    return (rng.random(masks.shape) + masks).argmax(axis=-1)
+
+
+def _start(outcomes: Outcomes, repeats: int, rng: np.random.Generator) -> Episodes:
+    if repeats < 1:
+        raise InputError(f"episodes must be at least 1, not {repeats}")
+    instances = np.repeat(np.arange(len(outcomes.instances)), repeats)
+    episodes = Episodes(outcomes, len(instances))
+    episodes.reset(np.arange(len(instances)), instances, rng.integers(2**62, size=len(instances)))
+    return episodes
+
+
+def play_policy(
+    outcomes: Outcomes, policy: BatchPolicy, repeats: int, seed: int = 0, horizon: float | None = None
+) -> Array:
+    """The normalised primal integrals of a policy that acts on batches, as instances × repeats.
+
+    With a `horizon`, the policy is under the `Guard` that a controller of this horizon has live.
+    """
+    rng = np.random.default_rng(seed)
+    episodes = _start(outcomes, repeats, rng)
+    guard = None if horizon is None else Guard(horizon, len(episodes.instance))
+    while not episodes.done.all():
+        actions = policy(episodes.observe(), episodes.mask, rng)
+        if guard is not None:
+            actions = np.where(guard.must_wait(outcomes.unit[episodes.instance]), 0, actions)
+        _, moves = episodes.step(actions)
+        if guard is not None:
+            guard.add(*moves)
+    return episodes.integral.reshape(-1, repeats)
+
+
+def play(outcomes: Outcomes, strategy: Schedule | Strategy, repeats: int, seed: int = 0) -> Array:
+    """The normalised primal integrals of whatever `attach` takes, as instances × repeats."""
+    if isinstance(strategy, Controller) and isinstance(strategy.rule, Network) and strategy.actions == outcomes.actions:
+        return play_policy(outcomes, strategy.rule.draw, repeats, seed, strategy.horizon)
+    rng = np.random.default_rng(seed)
+    episodes = _start(outcomes, repeats, rng)
+    seeds = rng.integers(2**31, size=len(episodes.instance)).tolist()
+    policies = [ChooserPolicy(make_chooser(strategy, own), episodes, index) for index, own in enumerate(seeds)]
+    while running := np.flatnonzero(~episodes.done).tolist():
+        actions = np.zeros(len(policies), np.intp)
+        actions[running] = [policies[index].act() for index in running]
+        _, moves = episodes.step(actions)
+        for index in running:
+            policies[index].hear(moves)
+    return episodes.integral.reshape(-1, repeats)

@@ -1,0 +1,96 @@
+"""`HeurSched-v0`, the env in which an agent builds a schedule."""
+
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from heursched_env.env.schedules.episodes import Episodes, Observations
+from heursched_env.env.schedules.rendering import MODES
+from heursched_env.env.schedules.rewards import Reward
+from heursched_env.env.schedules.tasks import Source
+from heursched_env.env.schedules.view import EpisodeView
+from heursched_env.errors import InputError
+
+
+class HeurSchedEnv(EpisodeView, gymnasium.Env[Observations, np.int64]):
+    """Build a schedule of heuristics, one entry at a time, that solves the nodes of a τ-dataset cheaply.
+
+    ## Action Space
+    `Discrete(heuristics × levels)`. Action `h × levels + k` appends heuristic h with its k-th limit, or extends it
+    to that limit if it is the last entry. `info["action_mask"]` admits the legal actions that solve a node.
+    A masked action changes nothing and earns −1.
+
+    ## Observation Space
+    A flat `Box(0, 1)` of features per action, per heuristic and of the episode; `layout.features` names them.
+
+    ## Rewards
+    `ratio`: newly solved nodes per added cost. `objective`: minus the increase in `Score.cost`, as a share of the
+    highest possible cost, and −(1 + shortfall) on ending below alpha. `integral`: the fall in the replayed primal
+    integral. Or any function of a `Step`.
+
+    ## Episode End
+    It terminates when coverage reaches `alpha` or no action is admitted, and is truncated after `max_steps`.
+
+    Args:
+        dataset: A dataset, a source for `TauDataset.load`, or a list of those. By default the train split of `gisp`.
+        alpha: The coverage that ends an episode.
+        max_length: The most entries in a schedule.
+        reward: A name from above, or a function of a `Step`.
+        levels: Limits per heuristic, at quantiles of its τ. "all" offers every distinct τ.
+        sample: If set, each reset draws this many instances of one dataset.
+        max_steps: By default the number of actions, and at least 100.
+        render_mode: "ansi" or "rgb_array".
+        split: The part of each dataset to use: "train", "validation", "test" or "all".
+        prune: Whether the mask also leaves out each limit that solves no more nodes than a lower one. Only the mask
+            changes: such an action still works, and observations and rewards are the same.
+    """
+
+    metadata = {"render_modes": list(MODES), "render_fps": 2}  # noqa: RUF012 - Gymnasium's convention
+
+    def __init__(
+        self,
+        dataset: Source | Sequence[Source] | None = None,
+        alpha: float = 0.95,
+        max_length: int | None = None,
+        reward: str | Reward = "ratio",
+        levels: int | str = 32,
+        sample: int | None = None,
+        max_steps: int | None = None,
+        render_mode: str | None = None,
+        split: str | None = None,
+        prune: bool = False,
+    ) -> None:
+        episodes = Episodes(1, dataset, alpha, max_length, reward, levels, sample, max_steps, split, prune)
+        EpisodeView.__init__(self, episodes, 0, render_mode)
+        self._not_fresh = np.zeros(1, bool)
+        self._started = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        """Start with an empty schedule. `options` may fix the task's `dataset`, `instances` and `alpha`."""
+        super().reset(seed=seed)
+        self._episodes.reset(0, self.np_random, options)
+        self._started = True
+        return self._episodes.observe()[0], self._info()
+
+    def step(self, action: np.int64 | int) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        """Append or extend an entry. The info holds `action_mask`, `cost` and `coverage`."""
+        if not self._started:
+            raise gymnasium.error.ResetNeeded("call reset() before step()")
+        index = operator.index(action)
+        if not 0 <= index < self.layout.actions:
+            raise InputError(f"action {index} is outside {self.action_space}")
+        observation = self._episodes.step(np.array([index]), self._not_fresh, ())[0]
+        episode = self._episodes.state.episode[0]
+        terminated = bool(episode["terminated"])
+        truncated = bool(episode["truncated"])
+        return observation, float(episode["reward"]), terminated, truncated, self._info()
+
+    @property
+    def steps_taken(self) -> int:
+        """Steps over all episodes so far."""
+        return self._episodes.steps_taken

@@ -1,0 +1,15 @@
+"""Training controllers on the replay, and ranking them on held-out instances."""
+
+from heursched_env.training.controllers.benchmark import ControllerBenchmark, benchmark_controllers
+from heursched_env.training.controllers.task import ControllerAgent, Task
+from heursched_env.training.controllers.trainer import AGENTS, replay_integrals, train_controller
+
+__all__ = [
+    "AGENTS",
+    "ControllerAgent",
+    "ControllerBenchmark",
+    "Task",
+    "benchmark_controllers",
+    "replay_integrals",
+    "train_controller",
+]
