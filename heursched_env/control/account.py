@@ -2,7 +2,8 @@
 
 import math
 
-from heursched_env.control.protocol import Call, Phase, View, relative_gap
+from heursched_env.control.protocol import Call, Phase, View
+from heursched_env.gap import relative_gap
 from heursched_env.schedule import Policy
 
 # A call that closes this share of the gap between incumbent and bound earns the full patience.

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 from heursched_env import heuristics
 from heursched_env.control.acting import decision_of, heuristics_of, runnable
-from heursched_env.control.protocol import Call, Phase, Request, View, Wait, relative_gap
+from heursched_env.control.protocol import Call, Phase, Request, View, Wait
 from heursched_env.data.actions import WAIT, Action
+from heursched_env.gap import relative_gap
 
 # A stage is a range of primal gaps, measured against the best value of all passes so far.
 STAGE_GAPS = (0.001, 0.005, 0.02, 0.08, 0.3, 1.0)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from heursched_env.control.observation import Array, relative_gaps
+from heursched_env.control.observation import Array
+from heursched_env.gap import relative_gap
 
 # After a gain, calls may fail for this many units of work, and for as long again as the solve had taken by then.
 PATIENCE = 20.0
@@ -38,7 +39,7 @@ class Guard:
         waited = action == 0
         gained = after < before
         if gained.any():
-            gained &= relative_gaps(before, after) > LEAST_GAIN
+            gained &= relative_gap(before, after) > LEAST_GAIN
         self._failures += ~(gained | waited)
         charged = np.maximum(work, LEAST_UNITS * unit)
         self._calls += work * ~waited

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heursched_env.control.protocol import Phase
+from heursched_env.gap import relative_gap
 
 Array = NDArray[Any]
 
@@ -46,13 +47,6 @@ def feature(observation: Array, name: str) -> Array:
     """One feature by its name. That of an action has one value per action."""
     solve, rows = split_observation(observation)
     return solve[..., SOLVE_FEATURES.index(name)] if name in SOLVE_FEATURES else rows[..., ACTION_FEATURES.index(name)]
-
-
-def relative_gaps(first: Array, second: Array) -> Array:
-    """`relative_gap` for arrays."""
-    with np.errstate(invalid="ignore"):
-        gaps = np.abs(first - second) / np.maximum(np.maximum(np.abs(first), np.abs(second)), 1e-9)
-    return np.fmin(gaps, 1.0)
 
 
 def _log_share(share: Array) -> Array:
@@ -106,7 +100,7 @@ class History:
         reward = MEMORY * self._reward[cell]
         winners = improved.nonzero()[0]
         if len(winners):
-            reward[winners] += self._reward_of(winners, relative_gaps(before[winners], after[winners]))
+            reward[winners] += self._reward_of(winners, relative_gap(before[winners], after[winners]))
         spent = MEMORY * self._units[cell] + units
         self._reward[cell] = reward
         self._units[cell] = spent
@@ -135,7 +129,7 @@ class History:
             "has_incumbent": incumbent < np.inf,
             "presolved": phase >= int(Phase.PRESOLVED),
             "has_lp": phase >= int(Phase.ROOT),
-            "dual_gap": _log_share(relative_gaps(incumbent, bound)),
+            "dual_gap": _log_share(relative_gap(incumbent, bound)),
             "elapsed": _log_work(self.work / unit, LONGEST_SOLVE),
             "stall": _log_work((self.work - self._work_at_gain) / unit, LONGEST_SOLVE),
             "last_gain": _log_share(self._usual_gain),

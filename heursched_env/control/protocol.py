@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple, Protocol, runtime_checkable
 
+from heursched_env.gap import relative_gap
+
 
 class Phase(IntEnum):
     """How far a solve has come."""
@@ -105,13 +107,6 @@ class Call:
     def gain(self) -> float:
         """The primal gap between the incumbents before and after the call: 1 for a first solution."""
         return relative_gap(self.before, self.after) if self.after < self.before else 0.0
-
-
-def relative_gap(first: float, second: float) -> float:
-    """The distance between two objective values as a share of the larger, and at most 1."""
-    if math.isinf(first) or math.isinf(second):
-        return 1.0
-    return min(1.0, abs(first - second) / max(abs(first), abs(second), 1e-9))
 
 
 class Chooser(Protocol):

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from heursched_env.data.trails import primal_gap
 from heursched_env.evaluation.documents import Measures
+from heursched_env.gap import primal_gap
 
 FINISHED = ("optimal", "infeasible", "unbounded", "inforunbd")
 
