@@ -36,7 +36,8 @@ def record_solves(
     as_json: o.Json = False,
 ) -> None:
     """Record live solves, from which controllers learn."""
-    from heursched_env.experiment import solve_presets, solves
+    from heursched_env.experiment.recording import exploration as solves
+    from heursched_env.experiment.recording import presets as solve_presets
 
     if not instances and not preset:
         raise InputError("give instances to record, or --preset")

@@ -15,7 +15,7 @@ from heursched_env.data import read_recording
 from heursched_env.data.actions import actions_of, nearest_action
 from heursched_env.data.formats.solves_file import BUNDLED_SOLVES, METADATA_KEY, load_solves, write_solves
 from heursched_env.data.solves import merge
-from heursched_env.experiment.solve_presets import SERIES, preset_instances
+from heursched_env.experiment.recording.presets import SERIES, preset_instances
 from heursched_env.scip import attach
 from heursched_env.scip.models import read_model
 

@@ -16,8 +16,9 @@ from support import FIXTURES
 from heursched_env import DataWarning, InputError, control
 from heursched_env.evaluation import highs
 from heursched_env.experiment import tune
-from heursched_env.experiment.tuning import budget, candidates, flow, session, stages
-from heursched_env.experiment.tuning.journal import Journal
+from heursched_env.experiment.racing import candidates
+from heursched_env.experiment.tuning import flow, session, sizing, stages
+from heursched_env.experiment.tuning.progress import Journal
 from heursched_env.jobs import Executor, Failure
 from heursched_env.jobs.job import NOT_STARTED
 from heursched_env.report.folder import Results
@@ -141,7 +142,7 @@ def test_what_pays_is_found_on_unseen_instances_and_measured_afresh(simulate, tm
 
 def test_agents_learn_from_a_real_recording_and_may_win(simulate, mips, tmp_path, monkeypatch):
     monkeypatch.setattr(stages, "can_record", lambda: True)
-    monkeypatch.setattr(budget, "recording", lambda *_: budget.Size(1, 1.5))
+    monkeypatch.setattr(sizing, "recording", lambda *_: sizing.Size(1, 1.5))
     (tmp_path / "in").mkdir()
     for number in range(2):
         (tmp_path / "in" / f"{number}.lp").write_text(f"\\ copy {number}\n" + mips["gisp"].read_text())
@@ -239,7 +240,7 @@ def test_it_resumes_after_a_kill_and_goes_on_with_a_larger_budget(simulate):
 
 @given(st.integers(1, 2000))
 def test_nothing_is_judged_on_what_it_learned_from(count):
-    parts = budget.split(range(count))
+    parts = sizing.split(range(count))
     assert sorted({*parts.train, *parts.race, *parts.test}) == list(range(count))
     assert not set(parts.train) & {*parts.race, *parts.test}
     assert parts.race == parts.test or not set(parts.race) & set(parts.test)
@@ -248,9 +249,9 @@ def test_nothing_is_judged_on_what_it_learned_from(count):
 
 @given(st.floats(0.1, 1e5), st.integers(1, 9), st.integers(1, 1000), st.floats(0.1, 1e4), st.integers(1, 100))
 def test_a_stage_fits_its_time(seconds, settings, instances, time_limit, slots):
-    pace = budget.Pace(slots)
+    pace = sizing.Pace(slots)
     for own in (pace, replace(pace, first_solution=time_limit / 2)):
-        if size := budget.size(seconds, settings, instances, time_limit / 8, time_limit, own):
+        if size := sizing.size(seconds, settings, instances, time_limit / 8, time_limit, own):
             assert 0 < size.limit <= time_limit
             assert math.ceil(size.turns * settings / slots) * (size.limit + pace.overhead) <= seconds + 1e-6
 

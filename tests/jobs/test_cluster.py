@@ -12,7 +12,7 @@ from heursched_env.data import RecordSettings
 from heursched_env.evaluation import benchmark, evaluate
 from heursched_env.evaluation.settings import Setting
 from heursched_env.experiment import collect
-from heursched_env.experiment.solves import record_solves
+from heursched_env.experiment.recording.exploration import record_solves
 from heursched_env.instances import generate
 from heursched_env.jobs import Executor
 from heursched_env.jobs.job import NOT_STARTED, STOPPED, Job

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from heursched_env import control
 from heursched_env.errors import DataWarning, InputError
-from heursched_env.experiment.tuning import budget as division
-from heursched_env.experiment.tuning.journal import JOURNAL, Attempt, Journal, Stage
+from heursched_env.experiment.tuning import sizing
 from heursched_env.experiment.tuning.outcome import Tuning, conclude
+from heursched_env.experiment.tuning.progress import JOURNAL, Attempt, Journal, Stage
 from heursched_env.experiment.tuning.session import REPORT_SECONDS, Session, Status
 from heursched_env.experiment.tuning.stages import run_stage
 from heursched_env.files import StrPath, sha256
@@ -75,8 +75,8 @@ def tune(
         journal = Journal.load(workspace.folder)
         named = workspace.admit(paths)
         if journal is None:
-            parts = division.split([item.name for item in named if item.path not in unreadable])
-            journal = Journal(asdict(parts), list(unreadable.values()), division.Pace(1).overhead + reading)
+            parts = sizing.split([item.name for item in named if item.path not in unreadable])
+            journal = Journal(asdict(parts), list(unreadable.values()), sizing.Pace(1).overhead + reading)
         if missing := {name for part in journal.split.values() for name in part} - {item.name for item in named}:
             raise InputError(f"{out}: knows an instance as {min(missing)}; give it that name, or choose another folder")
         session = Session(
@@ -135,7 +135,7 @@ def _plan(session: Session, budget: float) -> None:
     # Learning again pays only with much more time than it had.
     learned_in = [item.seconds for item in journal.attempts if any(stage.name == "record" for stage in item.stages)]
     learn = bool(journal.split["train"]) and seconds >= 2 * max(learned_in, default=0.0)
-    plan = division.stages(seconds, session.time_limit, pace, learn=learn)
+    plan = sizing.stages(seconds, session.time_limit, pace, learn=learn)
 
     # A thin attempt could only replace a well-founded winner by a guess.
     is_thin = "final" not in plan or seconds < WORTH_GOING_ON * sum(item.seconds for item in journal.attempts[:1])
@@ -146,7 +146,7 @@ def _plan(session: Session, budget: float) -> None:
     if not journal.split["train"]:
         _warn(session, "Nothing is learned from a single instance, since no other could judge the result.")
     if not learned_in and "record" not in plan and (learn or not plan):
-        needed = journal.spent + division.least_to_learn(session.time_limit, pace) + REPORT_SECONDS
+        needed = journal.spent + sizing.least_to_learn(session.time_limit, pace) + REPORT_SECONDS
         rest = "only settings that need no training are raced" if plan else "nothing is raced either"
         text = f"A budget of {budget:g} s is too small to learn anything, so {rest}."
         _warn(session, f"{text} Learning needs a budget of about {10 * math.ceil(needed / 10 + 0.2)} s, or more jobs.")

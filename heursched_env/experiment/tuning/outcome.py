@@ -6,7 +6,7 @@ from heursched_env import control
 from heursched_env.evaluation.documents import Evaluation
 from heursched_env.evaluation.harness import assemble
 from heursched_env.evaluation.settings import Setting
-from heursched_env.experiment.tuning.evidence import DEFAULT, SAFE, Round, best_values
+from heursched_env.experiment.racing.evidence import DEFAULT, SAFE, Round, best_values
 from heursched_env.experiment.tuning.session import Session
 from heursched_env.files import write_json
 from heursched_env.results import EVALUATION, FORMAT, TUNING, versions

@@ -12,9 +12,9 @@ from heursched_env.evaluation.harness import Cell, as_runs, solve_jobs
 from heursched_env.evaluation.metrics import FINISHED
 from heursched_env.evaluation.scoring import score
 from heursched_env.evaluation.settings import BASELINES, Setting
-from heursched_env.experiment.tuning.budget import Pace, Size
-from heursched_env.experiment.tuning.evidence import Evidence, Round
-from heursched_env.experiment.tuning.journal import Journal, Stage
+from heursched_env.experiment.racing.evidence import Evidence, Round
+from heursched_env.experiment.tuning.progress import Journal, Stage
+from heursched_env.experiment.tuning.sizing import Pace, Size
 from heursched_env.jobs import Executor
 from heursched_env.jobs.job import Job
 from heursched_env.jobs.workspace import Instance
@@ -113,8 +113,7 @@ class Session:
 
     def settings(self, stage: Stage) -> list[Setting]:
         """What the stage runs."""
-        known = self.journal.candidates
-        return [self.journal.setting(name) if name in known else BASELINES[name] for name in stage.settings]
+        return [self.journal.candidates.get(name) or BASELINES[name] for name in stage.settings]
 
     def fix(self, stage: Stage, settings: Sequence[str], instances: Sequence[str], size: Size) -> None:
         """Give a stage its jobs: the instances in turn, each time round with a solver seed that is new."""

@@ -6,19 +6,20 @@ from dataclasses import replace
 
 from heursched_env import control
 from heursched_env.data.dataset import TauDataset
-from heursched_env.data.formats.recording_file import read_recording, write_recording
+from heursched_env.data.formats.recording_file import write_recording
 from heursched_env.data.recording import RecordSettings
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.evaluation import highs
 from heursched_env.evaluation.references import search_references
 from heursched_env.evaluation.settings import BASELINES
 from heursched_env.evaluation.statistics import FEWEST_INSTANCES
-from heursched_env.experiment.collection import can_record, record_jobs
 from heursched_env.experiment.config import Offline
 from heursched_env.experiment.learning import learn_on_all
-from heursched_env.experiment.tuning import budget, candidates
-from heursched_env.experiment.tuning.evidence import DEFAULT
-from heursched_env.experiment.tuning.journal import Stage
+from heursched_env.experiment.racing import candidates
+from heursched_env.experiment.racing.evidence import DEFAULT
+from heursched_env.experiment.recording.collection import can_record, gather, record_jobs
+from heursched_env.experiment.tuning import sizing
+from heursched_env.experiment.tuning.progress import Stage
 from heursched_env.experiment.tuning.session import Session
 from heursched_env.schedule import Schedule
 
@@ -41,7 +42,7 @@ def run_stage(session: Session, stage: Stage) -> None:
 def _solve(session: Session, stage: Stage, settings: list[str], instances: list[str]) -> None:
     if not stage.turns:
         terms = (len(settings), len(instances), stage.aim, session.time_limit, session.pace())
-        size = budget.size(session.share(stage), *terms)
+        size = sizing.size(session.share(stage), *terms)
         if size is None:
             return
         session.fix(stage, settings, instances, size)
@@ -83,7 +84,7 @@ def _record(session: Session, stage: Stage) -> None:
         return
     train = session.journal.split["train"]
     if not stage.turns:
-        size = budget.recording(session.share(stage), len(train), session.time_limit, session.pace())
+        size = sizing.recording(session.share(stage), len(train), session.time_limit, session.pace())
         session.fix(stage, [], train, size)
     session.announce(f"record: instances: {len(stage.turns)}; limit: {stage.limit:.0f} s")
     settings = RecordSettings(
@@ -94,10 +95,10 @@ def _record(session: Session, stage: Stage) -> None:
     )
     folder = session.stage_folder(stage)
     jobs = record_jobs([session.instances[name] for name, _ in stage.turns], settings, folder)
-    failures = session.executor.run("record", jobs, **session.ends(stage))
-    stage.failed = {f"{failure.label}, recording": failure.cause for failure in failures.values() if failure.started}
-    if recorded := [item for job in jobs if job not in failures for item in read_recording(job.output)]:
-        write_recording(session.folder / DATASET, recorded)
+    collection = gather(jobs, session.executor, **session.ends(stage))
+    stage.failed = {f"{item.label}, recording": item.cause for item in collection.failures if item.started}
+    if collection.instances:
+        write_recording(session.folder / DATASET, collection.instances)
 
 
 def _train(session: Session, stage: Stage) -> None:
@@ -126,13 +127,13 @@ def _references(session: Session, stage: Stage) -> None:
     if not stage.turns:
         pace = session.pace()
         final = session.stages("final")[-1]
-        planned = budget.size(session.share(final), 3, len(test), final.aim, session.time_limit, pace)
+        planned = sizing.size(session.share(final), 3, len(test), final.aim, session.time_limit, pace)
         count = min(len(test), planned.turns if planned else FEWEST_INSTANCES)
         # An instance takes two jobs, one for HiGHS and one for SCIP, and each solution is checked.
         limit = replace(pace, overhead=2.5 * pace.overhead).limit(session.share(stage), count)
         if limit < SHORTEST_SEARCH:
             return
-        session.fix(stage, [], test, budget.Size(count, round(min(limit, stage.aim), 1) or stage.aim))
+        session.fix(stage, [], test, sizing.Size(count, round(min(limit, stage.aim), 1) or stage.aim))
     session.announce(f"references: instances: {len(stage.turns)}; limit: {stage.limit:g} s")
     instances = [session.instances[name] for name, _ in stage.turns]
     folder = session.folder / "references"
@@ -166,8 +167,7 @@ def _field(session: Session, stage: Stage) -> list[str]:
         names += [journal.enter(setting) for setting in candidates.unlearned(session.goal)]
         names += [name for name in journal.newcomers if name not in raced]
     elif stage.name == "race 2":
-        leader = journal.setting(evidence.ranking()[0])
-        varied = [journal.enter(setting) for setting in candidates.variations(leader, session.goal)]
+        varied = journal.challenge(evidence.ranking(), lambda leader: candidates.variations(leader, session.goal))
         names += [name for name in varied if name not in raced]
     return list(dict.fromkeys(names))
 

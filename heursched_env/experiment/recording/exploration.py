@@ -1,4 +1,4 @@
-"""Recording solves of many instances, for the closed-loop problem."""
+"""Recording whole solves in which heuristics are tried at random, for controllers to learn from."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -10,11 +10,11 @@ from heursched_env.data.actions import DEFAULT_HEURISTICS, actions_of
 from heursched_env.data.formats.solves_file import load_solves, write_solves
 from heursched_env.data.solves import SPLITS, Solves
 from heursched_env.errors import InputError, unknown
+from heursched_env.experiment.recording.batch import instance_jobs
 from heursched_env.files import StrPath
 from heursched_env.instances import find_instances
 from heursched_env.jobs import Executor, Failure
-from heursched_env.jobs.job import Job
-from heursched_env.jobs.workspace import file_name, open_workspace
+from heursched_env.jobs.workspace import open_workspace
 
 SOLVES_FILE = "solves.parquet"
 DEFAULT_BUDGET = 25.0
@@ -70,15 +70,8 @@ def record_solves(
     terms = {"actions": actions, "budget": budget, "horizon": horizon, "seed": seed}
     with open_workspace(out, "record-solves") as workspace:
         workspace.pin({**terms, "pyscipopt": version("pyscipopt")})
-        jobs = [
-            Job(
-                instance.name,
-                "heursched_env.scip.exploring:record",
-                {"path": str(instance.path), "name": instance.name, **terms},
-                workspace.folder / "passes" / f"{file_name(instance.name)}.parquet",
-            )
-            for instance in workspace.admit(list(splits))
-        ]
+        named = workspace.admit(list(splits))
+        jobs = instance_jobs("heursched_env.scip.exploring:record", named, terms, workspace.folder / "passes")
         failures = (executor or Executor()).run("record", jobs)
         recorded = tuple(
             replace(load_solves(job.output).instances[0], split=split)

@@ -1,12 +1,12 @@
-"""What `tune` races: the safe choices, the SCIP parameters that matter most, and variations of the leader."""
+"""What races: the safe choices, the SCIP parameters that matter most, and variations of the leader."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from heursched_env import control
 from heursched_env.evaluation.settings import BASELINES, Setting
-from heursched_env.experiment.race import adaptive_label
-from heursched_env.schedule import Schedule
+from heursched_env.schedule import Policy, Schedule
 
 PARAMETERS: dict[str, dict[str, Any]] = {
     "no-cuts": BASELINES["no-cuts"].parameters,
@@ -31,7 +31,7 @@ MOST_VARIATIONS = 4
 
 
 def unlearned(goal: str) -> list[Setting]:
-    """The candidates that are in every race."""
+    """The candidates that are in every race of `tune`."""
     bundled = Setting("bundled", schedule=control.default(goal))
     return [BASELINES["default"], bundled, BASELINES["control-all"], BASELINES["no-cuts"]]
 
@@ -46,13 +46,30 @@ def with_parameters(setting: Setting, label: str) -> Setting:
     return replace(setting, name=f"{setting.name}, {label}", parameters=setting.parameters | PARAMETERS[label])
 
 
+def adaptive_label(policy: Policy) -> str:
+    """What tells one adaptive policy from another in a candidate's name."""
+    return f"adapt {policy.effort:g}/{policy.patience}"
+
+
+def adaptive_policies(goal: str) -> dict[str, Policy]:
+    """The goal's adaptive policies, by their labels."""
+    return {adaptive_label(policy): policy for policy in control.policies(goal)}
+
+
+def with_policies(setting: Setting, policies: Mapping[str, Policy]) -> list[Setting]:
+    """The setting under each of these policies, which are given by label; none if it has no schedule."""
+    if not isinstance(setting.schedule, Schedule):
+        return []
+    return [
+        replace(setting, name=f"{setting.name}, {label}", schedule=replace(setting.schedule, policy=policy))
+        for label, policy in policies.items()
+    ]
+
+
 def variations(leader: Setting, goal: str) -> list[Setting]:
     """The leader with one change each: other SCIP parameters, or another policy."""
     found = [with_parameters(leader, label) for label in _WORTH_TRYING[goal]]
-    if isinstance(leader.schedule, Schedule):
-        for policy in control.policies(goal):
-            name = f"{leader.name}, {adaptive_label(policy)}"
-            found.append(replace(leader, name=name, schedule=replace(leader.schedule, policy=policy)))
+    found += with_policies(leader, adaptive_policies(goal))
     return [setting for setting in found if not alike(setting, leader)][:MOST_VARIATIONS]
 
 

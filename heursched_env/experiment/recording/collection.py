@@ -1,4 +1,4 @@
-"""Recording many instances."""
+"""Recording in shadow mode: what each heuristic would find at the same points of a solve."""
 
 import os
 from collections.abc import Iterable
@@ -10,11 +10,12 @@ from heursched_env import heuristics
 from heursched_env.data.formats.recording_file import read_recording
 from heursched_env.data.recording import InstanceRecord, RecordSettings
 from heursched_env.errors import InputError
+from heursched_env.experiment.recording.batch import instance_jobs
 from heursched_env.files import StrPath
 from heursched_env.instances import find_instances
 from heursched_env.jobs import Executor, Failure
 from heursched_env.jobs.job import Job
-from heursched_env.jobs.workspace import Instance, file_name, open_workspace
+from heursched_env.jobs.workspace import Instance, open_workspace
 
 _CLASSES = "classes"  # in a folder without this pin, `all` stands for the paper's heuristics
 
@@ -45,10 +46,7 @@ def collect(
         elif _CLASSES not in workspace.pinned and settings.heuristics == heuristics.select("all"):
             settings = replace(settings, heuristics=heuristics.PAPER)
         workspace.pin({**settings.to_dict(), "pyscipopt": version("pyscipopt")})
-        jobs = record_jobs(workspace.admit(paths), settings, workspace.folder)
-        failures = (executor or Executor()).run("record", jobs)
-        recorded = [instance for job in jobs if job not in failures for instance in read_recording(job.output)]
-        return Collection(recorded, list(failures.values()))
+        return gather(record_jobs(workspace.admit(paths), settings, workspace.folder), executor or Executor())
 
 
 def can_record() -> bool:
@@ -58,12 +56,11 @@ def can_record() -> bool:
 
 def record_jobs(instances: Iterable[Instance], settings: RecordSettings, folder: Path) -> list[Job]:
     """One job per instance, which writes its recording into `folder`."""
-    return [
-        Job(
-            instance.name,
-            "heursched_env.scip.shadow:record",
-            {"path": str(instance.path), "name": instance.name, "settings": settings.to_dict()},
-            folder / f"{file_name(instance.name)}.parquet",
-        )
-        for instance in instances
-    ]
+    return instance_jobs("heursched_env.scip.shadow:record", instances, {"settings": settings.to_dict()}, folder)
+
+
+def gather(jobs: list[Job], executor: Executor, **ends: float) -> Collection:
+    """Run `record_jobs`, and read what they wrote. `ends` go to `Executor.run`."""
+    failures = executor.run("record", jobs, **ends)
+    recorded = [instance for job in jobs if job not in failures for instance in read_recording(job.output)]
+    return Collection(recorded, list(failures.values()))

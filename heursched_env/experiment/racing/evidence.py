@@ -20,6 +20,8 @@ DOUBT = 0.4  # and with a two-sided p below this, which is 80% confidence that i
 FEWEST_UNITS = 3  # instances, or else solves, that count as evidence
 HOPELESS = 1.3  # this many times the leader's loss, beyond doubt, ends a candidate's race
 
+Known = Mapping[str, Sequence[Reference]]
+
 
 @dataclass(frozen=True)
 class Round:
@@ -34,7 +36,7 @@ class Round:
         return list(dict.fromkeys(run["setting"] for run in self.runs))
 
 
-def best_values(rounds: Sequence[Round], known: Mapping[str, Sequence[Reference]]) -> dict[str, list[Reference]]:
+def best_values(rounds: Sequence[Round], known: Known) -> dict[str, list[Reference]]:
     """What is known of each instance, with the best solution of any round added."""
     by_instance = defaultdict(list)
     for run in (run for item in rounds for run in item.runs):
@@ -51,16 +53,20 @@ class Evidence:
     """The losses of all rounds so far, forecast to the user's time limit and measured against common references."""
 
     def __init__(
-        self, rounds: Sequence[Round], known: Mapping[str, Sequence[Reference]], goal: str, time_limit: float
+        self, rounds: Sequence[Round], known: Known, goal: str, time_limit: float, shift: float = SHIFT
     ) -> None:
-        """`known` holds the references by instance, and `time_limit` is the user's, in seconds."""
+        """`known` holds the references by instance, and `time_limit` is the user's. `shift` goes to `losses`."""
         references = best_values(rounds, known)
         self._rounds = list(rounds)
         self._logs: dict[str, dict[tuple[int, str, int], float]] = defaultdict(dict)
         for number, item in enumerate(rounds):
             runs, _ = score(item.runs, references, item.limit)
-            for run, loss in zip(runs, losses(runs, goal, item.limit, horizon=time_limit, shift=SHIFT), strict=True):
+            for run, loss in zip(runs, losses(runs, goal, item.limit, horizon=time_limit, shift=shift), strict=True):
                 self._logs[run["setting"]][number, run["instance"], run["seed"]] = math.log(loss)
+
+    def loss(self, name: str) -> float:
+        """The geometric mean of a candidate's losses. It compares only with that of one that ran the same solves."""
+        return math.exp(np.mean(list(self._logs[name].values())))
 
     def _log_ratios(self, first: str, second: str) -> list[float]:
         """One per instance, in which a longer round weighs more; with under three instances, one per solve."""

@@ -1,13 +1,12 @@
 """What `tune` has decided and spent so far, kept on disk so that it goes on after a kill."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from heursched_env.errors import InputError
 from heursched_env.evaluation.documents import Reference
 from heursched_env.evaluation.settings import Setting
-from heursched_env.experiment.tuning.candidates import alike
+from heursched_env.experiment.racing.field import Field
 from heursched_env.files import check_format, read_json, write_json
 
 FORMAT = 1
@@ -46,16 +45,14 @@ class Attempt:
 
 
 @dataclass
-class Journal:
-    """The state of a tuning folder.
+class Journal(Field):
+    """The state of a tuning folder, with the field of its race.
 
     Attributes:
         split: The names of the train, race and test instances.
         unreadable: Why each other instance is left out.
         overhead: The seconds that a job takes beyond its solve.
         budget: The largest budget so far, and `spent` the seconds used of it.
-        candidates: Each candidate's setting as JSON, by name.
-        aliases: For a candidate that equals an earlier one and so does not run, that one's name.
         newcomers: Learned candidates that have not raced yet.
         references: What the searches found, by instance.
         next_seed: The first solver seed that no stage has used.
@@ -67,33 +64,16 @@ class Journal:
     budget: float = 0.0
     spent: float = 0.0
     attempts: list[Attempt] = field(default_factory=list)
-    candidates: dict[str, dict[str, Any]] = field(default_factory=dict)
-    aliases: dict[str, str] = field(default_factory=dict)
     newcomers: list[str] = field(default_factory=list)
     references: dict[str, list[Reference]] = field(default_factory=dict)
     next_seed: int = 0
     notes: list[str] = field(default_factory=list)
 
-    def setting(self, name: str) -> Setting:
-        """The candidate of this name."""
-        return Setting.from_dict(self.candidates[name])
-
-    def enter(self, setting: Setting) -> str:
-        """Add a candidate, and return the name under which it runs. Equal settings run once."""
-        for name in self.candidates:
-            if alike(self.setting(name), setting):
-                if name != setting.name:
-                    self.aliases[setting.name] = name
-                return name
-        name = setting.name
-        if name in self.candidates:  # learned again, with a larger budget
-            name = f"{name} {len(self.attempts)}"
-        self.candidates[name] = setting.to_dict() | {"name": name}
-        return name
-
     def save(self, folder: Path) -> None:
         """Write the journal into the tuning folder."""
-        write_json(folder / JOURNAL, {"format": FORMAT, **asdict(self)})
+        candidates = {name: setting.to_dict() for name, setting in self.candidates.items()}
+        document = asdict(replace(self, candidates={})) | {"candidates": candidates}
+        write_json(folder / JOURNAL, {"format": FORMAT, **document})
 
     @classmethod
     def load(cls, folder: Path) -> "Journal | None":
@@ -108,6 +88,7 @@ class Journal:
             attempts = [
                 Attempt(item["seconds"], [Stage(**stage) for stage in item["stages"]]) for item in stored["attempts"]
             ]
-            return cls(**stored | {"attempts": attempts})
-        except (KeyError, TypeError) as error:
+            candidates = {name: Setting.from_dict(item) for name, item in stored["candidates"].items()}
+            return cls(**stored | {"attempts": attempts, "candidates": candidates})
+        except (KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{path}: is damaged ({error!r}); choose another folder") from None

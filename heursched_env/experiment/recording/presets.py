@@ -1,4 +1,4 @@
-"""The instances behind each preset of `record-solves`."""
+"""The instances behind each bundled recording of solves."""
 
 from collections.abc import Iterable
 from pathlib import Path

@@ -10,12 +10,12 @@ from heursched_env.data.formats.recording_file import write_recording
 from heursched_env.errors import InputError
 from heursched_env.evaluation.live import RUNS, evaluate, made_with_others
 from heursched_env.evaluation.settings import BASELINES, CONTROLS, Setting, load_setting
-from heursched_env.experiment.collection import collect
 from heursched_env.experiment.config import Config, Live, Offline, Race, Record, load_config
 from heursched_env.experiment.learning import learn_on_splits
-from heursched_env.experiment.plan import Plan, Track, check_config, load_dataset, make_plan
-from heursched_env.experiment.race import LEARNED, Standings, race
-from heursched_env.experiment.resuming import bind
+from heursched_env.experiment.recording.collection import collect
+from heursched_env.experiment.running.choosing import LEARNED, Standings, race
+from heursched_env.experiment.running.plan import Plan, Track, check_config, load_dataset, make_plan
+from heursched_env.experiment.running.resuming import bind
 from heursched_env.files import StrPath, sha256, write_json
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import MANIFEST, Workspace, open_workspace
