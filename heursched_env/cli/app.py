@@ -1,39 +1,50 @@
 """The command tree, and how errors become one line and an exit status."""
 
+import itertools
+import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import heursched_env
-from heursched_env.cli import data, learning, solves, solving, training
 from heursched_env.cli.output import say
 from heursched_env.errors import InputError, describe
 
+# What a person wants to do, and the commands for it. The command NAME is the function NAME in commands/NAME.py.
+GROUPS = {
+    "Solve your problems faster": ["solve", "tune"],
+    "Measure on the live solver": ["evaluate", "reference", "report"],
+    "Train an agent": ["generate", "collect", "inspect", "train", "benchmark"],
+    "Run a whole experiment, such as the demo or the paper's": ["run"],
+}
+HIDDEN = ["record_solves"]
+
+
+class _Grouped(TyperGroup):
+    """Lists the commands under `GROUPS`. Typer itself groups them only in help that Rich draws."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for title, names in GROUPS.items():
+            with formatter.section(title):
+                formatter.write_dl([(f"{name:10}", self.commands[name].get_short_help_str(200)) for name in names])
+
+
 app = typer.Typer(
+    cls=_Grouped,
     help="Learn which primal heuristics SCIP should run, in what order and for how long.",
+    epilog="Start with `heursched solve FILE`, which needs no training. Every command has its own --help.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (
-    learning.tune,
-    learning.run,
-    data.generate,
-    data.collect,
-    solves.record_solves,
-    data.inspect,
-    training.train,
-    training.benchmark,
-    solving.solve,
-    solving.evaluate,
-    solving.reference,
-    learning.report,
-):
-    app.command()(_command)
+for _name in itertools.chain(*GROUPS.values(), HIDDEN):
+    _module = "training" if _name in ("train", "benchmark") else f"commands.{_name}"
+    app.command(hidden=_name in HIDDEN)(pkgutil.resolve_name(f"heursched_env.cli.{_module}:{_name}"))
 
 
 @app.callback(invoke_without_command=True)

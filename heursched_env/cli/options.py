@@ -1,15 +1,19 @@
 """Arguments and options that several commands share."""
 
 import json
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from heursched_env.errors import InputError
 
-Instances = Annotated[list[Path], Argument(metavar="INSTANCE...", help="Instance files, folders of them, or lists.")]
+RUN_JOBS = min(2, os.cpu_count() or 1)
+SCHEDULE = "A schedule or controller file, or the folder of tune or run."
+
+Instances = Annotated[list[Path], Argument(metavar="INSTANCE", help="Instance files, folders of them, or lists.")]
 Dataset = Annotated[str, Argument(help="gisp, fcmnf, setcover, a recording, or a τ table.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The output folder. The same command resumes in it.")]
 Jobs = Annotated[int, Option(help="How many local processes run at once.")]
@@ -26,6 +30,19 @@ Heuristics = Annotated[str | None, Option(help="all, paper, fast, a class such a
 Goal = Annotated[str, Option(help="primal: good solutions early; proof: an early proof; balanced: both.")]
 Solu = Annotated[Path | None, Option(metavar="FILE", help="Optimal or best known values, as a .solu file.")]
 Split = Annotated[str | None, Option(help="train, validation, test or all.")]
+
+
+def is_given(context: Context, option: str) -> bool:
+    """Whether the user wrote this option, even if with its default."""
+    source = context.get_parameter_source(option)
+    return source is not None and source.name != "DEFAULT"
+
+
+def refuse(context: Context, options: Iterable[str], reason: str) -> None:
+    """Refuse any of these options, which would have no effect. `reason` follows the flag in the message."""
+    for option in options:
+        if is_given(context, option):
+            raise InputError(f"--{option.replace('_', '-')} {reason}")
 
 
 def assignments(items: Iterable[str] | None) -> dict[str, Any]:

@@ -1,0 +1,78 @@
+"""`heursched collect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Context, Option
+
+from heursched_env.cli import options as o
+from heursched_env.cli.commands.record_solves import Budget, Horizon, Preset, Sources, record_solves
+from heursched_env.cli.output import executing, show_recording
+from heursched_env.data import RecordSettings
+from heursched_env.errors import InputError
+from heursched_env.heuristics import select
+from heursched_env.schedule import Schedule
+
+_SHADOW_OPTIONS = ("time_limit", "max_nodes", "lns_nodes", "call_timeout", "schedule")
+
+
+def collect(
+    context: Context,
+    out: o.Out,
+    instances: Sources = None,
+    solves: Annotated[bool, Option("--solves", help="Record whole solves, from which controllers learn.")] = False,
+    heuristics: o.Heuristics = None,
+    budget: Budget = None,
+    time_limit: Annotated[float, Option(help="Shadow mode: CPU seconds per solve.")] = RecordSettings.time_limit,
+    max_nodes: Annotated[int, Option(help="Shadow mode: the most nodes per instance.")] = RecordSettings.max_nodes,
+    lns_nodes: Annotated[int, Option(help="Shadow mode: a call's sub-MIP nodes.")] = RecordSettings.lns_nodes,
+    call_timeout: Annotated[
+        float, Option(help="Shadow mode: seconds until a call counts as hanging.")
+    ] = RecordSettings.call_timeout,
+    schedule: Annotated[Path | None, Option(metavar="FILE", help="Shadow mode: what drives the solves.")] = None,
+    horizon: Horizon = None,
+    preset: Preset = None,
+    seed: o.Seed = 0,
+    jobs: o.Jobs = 1,
+    cluster: o.Cluster = None,
+    as_json: o.Json = False,
+) -> None:
+    """Record what heuristics find on instances, to learn from.
+
+    Schedules learn from shadow mode, the default: all heuristics are tried at the same points of one solve, on top of
+    its time limit. Controllers learn from --solves: several solves in which heuristics are called at random.
+    """
+    from heursched_env import experiment
+
+    if solves:
+        o.refuse(context, _SHADOW_OPTIONS, "is for shadow mode, and has no meaning with --solves")
+        return record_solves(out, instances, preset, budget, horizon, heuristics, seed, jobs, cluster, as_json)
+    o.refuse(context, ("horizon", "preset"), "needs --solves")
+    if not instances:
+        raise InputError("give instances to record")
+    driver = Schedule.load(schedule) if schedule else None
+    settings = RecordSettings(
+        heuristics=select(heuristics or "all"),
+        time_limit=time_limit,
+        max_nodes=max_nodes,
+        lns_nodes=lns_nodes,
+        call_timeout=call_timeout,
+        seed=seed,
+        schedule=driver,
+        budget=budget,
+    )
+    with executing(jobs, cluster) as executor:
+        result = experiment.collect(instances, out, settings, executor=executor)
+    if not result.instances:
+        raise InputError("; ".join(failure.cause for failure in result.failures[:3]))
+    rows = [
+        {
+            "instance": item.name,
+            "status": item.status,
+            "nodes": len(item.nodes),
+            "failed_calls": sum(call.failed for node in item.nodes for call in node.calls),
+            "note": item.note,
+        }
+        for item in result.instances
+    ]
+    show_recording(as_json, out, ["instance", "status", "nodes", "crashed or hung calls"], rows, result.failures)

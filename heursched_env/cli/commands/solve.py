@@ -1,0 +1,64 @@
+"""`heursched solve`."""
+
+import itertools
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from heursched_env import control
+from heursched_env.cli import options as o
+from heursched_env.cli.output import show
+from heursched_env.instances import stem
+from heursched_env.report.tables import Table, number
+
+_TOTALS = {
+    "calls": "calls",
+    "iterations": "iterations",
+    "lp_iterations": "LP iterations",
+    "seconds": "seconds",
+    "solutions": "solutions",
+    "incumbents": "incumbents",
+}
+
+
+def solve(
+    instance: Annotated[Path, Argument(help="A file that SCIP reads.")],
+    schedule: Annotated[
+        Path | None, Option(metavar="FILE_OR_DIR", help=f"{o.SCHEDULE} By default the bundled one.")
+    ] = None,
+    goal: Annotated[str | None, Option(help="Picks the bundled default: primal, proof, or else balanced.")] = None,
+    time_limit: Annotated[float | None, Option(help="The most seconds for the solve.")] = None,
+    seed: o.Seed = 0,
+    solution: Annotated[
+        Path | None, Option(metavar="FILE", help="Where the solution goes; by default NAME.sol.")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Solve one instance, and write its best solution."""
+    from heursched_env import scip
+
+    source = control.resolve(schedule, goal)
+    solution = solution or _unused_name(stem(instance))
+    o.check_output(solution, instance, schedule)
+    result = scip.solve(instance, source, time_limit=time_limit, seed=seed, solution=solution)
+
+    rows = [[name, *(number(getattr(own, key)) for key in _TOTALS)] for name, own in result.scheduled.items()]
+    note = f"The schedule never ran: {result.note}." if result.note else ""
+    parts: list[Table | str] = []
+    if rows or note:
+        parts.append(Table("Scheduled heuristics", ["heuristic", *_TOTALS.values()], rows, note))
+    found = "no solution" if result.objective is None else f"objective {result.objective:.12g}"
+    gap = number(result.gap, ".2%")
+    parts.append(f"{result.status}: {found}, gap {gap}, {result.seconds:.2f} s, nodes: {result.nodes}")
+    written = str(solution) if result.objective is not None and result.status != "unbounded" else None
+    if written:
+        parts.append(f"Wrote {written}")
+    show(as_json, asdict(result) | {"solution": written}, parts)
+
+
+def _unused_name(name: str) -> Path:
+    """A name for the solution. Nobody chose it, so it replaces no file."""
+    paths = (Path(f"{name}-{count}.sol" if count > 1 else f"{name}.sol") for count in itertools.count(1))
+    return next(path for path in paths if not path.exists())

@@ -1,0 +1,53 @@
+"""`heursched tune`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from heursched_env import control
+from heursched_env.cli import options as o
+from heursched_env.cli.output import Countdown, executing, finish, show
+from heursched_env.report.answer import setting_in_words, usage
+from heursched_env.report.folder import Results
+from heursched_env.report.tables import Table
+
+
+def tune(
+    instances: o.Instances,
+    out: o.Out,
+    time_limit: Annotated[float, Option(help="The seconds that one of your own solves gets.")],
+    budget: Annotated[float, Option(help="Wall-clock seconds for the whole command.")] = 600.0,
+    goal: o.Goal = "balanced",
+    jobs: o.Jobs = o.RUN_JOBS,
+    cluster: o.Cluster = None,
+    as_json: o.Json = False,
+) -> None:
+    """Find the best way to solve instances like yours.
+
+    Use the winner with `heursched solve FILE --schedule DIR`, or with `attach(model, DIR)` in your program.
+    """
+    from heursched_env import experiment
+
+    countdown = Countdown()
+    with executing(jobs, cluster, countdown) as executor:
+        result = experiment.tune(
+            instances,
+            out,
+            time_limit=time_limit,
+            budget=budget,
+            goal=goal,
+            executor=executor,
+            on_status=countdown.announce,
+        )
+    results = Results.load(out)
+    parts: list[Table | str] = [
+        *results.races(),
+        *filter(None, [results.winner_table()]),
+        setting_in_words(control.Setting.from_dict(result["setting"])),
+        f"Wrote {out / 'winner.json'}, {out / 'report.html'}",
+        *results.warnings(),
+        results.answer(),
+        f"In your program, before model.optimize():\n\n{usage(result, out)}",
+    ]
+    show(as_json, {**result, "answer": results.answer(), "usage": usage(result, out)}, parts)
+    finish(results.problems())
