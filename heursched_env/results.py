@@ -9,6 +9,8 @@ from heursched_env.files import check_format, read_json
 
 FORMAT = 1
 BENCHMARK = "benchmark.json"
+CONTROLLERS = "controllers.json"
+CONTROLLERS_FORMAT = 2
 EVALUATION = "evaluation.json"
 RUN = "run.json"
 TUNING = "tune.json"
@@ -23,5 +25,5 @@ def versions() -> dict[str, str]:
 def read_result(path: Path) -> dict[str, Any]:
     """Read a result file, and refuse one in a newer format."""
     document: dict[str, Any] = read_json(path)
-    check_format(document, path, "result", FORMAT)
+    check_format(document, path, "result", CONTROLLERS_FORMAT if path.name == CONTROLLERS else FORMAT)
     return document

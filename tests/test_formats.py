@@ -7,7 +7,7 @@ from heursched_env.data.journal import Journal
 from heursched_env.data.recording import CallRecord, NodeRecord
 from heursched_env.results import read_result
 from heursched_env.scip.reference import check
-from heursched_env.training.controllers.benchmark import ControllerBenchmark, Standing
+from heursched_env.training.controllers.judge import ControllerBenchmark, Standing
 
 BEFORE_PRESOLVE = NodeRecord(0, 0, 0, 0.0, None, None, 0, phase=0)
 
@@ -33,7 +33,7 @@ def test_a_stored_reference_solution_of_format_1_still_checks(tmp_path):
     assert check(tmp_path / "a.lp", stored["values"]) == stored["objective"] == 3
 
 
-def test_a_benchmark_of_controllers_of_format_1_has_todays_fields():
-    stored = read_result(FIXTURES / "controllers-1.json")
+def test_a_benchmark_of_controllers_of_format_2_has_todays_fields():
+    stored = read_result(FIXTURES / "controllers-2" / "controllers.json")
     assert stored.keys() == ControllerBenchmark.__required_keys__
     assert stored["standings"][0].keys() == Standing.__required_keys__

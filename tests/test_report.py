@@ -13,7 +13,7 @@ from heursched_env.jobs.workspace import open_workspace
 from heursched_env.report import figures, fonts
 from heursched_env.report.folder import Results
 from heursched_env.results import read_result
-from heursched_env.training.trainer import Training
+from heursched_env.training import Training
 
 HOSTILE = "=1+$x^<script>alert(1)</script>"
 

@@ -43,8 +43,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in itertools.chain(*GROUPS.values(), HIDDEN):
-    _module = "training" if _name in ("train", "benchmark") else f"commands.{_name}"
-    app.command(hidden=_name in HIDDEN)(pkgutil.resolve_name(f"heursched_env.cli.{_module}:{_name}"))
+    app.command(hidden=_name in HIDDEN)(pkgutil.resolve_name(f"heursched_env.cli.commands.{_name}:{_name}"))
 
 
 @app.callback(invoke_without_command=True)

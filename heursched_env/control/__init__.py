@@ -5,6 +5,7 @@ from heursched_env.control.controller import Controller
 from heursched_env.control.defaults import GOALS, check_goal, default, policies
 from heursched_env.control.experience import from_totals
 from heursched_env.control.logger import SolveLog
+from heursched_env.control.network import Network
 from heursched_env.control.observation import ACTION_FEATURES, SOLVE_FEATURES, feature
 from heursched_env.control.protocol import Call, Chooser, Phase, Request, Strategy, View, Wait
 from heursched_env.control.setting import Setting
@@ -19,6 +20,7 @@ __all__ = [
     "Call",
     "Chooser",
     "Controller",
+    "Network",
     "Phase",
     "PolicyStrategy",
     "Request",

@@ -8,8 +8,8 @@ from heursched_env.data.dataset import TauDataset
 from heursched_env.files import StrPath
 from heursched_env.jobs import Executor
 from heursched_env.report import write_report
-from heursched_env.training.offline import DEFAULT_AGENTS
 from heursched_env.training.registry import AgentSource
+from heursched_env.training.schedules.benchmark import DEFAULT_AGENTS
 from heursched_env.training.schedules.task import DEFAULT_STEPS
 
 

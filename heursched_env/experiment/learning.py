@@ -9,7 +9,8 @@ from heursched_env.jobs.job import Job
 from heursched_env.jobs.workspace import file_name
 from heursched_env.schedule import Schedule
 from heursched_env.training import Training, benchmark
-from heursched_env.training.leaderboard import ranked
+from heursched_env.training.schedules.judge import ranked
+from heursched_env.training.schedules.trainer import JOB
 
 Learned = tuple[dict[str, Schedule], list[str]]
 
@@ -34,7 +35,7 @@ def learn_on_all(source: str, offline: Offline, folder: Path, executor: Executor
         settings = offline.settings.get(agent, {})
         arguments = {"data": data, "problem": problem, "agent": agent, "seed": 0, "settings": settings}
         output = folder / f"{file_name(agent, problem, settings)}.json"
-        jobs[agent] = Job(agent, "heursched_env.training.trainer:train_job", arguments, output)
+        jobs[agent] = Job(agent, JOB, arguments, output)
     failures = executor.run("train", list(jobs.values()), **ends)
     trained = ((agent, Training.load(job.output).schedule) for agent, job in jobs.items() if job not in failures)
     return _distinct(trained), [str(failure) for failure in failures.values() if failure.started]

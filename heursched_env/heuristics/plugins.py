@@ -1,14 +1,13 @@
-"""Loading users' heuristics from their modules."""
+"""Checking that a user's module or class holds a heuristic."""
 
 import inspect
-import pkgutil
 import re
 import sys
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-from heursched_env.errors import InputError, describe
+from heursched_env.errors import InputError
 from heursched_env.heuristics.descriptor import Descriptor
 
 
@@ -18,16 +17,6 @@ def descriptor_of(kind: Any, label: str) -> Descriptor:
     if not isinstance(found, Descriptor) or not hasattr(kind, "run"):
         raise InputError(f"heuristic {label!r} must be a subclass of heursched_env.scip.Heuristic with a `descriptor`")
     return found
-
-
-def load_class(target: str) -> Any:
-    """The object that `module:Class` names. The module may lie in the working directory."""
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    try:
-        return pkgutil.resolve_name(target)
-    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
-        raise InputError(f"heuristic {target!r} cannot be loaded: {describe(error)}") from None
 
 
 def check_is_heuristic_module(target: str) -> None:

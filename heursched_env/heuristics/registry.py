@@ -4,13 +4,13 @@ import functools
 import json
 import os
 from dataclasses import replace
-from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
 from heursched_env.errors import InputError, unknown
 from heursched_env.heuristics.builtin import BUILT_IN
 from heursched_env.heuristics.descriptor import Descriptor, split_variant
-from heursched_env.heuristics.plugins import check_is_heuristic_module, descriptor_of, load_class
+from heursched_env.heuristics.plugins import check_is_heuristic_module, descriptor_of
+from heursched_env.loading import installed, load
 
 ENTRY_POINT_GROUP = "heursched.heuristics"
 # Tells the processes that this one starts what it has registered, as JSON of name to `module:Class`.
@@ -55,7 +55,7 @@ def _loadable() -> dict[str, str]:
 
 @functools.cache
 def _installed() -> dict[str, str]:
-    return {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
+    return installed(ENTRY_POINT_GROUP)
 
 
 def names() -> list[str]:
@@ -94,7 +94,7 @@ def find(name: str) -> Descriptor:
             raise InputError(f"heuristic {name!r}: the size after '@' must lie between 0 and 1")
         else:
             raise InputError(unknown("heuristic", base, names()))
-        _store(base, load_class(target), target)
+        _store(base, load(target, "heuristic"), target)
     if size is not None and not _descriptors[base].sizes:
         raise InputError(f"heuristic {name!r}: {base} has no sizes")
     return _descriptors[base]
@@ -103,4 +103,4 @@ def find(name: str) -> Descriptor:
 def runner(name: str) -> Any:
     """The class that runs a heuristic. Those of the built-in ones import SCIP."""
     descriptor = find(name)
-    return _classes.get(descriptor.name) or load_class(descriptor.runner)
+    return _classes.get(descriptor.name) or load(descriptor.runner, "heuristic")

@@ -1,18 +1,15 @@
 """The families of instances that `generate` knows, and how users add theirs."""
 
-import pkgutil
 import re
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.metadata import entry_points
-from pathlib import Path
 
 import numpy as np
 
-from heursched_env.errors import InputError, describe, unknown
+from heursched_env.errors import InputError, unknown
 from heursched_env.instances import families
 from heursched_env.instances.lpfile import LpModel
+from heursched_env.loading import installed, load
 
 ENTRY_POINT_GROUP = "heursched.families"
 
@@ -64,8 +61,7 @@ def register_family(family: Family) -> None:
 
 def family_names() -> list[str]:
     """Return the names of the built-in, the registered and the installed families."""
-    installed = sorted(entry_points(group=ENTRY_POINT_GROUP).names)
-    return list(dict.fromkeys([*_registered, *installed]))
+    return list(dict.fromkeys([*_registered, *sorted(installed(ENTRY_POINT_GROUP))]))
 
 
 def get_family(name: str) -> Family:
@@ -79,26 +75,10 @@ def get_family(name: str) -> Family:
     """
     if name in _registered:
         return _registered[name]
-    installed = entry_points(group=ENTRY_POINT_GROUP)
-    if name in installed.names:
-        return _load(name, installed[name].load)
-    if ":" not in name:
+    target = installed(ENTRY_POINT_GROUP).get(name)
+    if target is None and ":" not in name:
         raise InputError(unknown("family", name, family_names()))
-    return _load(name, lambda: _import(name))
-
-
-def _import(name: str) -> object:
-    # A command, unlike `python`, does not look for modules in the working folder.
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    return pkgutil.resolve_name(name)
-
-
-def _load(name: str, load: Callable[[], object]) -> Family:
-    try:
-        found = load()
-    except Exception as error:  # noqa: BLE001 - the user's module may raise anything
-        raise InputError(f"the family {name!r} cannot be loaded: {describe(error)}") from None
+    found = load(name, "the family", target)
     if isinstance(found, Family):
         return found
     if not callable(found):

@@ -8,19 +8,20 @@ from heursched_env.evaluation.stored import find_evaluation, read_evaluation
 from heursched_env.files import StrPath
 from heursched_env.jobs.workspace import MANIFEST
 from heursched_env.report.answer import live_answer, tuning_answer
-from heursched_env.report.offline_tables import leaderboard_tables, offline_answer
+from heursched_env.report.offline_tables import leaderboard_tables, offline_answer, standings_answer, standings_table
 from heursched_env.report.tables import Document, Table, live_tables, race_table, round_table, winner_table
-from heursched_env.results import BENCHMARK, RUN, TUNING, read_result
+from heursched_env.results import BENCHMARK, CONTROLLERS, RUN, TUNING, read_result
 
 
 @dataclass(frozen=True)
 class Results:
-    """The contents of a folder's run.json, its benchmark.json files, its evaluation.json and its tune.json."""
+    """The contents of a folder's run.json, benchmark.json files, evaluation.json, tune.json and controllers.json."""
 
     run: Document | None
     benchmarks: list[Document]
     live: Document | None
     tuning: Document | None = None
+    controllers: Document | None = None
 
     @classmethod
     def load(cls, source: StrPath) -> "Results":
@@ -37,6 +38,7 @@ class Results:
             benchmarks=read(BENCHMARK, *stages),
             live=read_evaluation(evaluation) if evaluation else None,
             tuning=next(iter(read(TUNING)), None),
+            controllers=next(iter(read(CONTROLLERS)), None),
         )
         if not any(vars(results).values()):
             raise InputError(f"{source}: holds no results of `run`, `tune`, `benchmark` or `evaluate`")
@@ -51,6 +53,8 @@ class Results:
         """The main result in a few sentences."""
         if self.tuning:
             return tuning_answer(self.tuning, self.live)
+        if self.controllers and not (self.live or self.benchmarks):
+            return f"{standings_answer(self.controllers)} The replay only approximates the solver: confirm it live."
         rival = ""
         if self.run and self.winner and self.winner not in self.run["schedules"]:
             rival = f"The race was won by “{self.winner}”, not by a learned schedule. "
@@ -62,6 +66,7 @@ class Results:
     def tables(self) -> list[Table]:
         """Every table, from the first stage to the last."""
         offline = [table for result in self.benchmarks for table in leaderboard_tables(result)]
+        offline += [standings_table(self.controllers)] if self.controllers else []
         live = live_tables(self.live) if self.live else []
         return [*offline, *self.races(), *live, *filter(None, [self.winner_table()])]
 
@@ -87,6 +92,7 @@ class Results:
         """Jobs that failed, and runs that contradict what is known."""
         found = list((self.tuning or self.run or {"failures": []})["failures"])
         found += [cause for result in self.benchmarks for cause in result["failures"].values()]
+        found += self.controllers["failures"] if self.controllers else []
         if self.live:
             found += [*self.live["failures"], *self.live["disagreements"]]
         return list(dict.fromkeys(found))

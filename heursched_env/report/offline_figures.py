@@ -129,3 +129,15 @@ def leaderboard(result: Document) -> Figure:
     _rows(panels[0], [row["name"] for row in rows])
     figure.supxlabel("relative to greedy (hollow: misses α)", fontsize=10)
     return figure
+
+
+def standings(result: Document) -> Figure:
+    """Draw each controller's ratio to greedy with its interval, and that of each seed, in the order of their rank."""
+    rows = result["standings"]
+    figure, axes = _figure(1.0 + 0.3 * len(rows))
+    seeds = [(ratio, k) for k, row in enumerate(rows) for ratio in row.get("ratios", ())]
+    axes.plot(*zip(*seeds, strict=True), "|", color=GREY, markersize=12)
+    _intervals(axes, rows, [True] * len(rows))
+    _rows(axes, [row["agent"] for row in rows])
+    axes.set_xlabel("primal integral relative to greedy (below 1 is better)")
+    return figure

@@ -1,7 +1,10 @@
 """A dataset and a leaderboard as tables, and in a sentence."""
 
+from collections.abc import Iterable
+
 from heursched_env.report.tables import MISSING, Document, Table, number, with_interval
-from heursched_env.training.leaderboard import REFERENCE, ranked
+from heursched_env.training.leaderboard import REFERENCE
+from heursched_env.training.schedules.judge import ranked
 
 
 def dataset_table(summary: Document) -> Table:
@@ -36,12 +39,15 @@ def _cells(score: Document) -> list[str]:
     return [with_interval(score["relative"], ".3f"), number(score["coverage"], ".3f"), meets]
 
 
+def _failed(agents: Iterable[str], columns: list[str]) -> list[list[str]]:
+    return [[agent, "failed", *[MISSING] * (len(columns) - 2)] for agent in agents]
+
+
 def _table(result: Document, split: str, columns: list[str], rows: list[list[str]], note: str) -> Table:
-    failed = [[agent, "failed", *[MISSING] * (len(columns) - 2)] for agent in result["failures"]]
     remarks = [f"{row['name']}: {row['note']}." for row in result["rows"] if row.get("note")]
     remarks += [f"Warning: {warning}." for warning in result.get("warnings", ())]
     title = f"Offline on {result['dataset']['name']}, {split} split"
-    return Table(title, columns, rows + failed, " ".join([note, *remarks]))
+    return Table(title, columns, rows + _failed(result["failures"], columns), " ".join([note, *remarks]))
 
 
 def _train_table(result: Document) -> Table:
@@ -89,23 +95,53 @@ def _test_table(result: Document) -> Table:
     return _table(result, "test", columns, rows, note)
 
 
+def _first(dataset: str, agent: str, estimate: Document, measure: str) -> str:
+    if agent == REFERENCE:
+        return f"On the test split of {dataset}, no agent ranks above greedy"
+    low, high = estimate["interval"]
+    verdict = ": no clear difference" if low <= 1 <= high else ""
+    return (
+        f"On the test split of {dataset}, {agent} ranks first: it has {estimate['ratio']:.2f} times greedy's "
+        f"{measure} (95% interval {low:.2f} to {high:.2f}{verdict})"
+    )
+
+
 def offline_answer(result: Document) -> str:
     """Say which agent ranks first on the test split, and by how much."""
-    name = result["dataset"]["name"]
     row = result["rows"][0]
     score = row["test"]
-    measure = "adjusted cost" if is_adjusted(result) else "cost"
-    estimate = score["adjusted_relative" if is_adjusted(result) else "relative"]
-    low, high = estimate["interval"]
+    key, measure = ("adjusted_relative", "adjusted cost") if is_adjusted(result) else ("relative", "cost")
     coverage = f"{'meets' if score['meets_alpha'] else 'misses'} α at coverage {score['coverage']:.3f}"
-    if row["name"] == REFERENCE:
-        answer = f"On the test split of {name}, no agent ranks above greedy, which {coverage}."
-    else:
-        verdict = ": no clear difference" if low <= 1 <= high else ""
-        answer = (
-            f"On the test split of {name}, {row['name']} ranks first: it has {estimate['ratio']:.2f} times greedy's "
-            f"{measure} (95% interval {low:.2f} to {high:.2f}{verdict}) and {coverage}."
-        )
+    link = ", which" if row["name"] == REFERENCE else " and"
+    answer = f"{_first(result['dataset']['name'], row['name'], score[key], measure)}{link} {coverage}."
     if not result.get("held_out", True):
         answer += " The data was too small or too easy for three splits, so this is no evidence about unseen instances."
     return answer
+
+
+def standings_table(result: Document) -> Table:
+    """Return the leaderboard of a benchmark of controllers."""
+    columns = ["agent", "integral / greedy", "integral", "seed", "controller"]
+    rows = [
+        [
+            row["agent"],
+            with_interval(row, ".3f"),
+            number(row["integral"], ".4g"),
+            str(row.get("seed", MISSING)),
+            row["controller"] or MISSING,
+        ]
+        for row in result["standings"]
+    ]
+    whose = "Each agent's best seed on validation" if result["format"] > 1 else "Means over seeds, not the file's own"
+    note = (
+        f"Normalised primal integrals on the replay; lower is better. Test instances: {result['test_instances']}; "
+        f"seeds: {result['seeds']}; at most {result['steps']:,} steps. {whose}, with a 95% bootstrap interval."
+    )
+    title = f"Controllers on {', '.join(result['datasets'])}"
+    return Table(title, columns, rows + _failed(result.get("failed", ()), columns), note)
+
+
+def standings_answer(result: Document) -> str:
+    """Say which agent's controller ranks first on the test split, and by how much."""
+    row = result["standings"][0]
+    return f"{_first(', '.join(result['datasets']), row['agent'], row, 'primal integral on the replay')}."

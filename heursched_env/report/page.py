@@ -15,7 +15,7 @@ from heursched_env.report.answer import setting_in_words, usage
 from heursched_env.report.folder import Results
 from heursched_env.report.tables import Document, Table
 from heursched_env.schedule import Schedule
-from heursched_env.training.leaderboard import ranked
+from heursched_env.training.schedules.judge import ranked
 
 
 class _Page:
@@ -84,6 +84,8 @@ def _fill(page: _Page, results: Results) -> None:
         page.table(table)
     for number, result in enumerate(results.benchmarks, 1):
         _offline(page, result, _chosen(result, results.run), f"-{number}" if len(results.benchmarks) > 1 else "")
+    if results.controllers:
+        _controllers(page, results.controllers)
     _about(page, results)
 
 
@@ -136,12 +138,22 @@ def _offline(page: _Page, result: Document, schedule: Schedule, suffix: str) -> 
     page.table(offline_tables.dataset_table(data), suffix)
 
 
+def _controllers(page: _Page, result: Document) -> None:
+    from heursched_env.report.offline_figures import standings
+
+    page.add("heading", "On the replay")
+    caption = "The leaderboard on the test split, with 95% intervals."
+    page.figure("standings", standings(result), caption + " A tick is one seed." * (result["format"] > 1))
+    page.table(offline_tables.standings_table(result))
+
+
 def _about(page: _Page, results: Results) -> None:
     live = results.live
     run = results.run
     page.add("heading", "Versions, seeds and settings")
-    versions = (live or run or results.tuning or results.benchmarks[0])["versions"]
-    page.add("text", ", ".join(f"{name} {version}" for name, version in versions.items()))
+    first = live or run or results.tuning or next(iter(results.benchmarks), results.controllers or {})
+    if "versions" in first:
+        page.add("text", ", ".join(f"{name} {version}" for name, version in first["versions"].items()))
     if not results.tuning:
         page.add("text", "Agents and solves with n seeds use the seeds 0 to n − 1.")
     keys = ("alpha", "seeds", "steps", "max_length", "time_limit", "paper_mode", "settings")
@@ -151,6 +163,8 @@ def _about(page: _Page, results: Results) -> None:
     for number, result in enumerate(results.benchmarks, 1):
         own = {key: result[key] for key in keys if key in result}
         about[f"Offline {number}: {result['dataset']['name']}"] = own | {"data": result["dataset"]["provenance"]}
-    about |= {"Live": {key: live[key] for key in keys if key in live}} if live else {}
+    for title, document in (("Controllers", results.controllers), ("Live", live)):
+        if document:
+            about[title] = {key: document[key] for key in keys if key in document}
     for title, values in about.items():
         page.add("details", {"title": title, "text": json.dumps(values, indent=1, ensure_ascii=False)})

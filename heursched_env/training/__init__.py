@@ -1,8 +1,9 @@
-"""Training agents on a τ-dataset, and comparing them offline."""
+"""Training agents and ranking them offline. These names serve schedules; `training.controllers` has the others."""
 
-from heursched_env.training.documents import Benchmark
-from heursched_env.training.offline import benchmark
-from heursched_env.training.schedules.task import Agent, Problem, Result
-from heursched_env.training.trainer import Training, train
+from heursched_env.training.agent import Agent
+from heursched_env.training.schedules.benchmark import benchmark
+from heursched_env.training.schedules.documents import Benchmark
+from heursched_env.training.schedules.task import Problem, Result
+from heursched_env.training.schedules.trainer import Training, train
 
 __all__ = ["Agent", "Benchmark", "Problem", "Result", "Training", "benchmark", "train"]

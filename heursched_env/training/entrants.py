@@ -1,16 +1,18 @@
 """The agents that take part in a benchmark."""
 
 import contextlib
+import dataclasses
+import math
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from heursched_env.errors import InputError
 from heursched_env.heuristics import words
-from heursched_env.training.registry import AgentSource, check_name, check_settings, find_agent, name_of
-from heursched_env.training.trainer import instance_settings
+from heursched_env.training.leaderboard import REFERENCE
+from heursched_env.training.registry import AgentSource, check_settings, find_agent, name_of, target_of
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Entrant:
         name: The name of its row.
         source: A name if a job's process can load the agent. Otherwise its class or instance.
         settings: Arguments for its constructor.
+        module: Where a name leads; empty for a class or an instance.
         deterministic: Whether one seed is enough.
         outputs: The settings that name a "file" or a "folder" that the agent writes.
     """
@@ -28,8 +31,14 @@ class Entrant:
     name: str
     source: AgentSource
     settings: dict[str, Any]
-    deterministic: bool
-    outputs: Mapping[str, str]
+    module: str
+    deterministic: bool = True
+    outputs: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def inputs(self) -> list[Any]:
+        """The values of its settings, without those that name what it writes."""
+        return [value for key, value in self.settings.items() if key not in self.outputs]
 
     def settings_for(self, seed: int, margin: float) -> dict[str, Any]:
         """Return the settings of one training, which shares no output with another.
@@ -49,32 +58,44 @@ class Entrant:
         return settings
 
 
+def instance_settings(agent: AgentSource) -> dict[str, Any]:
+    """Return the numbers and texts in which an instance of a dataclass differs from its defaults."""
+    if isinstance(agent, type) or not dataclasses.is_dataclass(agent):
+        return {}
+    values = {item: getattr(agent, item.name) for item in dataclasses.fields(agent) if item.init}
+    return {item.name: value for item, value in values.items() if _is_plain(value) and value != item.default}
+
+
+def _is_plain(value: object) -> bool:
+    return isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+
+
 def entrants(
-    reference: str, agents: AgentSource | Iterable[AgentSource], settings: Mapping[str, Mapping[str, Any]]
+    group: str, agents: AgentSource | Iterable[AgentSource], settings: Mapping[str, Mapping[str, Any]]
 ) -> list[Entrant]:
-    """Return the reference and the other agents, each once.
+    """Return the reference and the other agents, each once. Names are looked up in the registry's `group`.
 
     Raises:
         InputError: A name is unknown, or settings fit no agent.
     """
     if isinstance(agents, str | type) or not isinstance(agents, Iterable):
         agents = [agents]
-    sources: dict[str, AgentSource] = {reference: reference}
+    sources: dict[str, AgentSource] = {REFERENCE: REFERENCE}
     for agent in agents:
-        for source in words(agent) if isinstance(agent, str) else [_by_name_if_possible(agent)]:
+        for source in words(agent) if isinstance(agent, str) else [_by_name_if_possible(agent, group)]:
             if not (isinstance(source, str) and sources.get(source) == source):
-                sources[_free_name(name_of(source), sources)] = source
+                sources[_free_name(name_of(source, group), sources)] = source
     for name in settings:
         if name not in sources:
             raise InputError(f"there are settings for {name!r}, which is not among the agents")
-    return [_entrant(name, source, dict(settings.get(name, {}))) for name, source in sources.items()]
+    return [_entrant(group, name, source, dict(settings.get(name, {}))) for name, source in sources.items()]
 
 
-def _by_name_if_possible(agent: AgentSource) -> AgentSource:
-    name = name_of(agent)
+def _by_name_if_possible(agent: AgentSource, group: str) -> AgentSource:
+    name = name_of(agent, group)
     if isinstance(agent, type) and agent.__module__ != "__main__":
         with contextlib.suppress(InputError):
-            return name if find_agent(name) is agent else agent
+            return name if find_agent(name, group) is agent else agent
     return agent
 
 
@@ -87,16 +108,15 @@ def _free_name(wanted: str, taken: Iterable[str]) -> str:
     return name
 
 
-def _entrant(name: str, source: AgentSource, settings: dict[str, Any]) -> Entrant:
-    if isinstance(source, str):
-        check_name(source)
+def _entrant(group: str, name: str, source: AgentSource, settings: dict[str, Any]) -> Entrant:
+    module = target_of(source, group).partition(":")[0] if isinstance(source, str) else ""
     try:
         with warnings.catch_warnings(action="ignore"):
-            kind = find_agent(source)
-    except Exception:  # noqa: BLE001 - its one job will fail the same way, and cost only its own row
-        return Entrant(name, source, settings, deterministic=True, outputs={})
+            kind = find_agent(source, group)
+    except InputError:  # its one job will fail the same way, and cost only its own row
+        return Entrant(name, source, settings, module)
     # This process may hold an older version of a user's module than a job will load, so the job checks those.
     if not (isinstance(source, str) and ":" in source):
-        check_settings(source, settings)
-    deterministic = bool(getattr(kind if isinstance(source, str) else source, "deterministic", False))
-    return Entrant(name, source, settings, deterministic, getattr(kind, "outputs", {}))
+        check_settings(source, settings, group)
+    deterministic = bool(getattr(kind if module else source, "deterministic", False))
+    return Entrant(name, source, settings, module, deterministic, getattr(kind, "outputs", {}))

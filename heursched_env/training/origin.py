@@ -1,7 +1,6 @@
-"""A hash of what makes an agent's result, so that an edited agent is never given the result of its older self."""
+"""The files that make an agent's result, so that an edited agent is never given the result of its older self."""
 
 import ast
-import hashlib
 import importlib.util
 import os
 import sys
@@ -9,25 +8,15 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from heursched_env.data.dataset import TauDataset
 from heursched_env.files import sha256
+from heursched_env.moved import current_path
 
 _INSTALLED = {"site-packages", "dist-packages"}
 
 
-def origin(module: str, settings: Iterable[Any], data: TauDataset) -> str:
-    """Hash the agent's code, the files that its settings name, and what the data holds beyond its fingerprint.
-
-    Args:
-        module: The module that defines the agent.
-        settings: The values of its settings, without those that name what it writes.
-        data: What it trains on.
-    """
-    files = [*source_files(module), *_named_files(settings)]
-    digest = hashlib.sha256(repr([data.reference_size, *map(sha256, files)]).encode())
-    for array in vars(data.trails).values() if data.trails else ():
-        digest.update(array.tobytes())
-    return digest.hexdigest()
+def digests(module: str, inputs: Iterable[Any]) -> list[str]:
+    """Hash each file of the code of the agent in this module, and each file that the values of its settings name."""
+    return [sha256(path) for path in [*source_files(module), *named_files(inputs)]]
 
 
 def source_files(module: str) -> list[Path]:
@@ -40,7 +29,7 @@ def source_files(module: str) -> list[Path]:
     pending = [module]
     seen = set()
     while pending:
-        name = pending.pop()
+        name = current_path(pending.pop())
         if name in seen:
             continue
         seen.add(name)
@@ -89,9 +78,12 @@ def _imports(module: str, path: Path) -> Iterator[str]:
             yield from (f"{base}.{alias.name}" for alias in node.names)
 
 
-def _named_files(values: Iterable[Any]) -> Iterator[Path]:
+def named_files(values: Iterable[Any]) -> list[Path]:
+    """Return the files that these values name, in lists too."""
+    files = []
     for value in values:
         if isinstance(value, list | tuple):
-            yield from _named_files(value)
+            files += named_files(value)
         elif isinstance(value, str) and os.path.isfile(value):  # noqa: PTH113 - Path raises on text that is too long
-            yield Path(value)
+            files.append(Path(value))
+    return files

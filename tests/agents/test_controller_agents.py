@@ -80,20 +80,3 @@ def test_train_writes_a_controller_from_several_recordings(cli, tmp_path):
     assert cli(*command).status == 0
     assert Controller.load(tmp_path / "c.npz").provenance["datasets"] == ["a.parquet", "b.parquet"]
     assert "--alpha" in cli(*command, "--alpha", 0.5).err
-
-
-def test_benchmark_ranks_on_the_test_split_and_resumes(cli, tmp_path):
-    solves = toy_solves()
-    # What paid in training does not pay on the test split.
-    swapped = replace(solves, instances=solves.instances[:3] + toy_solves("support@0.6").instances[3:])
-    command = ["benchmark", "toy.parquet", "--agents", "control-all", "--seeds", 1, "--out", "out", "--json"]
-    write_solves(tmp_path / "toy.parquet", solves)
-    standings = cli(*command).json["standings"]
-    assert [row["agent"] for row in standings] == ["greedy", "control-all"]
-    assert standings[0]["ratio"] == pytest.approx(1)
-    file = tmp_path / "out" / standings[0]["controller"]
-    written = file.stat().st_mtime_ns
-
-    write_solves(tmp_path / "toy.parquet", swapped)
-    assert [row["agent"] for row in cli(*command).json["standings"]] == ["control-all", "greedy"]
-    assert file.stat().st_mtime_ns == written

@@ -1,19 +1,16 @@
 """What a benchmark's folder keeps, what it does again, and what it takes as agents and data."""
 
-import json
-import pkgutil
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pytest
+from in_process import InProcess
 from support import FIXTURES, INF, random_dataset
 
 from heursched_agents.schedules.greedy import Greedy, TrimmedGreedy
 from heursched_env import DataWarning, InputError, Schedule, TauDataset
 from heursched_env.data.formats.snapshot import read_snapshot, write_snapshot
-from heursched_env.jobs import Executor, Failure
 from heursched_env.report.offline_tables import leaderboard_tables, offline_answer
 from heursched_env.training import Problem, benchmark, train
 
@@ -33,39 +30,14 @@ class Mine:
 """
 
 
-class InProcess(Executor):
-    """Runs jobs without the second that a new process takes, and forgets the user's modules as one would."""
-
-    def run(self, stage, jobs):
-        failures = {}
-        for job in jobs:
-            for name in [name for name in sys.modules if name.startswith("my_agents")]:
-                del sys.modules[name]
-            try:
-                if not job.output.exists():
-                    pkgutil.resolve_name(job.function)(job.output, **json.loads(json.dumps(job.arguments)))
-            except InputError as error:
-                failures[job] = Failure(job.label, str(error))
-        return failures
-
-
 def run(data=DATA, out="out", **options):
     result = benchmark(data, out, executor=InProcess(), **{"alpha": 0.6, "seeds": 1, "margins": (), **options})
     return result, {row["name"]: row for row in result["rows"]}
 
 
 @pytest.fixture(autouse=True)
-def own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", [*sys.path])
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    Path("my_agents").mkdir()
-    Path("my_agents/__init__.py").touch()
-    Path("my_agents/mine.py").write_text(MINE)
-    Path("my_agents/numbers.py").write_text("LIMIT = 3")
-    yield
-    for name in [name for name in sys.modules if name.startswith("my_agents")]:
-        del sys.modules[name]
+def mine(own_agents):
+    own_agents(mine=MINE, numbers="LIMIT = 3")
 
 
 def test_a_bad_setting_never_locks_the_folder_but_a_finished_one_does():
@@ -139,6 +111,12 @@ def test_classes_and_instances_stand_for_names():
         _, rows = run(agents=[Greedy, TrimmedGreedy, Fixed, Fixed(limit)])
         assert rows.keys() == {"greedy", "greedy-trimmed", "Fixed", "Fixed-2"}
         assert rows["Fixed-2"]["schedule"]["entries"][0]["limit"] == limit
+
+
+def test_a_name_never_gets_the_result_of_an_instance_of_its_class():
+    trimmed = run(agents="greedy-trimmed")[1]["greedy-trimmed"]["schedule"]
+    assert run(agents=TrimmedGreedy(levels=1))[1]["greedy-trimmed"]["schedule"] != trimmed
+    assert run(agents="greedy-trimmed")[1]["greedy-trimmed"]["schedule"] == trimmed
 
 
 def test_a_dataset_object_gives_what_its_source_gives():

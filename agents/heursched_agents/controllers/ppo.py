@@ -8,6 +8,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from heursched_agents.controllers.network import Actor, Critic
 from heursched_agents.settings import Count, Positive, Share, Weight
+from heursched_agents.threads import one_thread
 from heursched_env import Controller
 from heursched_env.control.observation import split_observation
 from heursched_env.env.controllers.episodes import Episodes
@@ -49,14 +50,9 @@ class PPO:
 
     def train(self, task: Task, seed: int) -> Controller:
         """Alternate between a rollout and an update until the steps are used up."""
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)  # more are slower on tensors this small, and would change the result
-        try:
-            with torch.random.fork_rng(devices=[]):
-                torch.manual_seed(seed)
-                return task.learned(self._learn(task, np.random.default_rng(seed)).export())
-        finally:
-            torch.set_num_threads(threads)
+        with one_thread(), torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed)
+            return task.learned(self._learn(task, np.random.default_rng(seed)).export())
 
     def _learn(self, task: Task, rng: np.random.Generator) -> Actor:
         episodes = Episodes(task.outcomes, self.envs)

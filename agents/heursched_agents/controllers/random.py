@@ -11,6 +11,8 @@ from heursched_env.training.controllers import Task
 class Random:
     """Draws each action that can run with the same chance."""
 
+    deterministic = True
+
     def train(self, task: Task, seed: int) -> Controller:
         """Return a network that scores all actions alike."""
         actions = len(task.outcomes.actions)

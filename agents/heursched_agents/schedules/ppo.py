@@ -17,6 +17,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 from heursched_agents.schedules.checkpoint import Checkpoint
 from heursched_agents.schedules.network import SharedNetwork, SharedPolicy
 from heursched_agents.settings import Count, Levels, Positive, Share, Weight
+from heursched_agents.threads import one_thread
 from heursched_env import InputError, Schedule, Score, TauDataset
 from heursched_env.env import HeurSchedEnv
 from heursched_env.env.sb3 import SB3VecEnv
@@ -106,17 +107,13 @@ class PPO:
 
     def train(self, problem: Problem, seed: int) -> Result:
         """Train within the budget, or apply `policy` if it is set."""
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)  # a second thread gains nothing at this size, and changes the rounding
-        try:
+        with one_thread():
             if self.policy is None:
                 return self._learn(problem, seed)
             env = problem.env(levels=self.levels)
             stored = Checkpoint.load(self.policy)
             network = _restored(SharedNetwork(env.layout, stored.width), stored, self.policy)
             return Result(play(network, env))
-        finally:
-            torch.set_num_threads(threads)
 
     def _learn(self, problem: Problem, seed: int) -> Result:
         data = problem.dataset

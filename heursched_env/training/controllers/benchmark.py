@@ -1,67 +1,49 @@
-"""Ranking agents of the closed-loop problem on held-out instances."""
+"""The benchmark on recorded solves: agents × seeds."""
 
 import hashlib
-import inspect
 import json
+import uuid
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any
 
-import numpy as np
-
-from heursched_env.bootstrap import bootstrap_ratio
 from heursched_env.control.controller import Controller
+from heursched_env.control.protocol import Strategy
 from heursched_env.data.formats.solves_file import write_solves
-from heursched_env.env.controllers.outcomes import Outcomes, tabulate
-from heursched_env.env.controllers.playing import play
+from heursched_env.data.solves import SPLITS
+from heursched_env.env.controllers.outcomes import tabulate
 from heursched_env.env.controllers.replay import Source, load_recordings
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, sha256, write_json
-from heursched_env.heuristics import words
 from heursched_env.jobs import Executor
-from heursched_env.jobs.job import Job
 from heursched_env.jobs.workspace import file_name, open_workspace
-from heursched_env.training.controllers.task import DEFAULT_STEPS
-from heursched_env.training.controllers.trainer import AGENTS, make_controller_agent, train_controller
+from heursched_env.results import CONTROLLERS, CONTROLLERS_FORMAT, FORMAT, read_result, versions
+from heursched_env.training.controllers.judge import ControllerBenchmark, IntegralJudge, Played
+from heursched_env.training.controllers.task import DEFAULT_STEPS, Task
+from heursched_env.training.controllers.trainer import learn, replay_integrals
+from heursched_env.training.entrants import Entrant, entrants
+from heursched_env.training.leaderboard import Variant, rank
+from heursched_env.training.origin import digests
+from heursched_env.training.registry import AGENTS, CONTROLLER_GROUP, AgentSource
+from heursched_env.training.runs import Runs
 
-FORMAT = 1
-REFERENCE = "greedy"
-EPISODES = 32
-
-
-class Standing(TypedDict):
-    """One agent's result on the test instances.
-
-    Attributes:
-        integral: The mean normalised primal integral, over instances and seeds.
-        ratio: The mean, over instances, of the integral relative to the greedy schedule's; `interval` is its 95% one.
-        controller: The file of the seed that did best on the validation instances, within the output folder.
-    """
-
-    agent: str
-    integral: float
-    ratio: float
-    interval: list[float]
-    controller: str
-
-
-class ControllerBenchmark(TypedDict):
-    """The standings, best first, and the trainings that failed."""
-
-    format: int
-    datasets: list[str]
-    test_instances: int
-    seeds: int
-    steps: int
-    standings: list[Standing]
-    failures: list[str]
+FOLDER = "controllers"
+# The hashes of the built-in agents' files in release 0.2.0, which went into the names of their controllers.
+_RELEASED = {
+    "bandit": "69edabceba6e37176eb2d102c9fcccbc528da6a872a5facd02187157925ddf80",
+    "control-all": "d9c0e52819d100acf997accce262ee72d72de717c3c1770e2d1ca0f91fd7b826",
+    "greedy": "c9a8eb5a7d7ff7fc48e38bbda191d2f402c4fee028e75433d6d4e87bece34e23",
+    "ppo": "14cac1c395c993a14e5d9f3e9b1cfbad0b387c97e40e7d26d8e23dca6129d666",
+    "random": "ce3a0f9edf76b4bdcfb8e44976c8248ae640d72d0f92f9532cb4caf87ff33e29",
+}
 
 
 def benchmark_controllers(
     dataset: Source | Sequence[Source],
     out: StrPath,
     *,
-    agents: str | Iterable[str] = tuple(AGENTS),
+    agents: AgentSource | Iterable[AgentSource] = tuple(AGENTS),
     seeds: int = 3,
     steps: int = DEFAULT_STEPS,
     settings: Mapping[str, Mapping[str, Any]] | None = None,
@@ -70,92 +52,116 @@ def benchmark_controllers(
     """Train each agent on the train split, pick its seed on the validation split, and rank on the test split.
 
     It writes `controllers.json` and each controller into `out`. The same call resumes, and trains again only what a
-    changed recording, setting or agent's module has outdated.
+    changed recording, setting or agent's code has outdated.
 
     Args:
         dataset: A bundled recording's name, a file, a folder, a `Solves`, or a list of those.
         out: The output folder.
-        agents: Names or `module:Class`. The greedy schedule is always among them, as the reference.
+        agents: As for `training.benchmark`. The greedy schedule is always among them, as the reference.
         seeds: How many times each agent is trained.
         steps: The budget of replay steps per training.
         settings: Per agent, arguments of its constructor.
         executor: Where the trainings run.
 
     Raises:
-        InputError: For a bad agent or setting, a recording that lacks a split, or if the reference fails.
+        InputError: For a bad name or setting, a recording that lacks a split, or if the reference fails.
     """
-    names = list(dict.fromkeys([REFERENCE, *words(agents)]))
-    settings = settings or {}
+    field = entrants(CONTROLLER_GROUP, agents, settings or {})
     if seeds < 1 or steps < 1:
         raise InputError(f"seeds and steps must be at least 1, not {seeds} and {steps}")
-    for name in settings.keys() - set(names):
-        raise InputError(f"there are settings for {name!r}, which is not among the agents")
-    sources = {name: _source_digest(make_controller_agent(name, settings.get(name))) for name in names}
-    training = load_recordings(dataset, "train")
-    validation = tabulate(load_recordings(dataset, "validation"))
-    test = tabulate(load_recordings(dataset, "test"))
+    splits = {split: load_recordings(dataset, split) for split in SPLITS}
+    test = tabulate(splits["test"])
+    tabulate(splits["validation"])  # refuses a split that cannot be replayed, before anything trains
 
     with open_workspace(out, "benchmark of controllers") as workspace:
-        files = [workspace.folder / "train" / f"{number}.parquet" for number in range(len(training))]
-        for path, recording in zip(files, training, strict=True):
-            write_solves(path, recording)
-        data = list(map(sha256, files))
-
-        def job_of(name: str, seed: int) -> Job:
-            terms = {"agent": name, "seed": seed, "steps": steps, "settings": dict(settings.get(name, {}))}
-            digest = hashlib.sha256(json.dumps([terms, data, sources[name]]).encode()).hexdigest()[:8]
-            output = workspace.folder / "controllers" / f"{file_name(name, seed, digest)}.npz"
-            paths = [str(path.absolute()) for path in files]
-            return Job(f"{name}, seed {seed}", f"{__name__}:train_job", terms | {"files": paths}, output)
-
-        jobs = {name: [job_of(name, seed) for seed in range(seeds)] for name in names}
-        failures = (executor or Executor()).run("train", [job for own in jobs.values() for job in own])
-        trained = {name: [job.output for job in own if job not in failures] for name, own in jobs.items()}
-        if not trained[REFERENCE]:
-            raise InputError(str(failures[jobs[REFERENCE][0]]))
+        files: dict[str, list[str]] = {split: [] for split in SPLITS}
+        for split, recordings in splits.items():
+            for number, recording in enumerate(recordings):
+                files[split].append(str(workspace.folder.absolute() / split / f"{number}.parquet"))
+                write_solves(files[split][-1], recording)
+        runs = _ControllerRuns(workspace, seeds, (), steps, files, workspace.pinned)
+        trainings, failures = runs.train(field, executor)
         result = ControllerBenchmark(
-            format=FORMAT,
-            datasets=[item.name for item in training],
+            format=CONTROLLERS_FORMAT,
+            datasets=[item.name for item in splits["train"]],
             test_instances=len(test.instances),
             seeds=seeds,
             steps=steps,
-            standings=_standings({name: paths for name, paths in trained.items() if paths}, validation, test),
-            failures=list(map(str, failures.values())),
+            settings={name: dict(values) for name, values in (settings or {}).items()},
+            versions=versions(),
+            standings=rank(trainings, IntegralJudge()),
+            failed=list(failures),
+            failures=list(failures.values()),
         )
-        write_json(workspace.folder / "controllers.json", result)
-        return result
+        write_json(workspace.folder / CONTROLLERS, result)
+    return result
 
 
-def train_job(output: Path, *, files: list[str], agent: str, seed: int, steps: int, settings: dict[str, Any]) -> None:
-    """The job that trains one agent with one seed."""
-    train_controller(files, agent, split="all", steps=steps, seed=seed, settings=settings).save(output)
+@dataclass(frozen=True)
+class _ControllerRuns(Runs[Played]):
+    """A controller's file is named for all that made it, so new held-out instances need no new training.
+
+    `files` holds the recordings of each split, and `pinned` what the folder was bound to before this call.
+    """
+
+    steps: int
+    files: dict[str, list[str]]
+    pinned: dict[str, Any]
+    function = f"{__name__}:train_job"
+
+    def origin(self, entrant: Entrant) -> str:
+        data = [[sha256(path) for path in paths] for paths in self.files.values()]
+        return _digest([self.steps, entrant.settings, data, digests(entrant.module, entrant.inputs)])
+
+    def arguments(self, entrant: Entrant, variant: Variant) -> dict[str, Any]:
+        # Nothing can tell whether a class or an instance has changed.
+        code = "".join(digests(entrant.module, entrant.inputs)) if entrant.module else uuid.uuid4().hex
+        path = self._path(entrant, variant.seed, code)
+        if entrant.source in list(_RELEASED) and f"agent {entrant.name}" not in self.pinned:
+            released = self._path(entrant, variant.seed, _RELEASED[entrant.name])
+            if released.exists():
+                Controller.load(released).save(path)
+        return {"files": self.files, "steps": self.steps, "controller": str(path)}
+
+    def _path(self, entrant: Entrant, seed: int, code: str) -> Path:
+        terms = {"agent": entrant.name, "seed": seed, "steps": self.steps, "settings": entrant.settings}
+        digest = _digest([terms, [sha256(path) for path in self.files["train"]], code])[:8]
+        return self.workspace.folder.absolute() / FOLDER / f"{file_name(entrant.name, seed, digest)}.npz"
+
+    def is_whole(self, output: Path) -> bool:
+        controller = self.read(output).controller
+        return controller is None or (self.workspace.folder / controller).exists()
+
+    def read(self, output: Path) -> Played:
+        stored = read_result(output)
+        if not stored.keys() >= set(Played._fields):
+            raise InputError(f"{output}: the training result is damaged")
+        return Played(*map(stored.__getitem__, Played._fields))
 
 
-def _source_digest(agent: object) -> str:
-    path = inspect.getsourcefile(type(agent))
-    return sha256(path) if path else ""
+def _digest(values: list[Any]) -> str:
+    return hashlib.sha256(json.dumps(values).encode()).hexdigest()
 
 
-def _integrals(paths: list[Path], outcomes: Outcomes) -> np.ndarray:
-    """Seeds × instances. Each seed of every agent meets the same random draws."""
-    played = (play(outcomes, Controller.load(path), EPISODES, seed) for seed, path in enumerate(paths))
-    return np.maximum([integrals.mean(axis=1) for integrals in played], 1e-12)
+def train_job(
+    output: Path, *, files: dict[str, list[str]], steps: int, controller: str, agent: Any, seed: int, settings: Any
+) -> None:
+    """The job that trains one agent with one seed, unless its controller's file is there, and plays the result.
 
+    It plays here because a policy cannot leave its process, and so that one that fails costs only its own row.
+    """
+    path = Path(controller)
+    learned: Strategy
+    if path.exists():
+        learned = Controller.load(path)
+    else:
+        learned = learn(Task(tuple(load_recordings(files["train"], "all")), steps), agent, seed, settings)
+        if isinstance(learned, Controller):
+            learned.save(path)
 
-def _standings(trained: dict[str, list[Path]], validation: Outcomes, test: Outcomes) -> list[Standing]:
-    integrals = {name: _integrals(paths, test) for name, paths in trained.items()}
-    reference = integrals[REFERENCE].mean(axis=0)
-    standings = []
-    for name, paths in trained.items():
-        chosen = paths[np.log(_integrals(paths, validation)).mean(axis=1).argmin()]
-        relative = bootstrap_ratio(integrals[name] / reference, np.ones(len(reference)))
-        standings.append(
-            Standing(
-                agent=name,
-                integral=float(integrals[name].mean()),
-                ratio=relative["ratio"],
-                interval=relative["interval"],
-                controller=f"{chosen.parent.name}/{chosen.name}",
-            )
-        )
-    return sorted(standings, key=lambda standing: standing["ratio"])
+    def integrals(split: str) -> list[float]:
+        """Every training meets the same random draws. The floor keeps ratios finite."""
+        return [max(value, 1e-12) for value in replay_integrals(learned, files[split], split="all")]
+
+    played = Played(f"{FOLDER}/{path.name}" if path.exists() else None, integrals("validation"), integrals("test"))
+    write_json(output, {"format": FORMAT, **played._asdict()})

@@ -1,21 +1,27 @@
-"""What an agent of the closed-loop problem is given, and what it must be able to do."""
+"""What an agent that learns controllers is given."""
 
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from heursched_env.control.controller import Controller
 from heursched_env.control.network import Network
 from heursched_env.control.observation import Array
+from heursched_env.control.protocol import Strategy
+from heursched_env.control.steering import PolicyStrategy
 from heursched_env.data.actions import nearest_action
 from heursched_env.data.solves import Solves
 from heursched_env.env.controllers.outcomes import Outcomes, tabulate
-from heursched_env.env.controllers.playing import play, play_policy, uniform
+from heursched_env.env.controllers.playing import play_policy, uniform
+from heursched_env.env.controllers.replay import ReplayEnv
+from heursched_env.env.controllers.vector import ReplayVectorEnv
 from heursched_env.errors import InputError
 from heursched_env.schedule import Schedule
+from heursched_env.training.agent import Agent, is_policy
+from heursched_env.training.controllers.episodic import Episodic, mean_integrals
 
 DEFAULT_STEPS = 1_000_000
 
@@ -25,7 +31,7 @@ class Task:
     """Learn a controller from these recordings.
 
     Attributes:
-        recordings: The training instances. `gymnasium.make("HeurSchedReplay-v0", dataset=..., split="all")` takes them.
+        recordings: The training instances.
         steps: The budget of replay steps for an agent that learns.
         progress: An agent calls it now and then with the steps that it has taken.
     """
@@ -37,6 +43,14 @@ class Task:
     def __post_init__(self) -> None:
         if self.steps < 1:
             raise InputError(f"steps must be at least 1, not {self.steps}")
+
+    def env(self, **options: Any) -> ReplayEnv:
+        """Return the replay of the training instances. `options` are further arguments of `ReplayEnv`."""
+        return ReplayEnv(self.recordings, "all", **options)
+
+    def vector_env(self, num_envs: int, **options: Any) -> ReplayVectorEnv:
+        """Return the same as a native vector env."""
+        return ReplayVectorEnv(num_envs, self.recordings, "all", **options)
 
     @functools.cached_property
     def outcomes(self) -> Outcomes:
@@ -52,6 +66,24 @@ class Task:
         """A controller over the task's actions."""
         return Controller(rule, self.outcomes.actions, float(self.outcomes.horizon.max()))
 
+    def strategy(self, answer: Any) -> Strategy:
+        """Return what an agent learned, such as a policy, in the form that `attach` takes and the benchmark plays.
+
+        Raises:
+            InputError: It is nothing that can steer a solve.
+        """
+        if isinstance(answer, Network | Schedule):
+            return self.controller(answer)
+        if isinstance(answer, Controller) and not isinstance(answer.rule, Network | Schedule):
+            raise InputError("a controller's rule must be a Network or a Schedule; return any other policy as it is")
+        if isinstance(answer, PolicyStrategy):
+            return Episodic(answer.policy, answer.actions, answer.horizon)
+        if isinstance(answer, Strategy):
+            return answer
+        if not is_policy(answer):
+            raise InputError(f"the agent returned {type(answer).__name__}, not a Controller, a strategy or a policy")
+        return Episodic(answer, self.outcomes.actions, float(self.outcomes.horizon.max()))
+
     def learned(self, network: Network) -> Controller:
         """A controller with this network.
 
@@ -61,14 +93,14 @@ class Task:
         jump = nearest_action(self.outcomes.actions, "jump", 1)
         return self.controller(network.opening_with(jump) if jump and len(self.recordings) > 1 else network)
 
-    def score(self, controller: Controller, episodes: int = 16, seed: int = 0) -> float:
+    def score(self, controller: Strategy, episodes: int = 16, seed: int = 0) -> float:
         """The geometric mean, over the instances, of its integral relative to a random policy's. Lower is better."""
-        ratios = play(self.outcomes, controller, episodes, seed).mean(axis=1) / self.baseline
+        ratios = mean_integrals(self.outcomes, controller, episodes, seed) / self.baseline
         return float(np.exp(np.log(np.maximum(ratios, 1e-9)).mean()))
 
 
-class ControllerAgent(Protocol):
-    """Anything that learns a controller. The arguments of its constructor are its settings."""
+class ControllerAgent(Agent, Protocol):
+    """An `Agent`, with the type of this track's task."""
 
-    def train(self, task: Task, seed: int) -> Controller:
+    def train(self, task: Task, seed: int) -> Any:
         """Learn from the task's recordings alone."""

@@ -2,35 +2,20 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 from heursched_env.control.controller import Controller
 from heursched_env.control.protocol import Strategy
 from heursched_env.data.formats.solves_file import DEFAULT_SOLVES
 from heursched_env.env.controllers.outcomes import tabulate
-from heursched_env.env.controllers.playing import play
 from heursched_env.env.controllers.replay import Source, load_recordings
-from heursched_env.errors import InputError, unknown
+from heursched_env.errors import InputError
 from heursched_env.schedule import Schedule
-from heursched_env.training.controllers.task import DEFAULT_STEPS, ControllerAgent, Task
-from heursched_env.training.registry import make_agent
+from heursched_env.training.controllers.episodic import mean_integrals
+from heursched_env.training.controllers.task import DEFAULT_STEPS, Task
+from heursched_env.training.registry import CONTROLLER_GROUP, make_agent
 
-AGENTS = {
-    "greedy": "heursched_agents.controllers.greedy:Greedy",
-    "control-all": "heursched_agents.controllers.control_all:ControlAll",
-    "random": "heursched_agents.controllers.random:Random",
-    "bandit": "heursched_agents.controllers.bandit:ContextualBandit",
-    "ppo": "heursched_agents.controllers.ppo:PPO",
-}
-
-
-def make_controller_agent(agent: Any, settings: Mapping[str, Any] | None = None) -> ControllerAgent:
-    """The agent behind a name of `AGENTS`, `module:Class`, a class or an instance, with its settings checked."""
-    if isinstance(agent, str) and ":" not in agent:
-        if agent not in AGENTS:
-            raise InputError(unknown("agent for recorded solves", agent, AGENTS))
-        agent = AGENTS[agent]
-    return cast(ControllerAgent, make_agent(agent, settings))
+EPISODES = 32
 
 
 def train_controller(
@@ -47,7 +32,7 @@ def train_controller(
 
     Args:
         dataset: A bundled recording's name, a file, a folder, a `Solves`, or a list of those.
-        agent: `greedy`, `control-all`, `random`, `bandit`, `ppo`, or your own `ControllerAgent` or its `module:Class`.
+        agent: `greedy`, `control-all`, `random`, `bandit`, `ppo`, or your own `Agent` or its `module:Class`.
         split: The instances to train on.
         steps: The budget of replay steps for an agent that learns.
         seed: The same seed gives the same controller.
@@ -55,18 +40,26 @@ def train_controller(
         progress: Called now and then with the steps taken so far.
 
     Raises:
-        InputError: For a bad recording, agent or setting.
+        InputError: For a bad recording, agent or setting, or if the agent returns a policy, which has no file.
     """
+    task = Task(tuple(load_recordings(dataset, split)), steps, progress)
+    learned = learn(task, agent, seed, settings, split)
+    if not isinstance(learned, Controller):
+        raise InputError(f"agent {agent!r} returned a policy: `benchmark` ranks it, but only a Controller has a file")
+    return learned
+
+
+def learn(task: Task, agent: Any, seed: int, settings: Mapping[str, Any] | None, split: str = "train") -> Strategy:
+    """Train an agent on a task that holds this split. A controller's provenance says how it was made."""
     if seed < 0:
         raise InputError(f"seed must be at least 0, not {seed}")
-    learner = make_controller_agent(agent, settings)
-    recordings = tuple(load_recordings(dataset, split))
+    learner = make_agent(agent, settings, CONTROLLER_GROUP)
+    learned = task.strategy(learner.train(task, seed))
+    if not isinstance(learned, Controller):
+        return learned
     name = agent if isinstance(agent, str) else type(learner).__name__
-    controller = learner.train(Task(recordings, steps, progress), seed)
-    if not isinstance(controller, Controller):
-        raise InputError(f"agent {name!r} must return a Controller, not {type(controller).__name__}")
-    provenance = {"agent": name, "datasets": [item.name for item in recordings], "split": split, "seed": seed}
-    return replace(controller, provenance=provenance | dict(controller.provenance))
+    provenance = {"agent": name, "datasets": [item.name for item in task.recordings], "split": split, "seed": seed}
+    return replace(learned, provenance=provenance | dict(learned.provenance))
 
 
 def replay_integrals(
@@ -74,10 +67,10 @@ def replay_integrals(
     dataset: Source | Sequence[Source] = DEFAULT_SOLVES,
     *,
     split: str = "test",
-    episodes: int = 32,
+    episodes: int = EPISODES,
     horizon: float | None = None,
     seed: int = 0,
 ) -> list[float]:
     """Per instance, the mean normalised primal integral of a schedule, controller or other strategy on the replay."""
     outcomes = tabulate(load_recordings(dataset, split), horizon=horizon)
-    return play(outcomes, strategy, episodes, seed).mean(axis=1).tolist()
+    return mean_integrals(outcomes, strategy, episodes, seed).tolist()

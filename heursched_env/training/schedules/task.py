@@ -1,17 +1,21 @@
-"""What an agent is given, and what it gives back."""
+"""What an agent that learns schedules is given, and what it gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from heursched_env.control.steering import checked_action
 from heursched_env.data.dataset import Score, TauDataset, nodes_needed
 from heursched_env.errors import InputError
 from heursched_env.schedule import Schedule
+from heursched_env.training.agent import begin_episode
 
 if TYPE_CHECKING:
     from heursched_env.env import HeurSchedEnv, HeurSchedVectorEnv
 
 DEFAULT_STEPS = 50_000
+# The arguments of an env that decide what a policy sees, and what its actions mean.
+_VIEW = ("levels", "max_length", "max_steps", "prune")
 
 
 class Point(NamedTuple):
@@ -41,6 +45,7 @@ class Problem:
     on_log: Callable[[Point], None] | None = field(default=None, repr=False)
     curve: list[Point] = field(default_factory=list, init=False, repr=False)
     _envs: list[Any] = field(default_factory=list, init=False, repr=False)
+    _view: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         nodes_needed(self.alpha, 1)  # refuses a bad alpha
@@ -64,7 +69,19 @@ class Problem:
         return envs
 
     def _options(self, options: dict[str, Any]) -> dict[str, Any]:
+        self._view = {key: options[key] for key in _VIEW if key in options}
         return {"dataset": self.dataset, "alpha": self.alpha, "max_length": self.max_length, "prune": True, **options}
+
+    def play(self, policy: Any) -> Schedule:
+        """Return the schedule that a policy builds in an env like the last one made here. The steps do not count."""
+        env = replace(self).env(**self._view)
+        act = begin_episode(policy, deterministic=True)
+        observation, _ = env.reset(seed=0)
+        terminated = truncated = False
+        while not (terminated or truncated):
+            action = checked_action(act(observation, env.action_masks()), env.layout.actions)
+            observation, _, terminated, truncated, _ = env.step(action)
+        return env.schedule
 
     @property
     def steps_taken(self) -> int:
@@ -97,15 +114,3 @@ class Result:
     extras: dict[str, Schedule] = field(default_factory=dict)
     bound: float | None = None
     note: str = ""
-
-
-class Agent(Protocol):
-    """Its settings are the typed arguments of its constructor, all with defaults.
-
-    An agent whose result does not depend on the seed may say so with a class attribute `deterministic = True`;
-    the benchmark then runs it once. One that writes files may name those settings in a class attribute such as
-    `outputs = {"checkpoint": "file", "logs": "folder"}`; the benchmark then gives each training its own.
-    """
-
-    def train(self, problem: Problem, seed: int) -> Result:
-        """Return a schedule for the problem."""

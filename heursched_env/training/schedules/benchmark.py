@@ -1,26 +1,33 @@
-"""The offline benchmark: agents × seeds × margins on one dataset."""
+"""The benchmark on a τ-dataset: agents × seeds × margins."""
 
+import hashlib
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from heursched_env.data.dataset import SPLITS, TauDataset
+from heursched_env.data.formats.snapshot import write_snapshot
 from heursched_env.data.summary import summarize
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, write_json
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import Workspace, open_workspace
 from heursched_env.results import BENCHMARK, FORMAT, versions
-from heursched_env.training.documents import Benchmark
-from heursched_env.training.entrants import entrants
-from heursched_env.training.leaderboard import REFERENCE, leaderboard
-from heursched_env.training.registry import AgentSource
+from heursched_env.training.entrants import Entrant, entrants
+from heursched_env.training.leaderboard import Variant
+from heursched_env.training.origin import digests
+from heursched_env.training.registry import GROUP, AgentSource
 from heursched_env.training.runs import Runs
 from heursched_env.training.schedules.adjusted import fallback_price
+from heursched_env.training.schedules.documents import Benchmark
+from heursched_env.training.schedules.judge import leaderboard
 from heursched_env.training.schedules.task import DEFAULT_STEPS, Problem
+from heursched_env.training.schedules.trainer import JOB, Training
 
 DEFAULT_AGENTS = ("greedy", "greedy-trimmed", "random", "ucb", "thompson", "exp3", "linucb", "ppo", "search", "exact")
 DEFAULT_MARGINS = (0.02, 0.05)
+SNAPSHOT = "train-split.npz"
 
 
 def benchmark(
@@ -63,7 +70,7 @@ def benchmark(
     Raises:
         InputError: An argument cannot be used, or the folder holds results of other data, terms or settings.
     """
-    field = entrants(REFERENCE, agents, settings or {})
+    field = entrants(GROUP, agents, settings or {})
     if seeds < 1:
         raise InputError(f"seeds must be at least 1, not {seeds}")
     if isinstance(dataset, TauDataset):
@@ -78,12 +85,8 @@ def benchmark(
         margins = _usable(_usual_margins(workspace), alpha) if asked is None else asked
         workspace.pin({"dataset": data.fingerprint(), "alpha": alpha, "steps": steps, "max_length": max_length})
         workspace.repin({"margins": margins})
-        runs = Runs(workspace, problem, seeds, margins)
-        for entrant in field:
-            runs.admit(entrant)
-        trainings, failures = runs.train(field, executor or Executor())
-        if REFERENCE in failures:
-            raise InputError(f"{data.name}: the reference failed: {failures[REFERENCE]}")
+        write_snapshot(workspace.folder / SNAPSHOT, problem.dataset)
+        trainings, failures = _ScheduleRuns(workspace, seeds, margins, problem).train(field, executor)
 
         rows, best, bound = leaderboard(trainings, splits, alpha)
         summary = summarize(data)
@@ -113,6 +116,35 @@ def benchmark(
         }
         write_json(workspace.folder / BENCHMARK, result)
     return result
+
+
+@dataclass(frozen=True)
+class _ScheduleRuns(Runs[Training]):
+    """`problem` holds the train split and the terms, before any margin."""
+
+    problem: Problem
+    function = JOB
+
+    def origin(self, entrant: Entrant) -> str:
+        return origin(entrant.module, entrant.inputs, self.problem.dataset)
+
+    def arguments(self, entrant: Entrant, variant: Variant) -> dict[str, Any]:
+        alpha = min(1.0, round(self.problem.alpha + variant.margin, 12)) if variant.margin else self.problem.alpha
+        return {
+            "data": {"snapshot": str((self.workspace.folder / SNAPSHOT).resolve())},
+            "problem": {"alpha": alpha, "steps": self.problem.steps, "max_length": self.problem.max_length},
+        }
+
+    def read(self, output: Path) -> Training:
+        return Training.load(output)
+
+
+def origin(module: str, settings: Iterable[Any], data: TauDataset) -> str:
+    """Hash an agent's code, the files that its settings name, and what the data holds beyond its fingerprint."""
+    digest = hashlib.sha256(repr([data.reference_size, *digests(module, settings)]).encode())
+    for array in vars(data.trails).values() if data.trails else ():
+        digest.update(array.tobytes())
+    return digest.hexdigest()
 
 
 def _usual_margins(workspace: Workspace) -> Iterable[float]:

@@ -1,7 +1,5 @@
-"""Training one agent once."""
+"""Training one schedule."""
 
-import dataclasses
-import math
 import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -13,10 +11,13 @@ from heursched_env.data.formats.snapshot import read_snapshot
 from heursched_env.errors import InputError
 from heursched_env.files import check_format, read_json, write_json
 from heursched_env.schedule import Schedule
+from heursched_env.training.agent import is_policy
+from heursched_env.training.entrants import instance_settings
 from heursched_env.training.registry import AgentSource, make_agent, name_of
 from heursched_env.training.schedules.task import Point, Problem, Result
 
 FORMAT = 1
+JOB = f"{__name__}:train_job"
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,11 @@ def train(problem: Problem, agent: AgentSource, seed: int = 0, settings: Mapping
     start = time.perf_counter()
     answer: object = learner.train(problem, seed)
     seconds = time.perf_counter() - start
+    if is_policy(answer):
+        answer = problem.play(answer)
     result = Result(answer) if isinstance(answer, Schedule) else answer
     if not isinstance(result, Result):
-        raise InputError(f"agent {name!r} returned {type(result).__name__}, not a Result or a Schedule")
+        raise InputError(f"agent {name!r} returned {type(result).__name__}, not a Result, a Schedule or a policy")
 
     data = problem.dataset
     origin = {
@@ -103,21 +106,8 @@ def train(problem: Problem, agent: AgentSource, seed: int = 0, settings: Mapping
     )
 
 
-def instance_settings(agent: AgentSource) -> dict[str, Any]:
-    """Return the numbers and texts in which an instance of a dataclass differs from its defaults."""
-    if isinstance(agent, type) or not dataclasses.is_dataclass(agent):
-        return {}
-    values = {item: getattr(agent, item.name) for item in dataclasses.fields(agent) if item.init}
-    plain = {item: value for item, value in values.items() if _is_plain(value)}
-    return {item.name: value for item, value in plain.items() if value != item.default}
-
-
-def _is_plain(value: object) -> bool:
-    return isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
-
-
 def train_job(
-    output: Path, *, data: dict[str, Any], problem: dict[str, Any], agent: str, seed: int, settings: dict[str, Any]
+    output: Path, *, data: dict[str, Any], problem: dict[str, Any], agent: Any, seed: int, settings: dict[str, Any]
 ) -> None:
     """The job that trains one agent. `data` names a `snapshot` file, or holds the arguments of `TauDataset.load`."""
     dataset = TauDataset(**vars(read_snapshot(data["snapshot"]))) if "snapshot" in data else TauDataset.load(**data)

@@ -1,0 +1,55 @@
+"""Policies that may remember what happened earlier in their episode, as recurrent ones do."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from heursched_env.control.acting import heuristics_of
+from heursched_env.control.observation import Array
+from heursched_env.control.protocol import Strategy
+from heursched_env.control.steering import Steering
+from heursched_env.data.actions import Action
+from heursched_env.env.controllers.episodes import Episodes
+from heursched_env.env.controllers.outcomes import Outcomes
+from heursched_env.env.controllers.playing import play
+from heursched_env.env.controllers.strategies import ChooserPolicy
+from heursched_env.schedule import Schedule
+from heursched_env.training.agent import begin_episode
+
+
+@dataclass(frozen=True)
+class Episodic:
+    """A `PolicyStrategy` whose policy begins anew with each solve, and may be a model of Stable-Baselines3."""
+
+    policy: Any
+    actions: Sequence[Action]
+    horizon: float | None
+
+    @property
+    def heuristics(self) -> tuple[str, ...]:
+        """The heuristics of its actions."""
+        return heuristics_of(self.actions)
+
+    def chooser(self, seed: int) -> Steering:
+        """A chooser for a new solve. A model draws its actions, as it did in training."""
+        return Steering(begin_episode(self.policy, deterministic=False), self.actions, self.horizon)
+
+
+def mean_integrals(outcomes: Outcomes, strategy: Schedule | Strategy, repeats: int, seed: int = 0) -> Array:
+    """Per instance, the mean normalised primal integral of whatever `attach` takes."""
+    if not isinstance(strategy, Episodic) or repeats < 1:
+        return play(outcomes, strategy, repeats, seed).mean(axis=1)
+    # `play` would interleave the episodes, and so mix up the policy's memory. These are its episodes, one by one.
+    keys = np.random.default_rng(seed).integers(2**62, size=(len(outcomes.instances), repeats))
+    integrals = np.zeros(keys.shape)
+    episode = Episodes(outcomes, 1)
+    for (instance, repeat), key in np.ndenumerate(keys):
+        episode.reset(np.array([0]), np.array([instance]), np.array([key]))
+        player = ChooserPolicy(strategy.chooser(seed), episode, 0)
+        while not episode.done[0]:
+            _, moves = episode.step(np.array([player.act()]))
+            player.hear(moves)
+        integrals[instance, repeat] = episode.integral[0]
+    return integrals.mean(axis=1)
