@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from heursched_env.evaluation.documents import Comparison, Estimate, Reference
+from heursched_env.evaluation.documents import Comparison, Estimate, KnownValues, Reference
 from heursched_env.evaluation.statistics import geometric_mean, paired
 
 Run = Mapping[str, Any]
@@ -115,7 +115,7 @@ def disagreements(runs: Sequence[Run], best: Mapping[str, float | None]) -> list
     return found
 
 
-def contradictions(runs: Sequence[Run], known: Mapping[str, Sequence[Reference]]) -> list[str]:
+def contradictions(runs: Sequence[Run], known: KnownValues) -> list[str]:
     """Runs that show a stated optimum, infeasibility or unboundedness to be wrong."""
     found = []
     for run in runs:

@@ -1,5 +1,6 @@
 """The types of the live harness's results. They are plain dicts, so they index and dump as JSON."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
 Verdict = Literal["better", "worse", "no clear difference"]
@@ -37,6 +38,10 @@ class Reference(TypedDict):
     source: Literal["solu", "search", "runs", "none"]
     origin: str
     status: str
+
+
+# What is known of each instance apart from the compared runs, by its name.
+KnownValues = Mapping[str, Sequence[Reference]]
 
 
 class Measures(TypedDict):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from heursched_env import heuristics
-from heursched_env.evaluation.documents import Evaluation, Reference, Run
+from heursched_env.evaluation.documents import Evaluation, KnownValues, Run
 from heursched_env.evaluation.metrics import measures
 from heursched_env.evaluation.scoring import analyse
 from heursched_env.evaluation.settings import Setting
@@ -74,7 +74,7 @@ def assemble(
     solves: Solves,
     settings: Sequence[Setting],
     schedules: Sequence[str],
-    known: Mapping[str, Sequence[Reference]],
+    known: KnownValues,
     *,
     time_limit: float,
     failures: Sequence[str],

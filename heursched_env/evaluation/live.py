@@ -16,7 +16,7 @@ from heursched_env.heuristics import words
 from heursched_env.instances import find_instances
 from heursched_env.instances.solu import read_known
 from heursched_env.jobs import Executor, Failure
-from heursched_env.jobs.workspace import open_workspace
+from heursched_env.jobs.workspace import open_workspace, pinned_otherwise
 from heursched_env.results import EVALUATION, read_result, versions
 from heursched_env.schedule import Schedule
 
@@ -107,10 +107,7 @@ def evaluate(
 
 def made_with_others(folder: Path, settings: list[Setting]) -> bool:
     """Whether the folder holds solves of other settings under these settings' names."""
-    if not folder.is_dir():
-        return False
-    with open_workspace(folder, "evaluate") as workspace:
-        return bool(workspace.changed(pins(settings)))
+    return pinned_otherwise(folder, "evaluate", pins(settings))
 
 
 def _listed(sources: Source | Iterable[Source]) -> list[Source]:

@@ -1,11 +1,11 @@
 """Scoring live runs against references. It needs neither a solver nor the instance files."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, cast
 
 from heursched_env.evaluation.comparison import beats, compare, contradictions, disagreements, summary
-from heursched_env.evaluation.documents import Analysis, Reference, Run
+from heursched_env.evaluation.documents import Analysis, KnownValues, Reference, Run
 from heursched_env.evaluation.metrics import measures
 
 # Every setting is compared with these, as far as they ran.
@@ -32,14 +32,21 @@ def choose_reference(runs: Sequence[Mapping[str, Any]], known: Sequence[Referenc
     return best
 
 
-def score(
-    runs: Sequence[Run], known: Mapping[str, Sequence[Reference]], time_limit: float
-) -> tuple[list[Run], dict[str, Reference]]:
-    """The runs as measured against the best value of each instance, and those references."""
-    by_instance: dict[str, list[Run]] = {}
+def _grouped(runs: Iterable[Run], key: Literal["instance", "group"]) -> dict[str, list[Run]]:
+    groups: dict[str, list[Run]] = {}
     for run in runs:
-        by_instance.setdefault(run["instance"], []).append(run)
-    references = {name: choose_reference(own, known.get(name, ())) for name, own in by_instance.items()}
+        groups.setdefault(run[key], []).append(run)
+    return groups
+
+
+def choose_references(runs: Iterable[Run], known: KnownValues) -> dict[str, Reference]:
+    """The best value for each instance that has runs."""
+    return {name: choose_reference(own, known.get(name, ())) for name, own in _grouped(runs, "instance").items()}
+
+
+def score(runs: Sequence[Run], known: KnownValues, time_limit: float) -> tuple[list[Run], dict[str, Reference]]:
+    """The runs as measured against the best value of each instance, and those references."""
+    references = choose_references(runs, known)
     scored = []
     for run in runs:
         fresh: Mapping[str, Any] = measures(run, references[run["instance"]]["value"], time_limit, ())
@@ -48,11 +55,7 @@ def score(
 
 
 def analyse(
-    runs: Sequence[Run],
-    known: Mapping[str, Sequence[Reference]],
-    names: Sequence[str],
-    schedules: Sequence[str],
-    time_limit: float,
+    runs: Sequence[Run], known: KnownValues, names: Sequence[str], schedules: Sequence[str], time_limit: float
 ) -> Analysis:
     """Score the runs, and compare the settings `names`, of which `schedules` are the ones under test."""
     runs, references = score(runs, known, time_limit)
@@ -63,9 +66,7 @@ def analyse(
     ]
     further = [name for name in FURTHER_BASELINES if name in names and name not in main]
     pairs += [(name, baseline) for baseline in further for name in schedules if name != baseline]
-    groups: dict[str, list[Run]] = {}
-    for run in runs:
-        groups.setdefault(run["group"], []).append(run)
+    groups = _grouped(runs, "group")
     return {
         "best_known": best,
         "references": references,
@@ -83,7 +84,7 @@ def analyse(
     }
 
 
-def reference_warnings(references: Mapping[str, Reference], known: Mapping[str, Sequence[Reference]]) -> list[str]:
+def reference_warnings(references: Mapping[str, Reference], known: KnownValues) -> list[str]:
     """Say where the reference is only the best of the compared runs, and is not proven optimal."""
     weak = Counter(
         any(item["value"] is not None for item in known.get(name, ()))

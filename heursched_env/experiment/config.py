@@ -55,12 +55,9 @@ class Instances(Section):
     @model_validator(mode="after")
     def _one_source(self) -> "Instances":
         get_family(self.family)
-        if self.files and any(getattr(self, key) != field.default for key, field in self._generator_fields()):
+        if self.files and len(self.model_dump(exclude_defaults=True)) > 1:
             raise InputError("`files` goes with no other key")
         return self
-
-    def _generator_fields(self) -> list[tuple[str, Any]]:
-        return [(key, field) for key, field in type(self).model_fields.items() if key != "files"]
 
 
 class Record(Section):

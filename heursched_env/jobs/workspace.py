@@ -164,3 +164,8 @@ def open_workspace(out: StrPath, kind: str) -> Iterator[Workspace]:
         if not is_ours:
             raise InputError(f"{folder}: another heursched command is working in this folder")
         yield Workspace(folder, kind)
+
+
+def pinned_otherwise(folder: Path, kind: str, values: dict[str, Any]) -> bool:
+    """Whether the folder exists, and is bound to another value for one of these keys."""
+    return bool(Workspace(folder, kind).changed(values))

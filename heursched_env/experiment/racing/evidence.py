@@ -2,14 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from heursched_env.evaluation.documents import Reference, Run
+from heursched_env.evaluation.documents import KnownValues, Reference, Run
 from heursched_env.evaluation.goals import losses
-from heursched_env.evaluation.scoring import choose_reference, score
+from heursched_env.evaluation.scoring import choose_references, score
 from heursched_env.evaluation.statistics import paired
 
 DEFAULT = "default"
@@ -19,8 +19,6 @@ MARGIN = 0.97  # a candidate replaces a safer one only with at most this share o
 DOUBT = 0.4  # and with a two-sided p below this, which is 80% confidence that it is the better one
 FEWEST_UNITS = 3  # instances, or else solves, that count as evidence
 HOPELESS = 1.3  # this many times the leader's loss, beyond doubt, ends a candidate's race
-
-Known = Mapping[str, Sequence[Reference]]
 
 
 @dataclass(frozen=True)
@@ -36,14 +34,10 @@ class Round:
         return list(dict.fromkeys(run["setting"] for run in self.runs))
 
 
-def best_values(rounds: Sequence[Round], known: Known) -> dict[str, list[Reference]]:
+def best_values(rounds: Sequence[Round], known: KnownValues) -> dict[str, list[Reference]]:
     """What is known of each instance, with the best solution of any round added."""
-    by_instance = defaultdict(list)
-    for run in (run for item in rounds for run in item.runs):
-        by_instance[run["instance"]].append(run)
     values = {name: list(items) for name, items in known.items()}
-    for name, runs in by_instance.items():
-        best = choose_reference(runs, ())
+    for name, best in choose_references((run for item in rounds for run in item.runs), {}).items():
         if best["value"] is not None:
             values.setdefault(name, []).append({**best, "source": "search", "origin": "the race"})
     return values
@@ -53,7 +47,7 @@ class Evidence:
     """The losses of all rounds so far, forecast to the user's time limit and measured against common references."""
 
     def __init__(
-        self, rounds: Sequence[Round], known: Known, goal: str, time_limit: float, shift: float = SHIFT
+        self, rounds: Sequence[Round], known: KnownValues, goal: str, time_limit: float, shift: float = SHIFT
     ) -> None:
         """`known` holds the references by instance, and `time_limit` is the user's. `shift` goes to `losses`."""
         references = best_values(rounds, known)

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from heursched_env import control
-from heursched_env.data.dataset import TauDataset
 from heursched_env.data.formats.recording_file import write_recording
 from heursched_env.errors import InputError
 from heursched_env.evaluation.live import RUNS, evaluate, made_with_others
@@ -18,7 +17,7 @@ from heursched_env.experiment.running.plan import Plan, Track, check_config, loa
 from heursched_env.experiment.running.resuming import bind
 from heursched_env.files import StrPath, sha256, write_json
 from heursched_env.jobs import Executor
-from heursched_env.jobs.workspace import MANIFEST, Workspace, open_workspace
+from heursched_env.jobs.workspace import MANIFEST, Workspace, open_workspace, pinned_otherwise
 from heursched_env.report import write_report
 from heursched_env.results import EVALUATION, FORMAT, RUN, versions
 from heursched_env.schedule import Schedule
@@ -129,7 +128,7 @@ class _Flow:
             self.set_aside("the recording has changed", folder)
             self.notes.append(f"Nothing could be learned ({error}), so the schedule is the bundled default.")
             return {"bundled": control.default(self.config.race.goal if self.config.race else "balanced")}
-        if self.learned_from_other(folder, data):
+        if pinned_otherwise(folder, "benchmark", {"dataset": data.fingerprint()}):
             self.set_aside("the dataset has changed", folder)
 
         candidates, failures = learn_on_splits(source, offline, folder, self.executor)
@@ -138,13 +137,6 @@ class _Flow:
             judge = data.split("validation")
             return dict(sorted(candidates.items(), key=lambda pair: judge.integral(pair[1])))
         return candidates
-
-    @staticmethod
-    def learned_from_other(folder: Path, data: TauDataset) -> bool:
-        if not folder.is_dir():
-            return False
-        with open_workspace(folder, "benchmark") as stage:
-            return bool(stage.changed({"dataset": data.fingerprint()}))
 
     def choose(self, candidates: dict[str, Schedule], track: Track) -> Schedule:
         """The track's schedule. The first track's race also has the baselines, and decides the run's winner."""
