@@ -13,7 +13,7 @@ import numpy as np
 from heursched_agents.schedules.greedy import Greedy
 from heursched_agents.schedules.search import Search
 from heursched_env import TauDataset
-from heursched_env.evaluation import Problem
+from heursched_env.training import Problem
 
 LEVELS = 32
 

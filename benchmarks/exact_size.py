@@ -3,7 +3,7 @@
 from env_speed import synthetic
 
 from heursched_env import TauDataset
-from heursched_env.evaluation import Problem, train
+from heursched_env.training import Problem, train
 
 for heuristics, nodes in ((4, 50), (4, 200), (6, 50), (10, 20), (10, 50)):
     whole = synthetic(nodes)

@@ -8,10 +8,11 @@ from scipy import stats
 
 from heursched_env import Schedule, TauDataset
 from heursched_env.data.formats.sources import BUNDLED
-from heursched_env.evaluation import Problem, Setting, evaluate, train
+from heursched_env.evaluation import Setting, evaluate
 from heursched_env.experiment import load_config
 from heursched_env.instances import generate
 from heursched_env.jobs import Executor
+from heursched_env.training import Problem, train
 
 ALPHA, SECONDS, INSTANCES, SEEDS = 0.95, 2.0, 6, 2
 

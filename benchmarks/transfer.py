@@ -4,7 +4,7 @@ import tempfile
 
 from heursched_env import TauDataset
 from heursched_env.data.formats.sources import BUNDLED
-from heursched_env.evaluation import Problem, train
+from heursched_env.training import Problem, train
 
 for target in BUNDLED:
     first, second = (name for name in BUNDLED if name != target)

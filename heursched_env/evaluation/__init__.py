@@ -1,4 +1,4 @@
-"""Comparing schedules on the live solver. The names of `heursched_env.training` can be imported from here too."""
+"""Comparing schedules on the live solver. The names in `__all__` that are about training come through moved.py."""
 
 from heursched_env.evaluation.documents import Comparison, Estimate, Evaluation, Reference
 from heursched_env.evaluation.live import evaluate
@@ -6,7 +6,6 @@ from heursched_env.evaluation.metrics import primal_integral
 from heursched_env.evaluation.references import References, reference
 from heursched_env.evaluation.settings import Setting
 from heursched_env.evaluation.stored import rescore
-from heursched_env.training import Agent, Problem, Result, Training, train
 
 __all__ = [
     "Agent",

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from heursched_env.bootstrap import RESAMPLES as RESAMPLES
-from heursched_env.bootstrap import bootstrap_ratio as bootstrap_ratio
 from heursched_env.evaluation.documents import Estimate
 
 LEVEL = 0.05
