@@ -1,13 +1,17 @@
 import gc
 import json
+import pkgutil
 import signal
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from heursched_env.cli import main
+from heursched_env.errors import InputError, describe
 from heursched_env.instances import generate
+from heursched_env.jobs import executor
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -43,6 +47,41 @@ def cli(capsys, tmp_path, monkeypatch):
         return Outcome(exit_.value.code, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Reports build their figures but do not render them, which is most of a report's time."""
+
+    def save_nothing(_figure, target, **_):
+        if isinstance(target, Path):
+            target.touch()
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", save_nothing)
+
+
+@pytest.fixture
+def inline_jobs(monkeypatch):
+    """Local jobs run one by one in this process, and so need not load their modules again. They keep no deadline.
+
+    Shadow mode still gets a process, since it must fork from one without threads.
+    """
+    in_processes = executor._locally
+
+    def locally(count, jobs, *ends):
+        if jobs[0].function.endswith("shadow:record"):
+            yield from in_processes(count, jobs, *ends)
+            return
+        for job in jobs:
+            job.output.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                pkgutil.resolve_name(job.function)(job.output, **json.loads(json.dumps(job.arguments)))
+            except InputError as error:
+                yield job, describe(error)
+            else:
+                yield job, None
+
+    monkeypatch.setattr(executor, "_locally", locally)
 
 
 @pytest.fixture(scope="session")

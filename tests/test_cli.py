@@ -1,4 +1,20 @@
+import pkgutil
+import re
+
 import pytest
+
+from heursched_env.cli import commands
+from heursched_env.cli.app import GROUPS
+
+
+def test_the_help_lists_each_command_once_under_its_group(cli):
+    text = cli("--help").out
+    listed = {title: re.findall(r"^  (\S+)  ", text.split(f"{title}:")[1].split("\n\n")[0], re.M) for title in GROUPS}
+    assert listed == GROUPS
+    files = {module.name for module in pkgutil.iter_modules(commands.__path__)}
+    assert files - {name for names in listed.values() for name in names} == {"record_solves"}
+    assert "record-solves" not in text
+    assert "collect --solves" in cli("record-solves", "--help").out
 
 
 @pytest.mark.parametrize(

@@ -1,99 +1,27 @@
 """Most of these tests give `tune` a simulated solver and clock, so that a budget of minutes takes no time."""
 
-import json
 import math
-import random
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import pyscipopt
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from simulation import Simulator, World
 from support import FIXTURES
 
 from heursched_env import DataWarning, InputError, control
+from heursched_env.data import RecordSettings
 from heursched_env.evaluation import highs
 from heursched_env.experiment import tune
 from heursched_env.experiment.racing import candidates
 from heursched_env.experiment.tuning import flow, session, sizing, stages
 from heursched_env.experiment.tuning.progress import Journal
-from heursched_env.jobs import Executor, Failure
-from heursched_env.jobs.job import NOT_STARTED
 from heursched_env.report.folder import Results
 from heursched_env.scip import attach
-
-SUPPORT = {"calls": 9, "seconds": 1.0, "incumbents": 5, "successes": 5}
-
-
-@dataclass
-class World:
-    """A solve finds the optimum after `delay(setting)` seconds, times noise, and proves it after `proof` seconds."""
-
-    delay: object
-    noise: float = 0.1
-    proof: float = math.inf
-    overhead: float = 0.6
-    compiling: float = 0.0
-    kill_at: float = math.inf
-    now: float = 0.0
-    solves: list = field(default_factory=list)
-
-    def outcome(self, stage, job):
-        """The seconds that a job takes, and its output."""
-        arguments = job.arguments
-        limit = arguments["time_limit"]
-        common = {"format": 1, "sense": "minimize"}
-        if stage in ("HiGHS", "reference"):
-            return min(limit * (0.2 if stage == "HiGHS" else 0.8), self.proof), common | {
-                "status": "best",
-                "objective": 1,
-            }
-        name = arguments.get("setting", {"name": "highs"})["name"]
-        instance = job.label.split(", ")[0]
-        self.solves.append((stage, name, instance, arguments["seed"], limit))
-        delay = self.delay(name) * random.Random(job.label).lognormvariate(0, self.noise)
-        seconds = min(limit, self.proof)
-        return seconds, common | {
-            "status": "optimal" if self.proof <= limit else "timelimit",
-            "objective": 1 if delay < seconds else None,
-            "incumbents": [(delay, 1)] if delay < seconds else [],
-            "seconds": seconds,
-            "scheduled": {"support": SUPPORT},
-        }
-
-
-@dataclass(frozen=True)
-class Simulator(Executor):
-    world: World = None
-
-    def run(self, stage, jobs, deadline=math.inf, cutoff=math.inf):
-        if stage == "prepare":
-            self.world.now += self.world.compiling
-            return {}
-        if stage in ("record", "train"):
-            return super().run(stage, jobs)
-        world = self.world
-        free = [world.now] * self.jobs
-        failures = {}
-        for job in (job for job in jobs if not job.output.exists()):
-            start = world.now = min(free)
-            if start > world.kill_at:
-                raise KeyboardInterrupt
-            if start >= deadline:
-                failures[job] = Failure(job.label, NOT_STARTED)
-                continue
-            seconds, output = world.outcome(stage, job)
-            end = start + seconds + world.overhead
-            free[free.index(start)] = min(end, cutoff)
-            if end > cutoff:
-                failures[job] = Failure(job.label, NOT_STARTED)
-            else:
-                job.output.write_text(json.dumps(output))
-            self.progress(stage, 0, 0)
-        world.now = max(free)
-        return failures
 
 
 @pytest.fixture
@@ -140,9 +68,12 @@ def test_what_pays_is_found_on_unseen_instances_and_measured_afresh(simulate, tm
     assert all(words in answer for words in ("default SCIP's", "HiGHS's", ": better", "seeds that the race did not"))
 
 
+@pytest.mark.usefixtures("inline_jobs")
 def test_agents_learn_from_a_real_recording_and_may_win(simulate, mips, tmp_path, monkeypatch):
     monkeypatch.setattr(stages, "can_record", lambda: True)
-    monkeypatch.setattr(sizing, "recording", lambda *_: sizing.Size(1, 1.5))
+    # A count of nodes ends the recording, and no clock.
+    monkeypatch.setattr(sizing, "recording", lambda *_: sizing.Size(1, 600))
+    monkeypatch.setattr(stages, "RecordSettings", partial(RecordSettings, max_nodes=3, lns_nodes=1))
     (tmp_path / "in").mkdir()
     for number in range(2):
         (tmp_path / "in" / f"{number}.lp").write_text(f"\\ copy {number}\n" + mips["gisp"].read_text())
