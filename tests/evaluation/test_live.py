@@ -7,10 +7,12 @@ from heursched_env.evaluation import evaluate
 from heursched_env.evaluation.settings import BASELINES
 from heursched_env.jobs import Executor
 
+pytestmark = pytest.mark.usefixtures("inline_jobs")
+
 SCHEDULE = Schedule([("fracdiving", 200)], root=[("farkasdiving", 200)], reference_size=5)
 
 
-def test_every_kind_of_setting_reaches_the_same_optimum(cli, mips, tmp_path):
+def test_every_kind_of_setting_reaches_the_same_optimum(cli, mips, tmp_path, request):
     pytest.importorskip("highspy")
     SCHEDULE.save("mine.json")
     (tmp_path / "one.set").write_text("# a comment\nlimits/solutions = 1\nlp/presolving = TRUE\n")
@@ -32,6 +34,7 @@ def test_every_kind_of_setting_reaches_the_same_optimum(cli, mips, tmp_path):
     assert all(
         (run["final_gap"], run["dual_bound"]) == (pytest.approx(0), pytest.approx(best)) for run in runs.values()
     )
+    request.getfixturevalue("undrawn")
     answer = cli("report", "out", "--json").json["answer"]
     assert re.search(r"default SCIP's \(.*\), .* unlearned control's \(.*\), .* HiGHS's .* LNS control's", answer)
 

@@ -12,6 +12,8 @@ from heursched_env.evaluation.scoring import choose_reference
 from heursched_env.evaluation.stored import find_evaluation
 from heursched_env.instances.solu import Known
 
+pytestmark = pytest.mark.usefixtures("inline_jobs")
+
 KNAPSACK = "Maximize\n obj: 5 a + 4 b + 3 c\nSubject To\n w: 2 a + 3 b + c <= {}\nBinaries\n a b c\nEnd\n"
 needs_highs = pytest.mark.skipif(not highs.installed(), reason="the extra `highs` is absent")
 
@@ -67,13 +69,14 @@ def test_a_search_that_is_cut_short_claims_no_optimum(cli, tmp_path):
     assert (row["tag"], row["value"] > 0) == ("best", True)
 
 
-def test_scoring_again_needs_neither_solver_nor_instances(cli, tmp_path):
+def test_scoring_again_needs_neither_solver_nor_instances(cli, tmp_path, request):
     knapsack(tmp_path / "in" / "a.lp")
     (tmp_path / "first.set").write_text("limits/solutions = 1\npresolving/maxrounds = 0\n")
     before = cli("evaluate", "in", "--baselines", "first.set", "--out", "out", "--json").json
     assert before["references"]["a.lp"]["source"] == "runs"
     assert "only the best of the compared runs" in before["warnings"][0]
 
+    request.getfixturevalue("undrawn")
     shutil.rmtree(tmp_path / "in")
     shutil.rmtree(tmp_path / "out" / "runs")
     for value in (1000, 16):  # a slip in the file can be mended
@@ -156,7 +159,7 @@ def test_without_the_extra_highs_says_what_to_install(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("folder", ["evaluate", "run"])
 def test_a_folder_of_the_first_release_is_scored_again(tmp_path, folder):
-    with zipfile.ZipFile(ROOT / "tests" / "release" / "fixtures" / "folders.zip") as archive:
+    with zipfile.ZipFile(ROOT / "tests" / "release" / "fixtures" / "0.1.0" / "folders.zip") as archive:
         archive.extractall(tmp_path)
     for path in list(tmp_path.rglob("*.lp")):
         path.unlink()

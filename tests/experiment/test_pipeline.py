@@ -34,7 +34,7 @@ reference_time = 0.5
 """
 
 
-def test_the_whole_flow_and_its_resumption(cli, tmp_path):
+def test_the_whole_flow_and_its_resumption(cli, tmp_path, request):
     (tmp_path / "tiny.toml").write_text(TINY)
     outcome = cli("run", "tiny.toml", "--out", "out")
     assert outcome.status == 0
@@ -60,10 +60,12 @@ def test_the_whole_flow_and_its_resumption(cli, tmp_path):
         return {path: path.stat().st_mtime_ns for pattern in patterns for path in (tmp_path / "out").glob(pattern)}
 
     before = stamps()
+    request.getfixturevalue("undrawn")
     assert cli("run", "tiny.toml", "--out", "out").out == outcome.out
     assert stamps() == before
 
 
+@pytest.mark.usefixtures("undrawn", "inline_jobs")
 def test_sizes_give_a_matrix_of_training_against_test_size(cli, tmp_path):
     text = "sizes = [[100, 100], [110, 110]]\n[record]\ntrain = { count = 1 }\nheuristics = 'diving'\nmax_nodes = 3\n"
     text += (
@@ -129,6 +131,7 @@ def test_easy_instances_give_an_answer_and_only_results_bind_the_folder(cli, tmp
     assert "Nothing could be learned" in cli("report", "out").out
 
 
+@pytest.mark.usefixtures("undrawn", "inline_jobs")
 def test_recording_an_instance_again_sets_aside_what_was_learned_from_it(cli, tmp_path):
     cli("generate", "gisp", "--count", 1, "--size", 150, "--out", "in")
     (tmp_path / "c.toml").write_text(SMALL.replace("= 2", "= 5").replace("fracdiving", "farkasdiving"))

@@ -9,10 +9,9 @@ import pytest
 from support import descendants, random_dataset, start, wait_for, wait_until_gone
 
 from heursched_env.data import RecordSettings
-from heursched_env.evaluation import benchmark, evaluate
+from heursched_env.evaluation import evaluate
 from heursched_env.evaluation.settings import Setting
-from heursched_env.experiment import collect
-from heursched_env.experiment.recording.exploration import record_solves
+from heursched_env.experiment import benchmark, collect, record_solves
 from heursched_env.instances import generate
 from heursched_env.jobs import Executor
 from heursched_env.jobs.job import NOT_STARTED, STOPPED, Job
@@ -42,6 +41,7 @@ def cluster(tmp_path_factory):
             process.wait()
 
 
+@pytest.mark.usefixtures("inline_jobs")
 def test_all_three_stages_give_what_they_give_locally(cluster, mips, tmp_path):
     (broken := tmp_path / "broken.lp").write_text("min\n x\nst\n x >= >=")
     settings, results = RecordSettings(("fracdiving", "rins"), max_nodes=2), []

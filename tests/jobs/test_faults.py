@@ -11,7 +11,9 @@ from support import descendants, start, wait_for, wait_until_gone
 from heursched_env import InputError
 from heursched_env.data import RecordSettings, read_recording
 from heursched_env.experiment import collect
+from heursched_env.heuristics import select
 from heursched_env.instances import generate
+from heursched_env.jobs import Executor
 
 QUICK = RecordSettings(("fracdiving", "coefdiving"), max_nodes=1)
 
@@ -30,13 +32,12 @@ def calls(folder):
 def unbroken(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
     generate("gisp", folder / "in", count=2, size=(120, 120), seed=7)
-    command = ["collect", folder / "in", "--heuristics", "diving", "--max-nodes", 4]
-    assert start(*command, "--jobs", 2, "--out", folder / "out").wait() == 0
-    return command, calls(folder / "out")
+    collect(folder / "in", folder / "out", RecordSettings(select("diving"), max_nodes=4), executor=Executor(2))
+    return ["collect", folder / "in", "--heuristics", "diving", "--max-nodes", 4], calls(folder / "out")
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
-def test_a_killed_recording_resumes_where_it_was(unbroken, tmp_path, how):
+def test_a_killed_recording_resumes_where_it_was(cli, unbroken, tmp_path, how):
     command, expected = unbroken
     process = start(*command, "--out", tmp_path)
     finished = wait_for(lambda: next(tmp_path.glob("*.parquet"), None))
@@ -49,7 +50,7 @@ def test_a_killed_recording_resumes_where_it_was(unbroken, tmp_path, how):
     with journal.open("a") as handle:
         handle.write('{"format": 1, "no')
 
-    assert start(*command, "--out", tmp_path).wait() == 0
+    assert cli(*command, "--out", tmp_path).status == 0
     assert calls(tmp_path) == expected
     assert finished.stat().st_mtime_ns == stamp
     kept = read_recording(journal.with_suffix(".parquet"))[0].nodes[0]
@@ -57,14 +58,14 @@ def test_a_killed_recording_resumes_where_it_was(unbroken, tmp_path, how):
 
 
 @pytest.mark.parametrize("target", ["terminal", "solver"])
-def test_an_interrupted_solve_is_not_scored(tmp_path, target):
+def test_an_interrupted_solve_is_not_scored(cli, tmp_path, target):
     (path,) = generate("gisp", tmp_path, count=1, size=(200, 200))
     options = ["--baselines", "control", "--time-limit", 60, "--out", tmp_path / "out"]
     process = start("evaluate", path, *options, start_new_session=True)
     (worker,) = descendants(process)
     solver = wait_for(lambda: next((child for child in worker.children() if child.cpu_times().user > 0.5), None))
-    other = start("evaluate", path, *options)
-    assert (other.wait(), "another heursched command" in other.stderr.read()) == (2, True)
+    other = cli("evaluate", path, *options)
+    assert (other.status, "another heursched command" in other.err) == (2, True)
     if target == "terminal":
         os.killpg(process.pid, signal.SIGINT)
     else:
