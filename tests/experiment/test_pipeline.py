@@ -36,7 +36,7 @@ reference_time = 0.5
 
 def test_the_whole_flow_and_its_resumption(cli, tmp_path, request):
     (tmp_path / "tiny.toml").write_text(TINY)
-    outcome = cli("run", "tiny.toml", "--out", "out")
+    outcome = cli("run", "tiny.toml", "--out", "out", "--jobs", 1)  # each stage starts a worker per job slot
     assert outcome.status == 0
     assert all(title in outcome.out for title in ("test split", "Race for", "Live comparison", "(winner)"))
     run, live = (json.loads((tmp_path / "out" / name).read_text()) for name in ("run.json", "live/evaluation.json"))
