@@ -1,102 +1,11 @@
-"""What an agent is given, and what it gives back."""
+"""What an agent of either track must offer, and how the policy that it may return is played."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+import inspect
+from typing import Any, Protocol
 
-from heursched_env.data.dataset import Score, TauDataset, nodes_needed
-from heursched_env.errors import InputError
-from heursched_env.schedule import Schedule
+import numpy as np
 
-if TYPE_CHECKING:
-    from heursched_env.env import HeurSchedEnv, HeurSchedVectorEnv
-
-DEFAULT_STEPS = 50_000
-
-
-class Point(NamedTuple):
-    """A point on a learning curve: the score of what the agent would return after this many env steps."""
-
-    steps: int
-    cost: float
-    coverage: float
-
-
-@dataclass
-class Problem:
-    """Find a cheap schedule for `dataset` with coverage of at least `alpha`, in at most `steps` env steps.
-
-    Envs that are made here count their steps toward `steps_taken`, and what is passed to `log` becomes the
-    learning curve. Their masks are pruned (see `HeurSchedEnv`), so that every agent gets the same help.
-
-    Attributes:
-        max_length: The most entries in a schedule.
-        on_log: Called with each new point of the learning curve.
-    """
-
-    dataset: TauDataset
-    alpha: float = 0.95
-    steps: int = DEFAULT_STEPS
-    max_length: int | None = None
-    on_log: Callable[[Point], None] | None = field(default=None, repr=False)
-    curve: list[Point] = field(default_factory=list, init=False, repr=False)
-    _envs: list[Any] = field(default_factory=list, init=False, repr=False)
-
-    def __post_init__(self) -> None:
-        nodes_needed(self.alpha, 1)  # refuses a bad alpha
-        if self.steps < 1 or (self.max_length is not None and self.max_length < 1):
-            raise InputError(f"steps and max_length must be at least 1, not {self.steps} and {self.max_length}")
-
-    def env(self, **options: Any) -> "HeurSchedEnv":
-        """Return an env for this problem. `options` are further arguments of `HeurSchedEnv`."""
-        from heursched_env.env import HeurSchedEnv
-
-        env = HeurSchedEnv(**self._options(options))
-        self._envs.append(env)
-        return env
-
-    def vector_env(self, num_envs: int, **options: Any) -> "HeurSchedVectorEnv":
-        """Return a native vector env for this problem. `options` are as in `env`."""
-        from heursched_env.env import HeurSchedVectorEnv
-
-        envs = HeurSchedVectorEnv(num_envs, **self._options(options))
-        self._envs.append(envs)
-        return envs
-
-    def _options(self, options: dict[str, Any]) -> dict[str, Any]:
-        return {"dataset": self.dataset, "alpha": self.alpha, "max_length": self.max_length, "prune": True, **options}
-
-    @property
-    def steps_taken(self) -> int:
-        """The steps of all envs that were made here."""
-        return sum(env.steps_taken for env in self._envs)
-
-    @property
-    def needed(self) -> int:
-        """How many nodes a schedule must solve."""
-        return nodes_needed(self.alpha, int(self.dataset.solvable.sum()))
-
-    def log(self, score: Score) -> None:
-        """Add the score of what the agent would return now to the learning curve."""
-        self.curve.append(Point(self.steps_taken, score.cost, score.coverage))
-        if self.on_log:
-            self.on_log(self.curve[-1])
-
-
-@dataclass(frozen=True)
-class Result:
-    """An agent's answer.
-
-    Attributes:
-        extras: Further schedules by label, which the benchmark lists in rows of their own.
-        bound: A proven lower bound on the cost of any schedule that meets alpha.
-        note: What a reader of the leaderboard should know about the schedule.
-    """
-
-    schedule: Schedule
-    extras: dict[str, Schedule] = field(default_factory=dict)
-    bound: float | None = None
-    note: str = ""
+from heursched_env.control.steering import ActionPolicy
 
 
 class Agent(Protocol):
@@ -107,5 +16,34 @@ class Agent(Protocol):
     `outputs = {"checkpoint": "file", "logs": "folder"}`; the benchmark then gives each training its own.
     """
 
-    def train(self, problem: Problem, seed: int) -> Result:
-        """Return a schedule for the problem."""
+    def train(self, problem: Any, seed: int) -> Any:
+        """Learn from a `Problem` or a controllers' `Task`. Both offer `env()`, `vector_env(n)` and a budget of `steps`.
+
+        Returns:
+            For a `Problem`, a `Result` or a `Schedule`. For a `Task`, anything that `attach` takes. For both, it may
+            be a *policy*: a function from an observation and a mask to an action, or a model with the method
+            `predict` of Stable-Baselines3. If a policy has a method `reset`, that is called before each episode.
+        """
+
+
+def is_policy(answer: object) -> bool:
+    """Return whether an agent's answer is a policy."""
+    return callable(answer) or hasattr(answer, "predict")
+
+
+def begin_episode(policy: Any, *, deterministic: bool) -> ActionPolicy:
+    """Return the function that plays a policy's next episode. `deterministic` is for a model's `predict`."""
+    if hasattr(policy, "reset"):
+        policy.reset()
+    if not hasattr(policy, "predict"):
+        return policy
+    takes_mask = "action_masks" in inspect.signature(policy.predict).parameters
+    carried = {"state": None, "episode_start": np.ones(1, bool)}
+
+    def act(observation: np.ndarray, mask: np.ndarray) -> Any:
+        masks = {"action_masks": mask} if takes_mask else {}
+        action, state = policy.predict(observation, deterministic=deterministic, **carried, **masks)
+        carried.update(state=state, episode_start=np.zeros(1, bool))
+        return action
+
+    return act

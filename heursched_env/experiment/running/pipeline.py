@@ -1,0 +1,193 @@
+"""The whole flow: generate, record, train, race, evaluate, report."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypedDict
+
+from heursched_env import control
+from heursched_env.data.formats.recording_file import write_recording
+from heursched_env.errors import InputError
+from heursched_env.evaluation.live import RUNS, evaluate, made_with_others
+from heursched_env.evaluation.settings import BASELINES, CONTROLS, Setting, load_setting
+from heursched_env.experiment.config import Config, Live, Offline, Race, Record, load_config
+from heursched_env.experiment.learning import learn_on_splits
+from heursched_env.experiment.recording.collection import collect
+from heursched_env.experiment.running.choosing import LEARNED, Standings, race
+from heursched_env.experiment.running.plan import Plan, Track, check_config, load_dataset, make_plan
+from heursched_env.experiment.running.resuming import bind
+from heursched_env.files import StrPath, sha256, write_json
+from heursched_env.jobs import Executor
+from heursched_env.jobs.workspace import MANIFEST, Workspace, open_workspace, pinned_otherwise
+from heursched_env.report import write_report
+from heursched_env.results import EVALUATION, FORMAT, RUN, versions
+from heursched_env.schedule import Schedule
+
+
+class RunResult(TypedDict):
+    """What `run` returns, and writes to run.json.
+
+    Attributes:
+        schedules: The best learned schedule of each track, by the track's name.
+        races: The standings of each track's race.
+        winner: The name of the setting in winner.json: a schedule, or a baseline that won the race. None if the
+            run only records.
+        notes: Where the run had to depart from the config, and why.
+    """
+
+    format: int
+    config: dict[str, Any]
+    versions: dict[str, str]
+    schedules: dict[str, dict[str, Any]]
+    races: dict[str, Standings]
+    winner: str | None
+    notes: list[str]
+    failures: list[str]
+
+
+def run(config: Config | StrPath, out: StrPath, *, executor: Executor | None = None) -> RunResult:
+    """Run the stages that the config names, in the folder `out`. The same call resumes an unfinished run.
+
+    It writes schedule.json, winner.json, report.html, and run.json, whose contents it returns.
+
+    Args:
+        config: A loaded config, a TOML file or the name of a preset.
+        out: The output folder.
+        executor: Where the jobs run; by default in one local process at a time.
+
+    Raises:
+        InputError: For a bad config, or if `out` holds results of another one.
+    """
+    config = config if isinstance(config, Config) else load_config(config)
+    check_config(config)
+    with open_workspace(out, "run") as workspace:
+        plan = make_plan(config, workspace.folder)
+        flow = _Flow(bind(workspace, config), workspace, executor or Executor())
+        flow.run(plan)
+        result = RunResult(
+            format=FORMAT,
+            config=flow.config.model_dump(exclude_none=True),
+            versions=versions(),
+            schedules={name: schedule.to_dict() for name, schedule in flow.schedules.items()},
+            races=flow.races,
+            winner=flow.winner.name if flow.winner else None,
+            notes=flow.notes,
+            failures=flow.failures,
+        )
+        write_json(workspace.folder / RUN, result)
+        write_report(workspace.folder)
+    return result
+
+
+@dataclass
+class _Flow:
+    config: Config
+    workspace: Workspace
+    executor: Executor
+    schedules: dict[str, Schedule] = field(default_factory=dict)
+    races: dict[str, Standings] = field(default_factory=dict)
+    raced_baselines: dict[str, Setting] = field(default_factory=dict)
+    winner: Setting | None = None
+    notes: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+    def run(self, plan: Plan) -> None:
+        config = self.config
+        for track in plan.tracks:
+            source = self.record(config.record, track) if config.record else track.dataset
+            if config.offline or config.race or config.live or config.dataset:
+                schedule = self.choose(self.learn(source, track), track)
+                schedule.save(track.folder / "schedule.json")
+                self.schedules[track.name] = schedule
+                self.winner = self.winner or Setting(track.name, schedule=schedule)
+        if self.winner:
+            self.schedules[plan.tracks[0].name].save(self.workspace.folder / "schedule.json")
+            control.save_winner(self.workspace.folder, self.winner)
+        if config.live:
+            self.test(config.live, plan.tests)
+
+    def record(self, record: Record, track: Track) -> str:
+        """Record the track's instances, and return the path of their dataset."""
+        everything = [path for paths in track.recorded.values() for path in paths]
+        collection = collect(everything, track.folder / "recording", record.settings(), executor=self.executor)
+        self.failures += map(str, collection.failures)
+        if not collection.instances:
+            raise InputError(f"nothing could be recorded: {collection.failures[0]}")
+        split_of = {sha256(path): split for split, paths in track.recorded.items() for path in paths}
+        has_splits = len(track.recorded) > 1
+        instances = [replace(item, split=split_of[item.sha256] if has_splits else "") for item in collection.instances]
+        write_recording(track.folder / "dataset.parquet", instances)
+        return str(track.folder / "dataset.parquet")
+
+    def learn(self, source: str, track: Track) -> dict[str, Schedule]:
+        """The track's candidates by name, the most promising first."""
+        offline = self.config.offline or Offline()
+        folder = track.folder / "offline"
+        try:
+            data = load_dataset(source, offline)
+        except InputError as error:  # a dataset that the user named has loaded before, so this is our recording
+            self.set_aside("the recording has changed", folder)
+            self.notes.append(f"Nothing could be learned ({error}), so the schedule is the bundled default.")
+            return {"bundled": control.default(self.config.race.goal if self.config.race else "balanced")}
+        if pinned_otherwise(folder, "benchmark", {"dataset": data.fingerprint()}):
+            self.set_aside("the dataset has changed", folder)
+
+        candidates, failures = learn_on_splits(source, offline, folder, self.executor)
+        self.failures += failures
+        if data.trails is not None and (self.config.race or "integral" in candidates):
+            judge = data.split("validation")
+            return dict(sorted(candidates.items(), key=lambda pair: judge.integral(pair[1])))
+        return candidates
+
+    def choose(self, candidates: dict[str, Schedule], track: Track) -> Schedule:
+        """The track's schedule. The first track's race also has the baselines, and decides the run's winner."""
+        terms = self.config.race
+        if terms is None:
+            return next(iter(candidates.values()))
+        best = dict(list(candidates.items())[: terms.top])
+        folder = track.folder / "race"
+        rivals = [] if self.winner else self.rivals(terms)
+        learned = [Setting(name, schedule=schedule) for name, schedule in best.items()]
+        if made_with_others(folder, [*learned, *rivals]):
+            self.set_aside("the candidates have changed", folder)
+        outcome = race(best, rivals, track.raced, terms, folder, self.executor)
+        self.races[track.name] = outcome.standings
+        self.failures += outcome.standings["failures"]
+        self.raced_baselines |= {rival.name: outcome.leaders[rival.name] for rival in rivals}
+        if (first := next(iter(outcome.leaders))) != LEARNED:
+            self.winner = outcome.leaders[first]
+        schedule = outcome.leaders[LEARNED].schedule
+        assert isinstance(schedule, Schedule)
+        return schedule
+
+    def rivals(self, terms: Race) -> list[Setting]:
+        if not terms.controls:
+            return []
+        compared = self.config.live.baselines if self.config.live else []
+        names = ["default", "control-all", *(name for name in compared if name in (*CONTROLS, "no-cuts"))]
+        return [BASELINES[name] for name in dict.fromkeys(names)]
+
+    def test(self, live: Live, instances: list[Path]) -> None:
+        settings = [Setting(name, schedule=schedule) for name, schedule in self.schedules.items()]
+        baselines = [self.raced_baselines.get(name) or load_setting(name) for name in live.baselines]
+        if self.winner and self.winner.name in self.raced_baselines:
+            baselines.append(self.winner)
+        folder = self.workspace.folder / "live"
+        chosen = [*settings, *baselines]
+        if made_with_others(folder, [item.in_paper_mode() for item in chosen] if live.paper_mode else chosen):
+            self.set_aside(
+                "a schedule or a baseline has changed", folder / MANIFEST, folder / RUNS, folder / EVALUATION
+            )
+        result = evaluate(
+            instances,
+            settings,
+            folder,
+            baselines=baselines,
+            reference_time=live.reference_seconds(),
+            executor=self.executor,
+            **live.model_dump(include={"time_limit", "seeds", "solu", "paper_mode"}),
+        )
+        self.failures += result["failures"]
+
+    def set_aside(self, cause: str, *paths: Path) -> None:
+        if shelf := self.workspace.set_aside(*paths):
+            self.notes.append(f"Earlier results were moved to {shelf} and made again, because {cause}.")
