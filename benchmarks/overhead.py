@@ -21,7 +21,7 @@ import pyscipopt
 
 from heursched_env import instances
 from heursched_env.scip import attach
-from heursched_env.scip.models import read_model
+from heursched_env.scip.problem.models import read_model
 
 TINY_SOLVES = 200
 SIZES = {"fcmnf": (8, 12), "setcover": (150, 320), "gisp": (70, 125), "lotsizing": (4, 8)}

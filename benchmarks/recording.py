@@ -9,8 +9,8 @@ from heursched_env.data.recording import CallRecord, RecordSettings
 from heursched_env.experiment import collect
 from heursched_env.instances import generate
 from heursched_env.jobs import Executor
-from heursched_env.scip.fork import in_fork
-from heursched_env.scip.shadow import Shadow, prepare
+from heursched_env.scip.recording.fork import in_fork
+from heursched_env.scip.recording.shadow import Shadow, prepare
 
 SETTINGS = RecordSettings(max_nodes=8, lns_nodes=10)
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import settings
 
 from heursched_env.cli import main
-from heursched_env.control.account import Account
+from heursched_env.control.schedules.account import Account
 from heursched_env.errors import InputError, describe
 from heursched_env.instances import generate
 from heursched_env.jobs import executor

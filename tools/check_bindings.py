@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from heursched_env.scip import capi
+from heursched_env.scip.bindings import capi
 
 STRUCTS = ("scip", "stat", "heur", "var", "paramset")
 INCLUDES = "".join(

@@ -39,7 +39,7 @@ venv/bin/python - <<'PYTHON'
 import gzip
 from pathlib import Path
 
-from heursched_env.scip.models import read_model
+from heursched_env.scip.problem.models import read_model
 
 for path in sorted(Path("mixed").glob("*.lp"))[:2]:
     read_model(path).writeProblem("model.mps", verbose=False)

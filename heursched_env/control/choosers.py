@@ -1,8 +1,8 @@
 """Which chooser runs a schedule or another strategy."""
 
-from heursched_env.control.bandit import Bandit, priors_of
-from heursched_env.control.passes import Passes
 from heursched_env.control.protocol import Chooser, Strategy
+from heursched_env.control.schedules.bandit import Bandit, priors_of
+from heursched_env.control.schedules.passes import Passes
 from heursched_env.schedule import Schedule
 
 

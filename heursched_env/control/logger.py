@@ -5,8 +5,8 @@ import time
 from dataclasses import replace
 
 from heursched_env import heuristics as known
-from heursched_env.control.acting import heuristics_behind
 from heursched_env.control.choosers import make_chooser
+from heursched_env.control.controllers.acting import heuristics_behind
 from heursched_env.control.protocol import Call, Chooser, Request, Strategy, View, Wait
 from heursched_env.data.actions import WAIT, actions_of
 from heursched_env.data.formats.solves_file import write_solves

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from heursched_env.control.controller import Controller
+from heursched_env.control.controllers.controller import Controller
 from heursched_env.schedule import Schedule
 
 

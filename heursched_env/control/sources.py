@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from heursched_env import heuristics
-from heursched_env.control.controller import Controller, is_controller_file
+from heursched_env.control.controllers.controller import Controller, is_controller_file
 from heursched_env.control.defaults import default
 from heursched_env.control.protocol import Strategy
 from heursched_env.control.setting import Setting

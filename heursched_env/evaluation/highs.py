@@ -12,7 +12,7 @@ from heursched_env.files import write_json
 from heursched_env.results import FORMAT
 
 if TYPE_CHECKING:
-    from heursched_env.scip.export import LinearProblem
+    from heursched_env.scip.problem.export import LinearProblem
 
 _STATUSES = {
     "kOptimal": "optimal",
@@ -41,7 +41,7 @@ def run(output: Path, *, path: str, seed: int, time_limit: float, keep_solution:
     """
     import highspy
 
-    from heursched_env.scip.export import linear_problem
+    from heursched_env.scip.problem.export import linear_problem
 
     try:
         problem = linear_problem(path)

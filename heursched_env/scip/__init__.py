@@ -3,7 +3,7 @@
 from heursched_env.control.protocol import Call
 from heursched_env.scip.calls import Caller
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
-from heursched_env.scip.matrix import Matrix
+from heursched_env.scip.problem.matrix import Matrix
 from heursched_env.scip.scheduler import Scheduler, attach
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.solving import Solve, solve

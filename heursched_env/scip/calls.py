@@ -10,11 +10,12 @@ from heursched_env import heuristics as registry
 from heursched_env.control.protocol import Call
 from heursched_env.errors import InputError, describe
 from heursched_env.heuristics.registry import runner
-from heursched_env.scip import capi, kernels
-from heursched_env.scip.blame import users_error
-from heursched_env.scip.capi import api
+from heursched_env.scip import kernels
+from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.blame import users_error
+from heursched_env.scip.bindings.capi import api
+from heursched_env.scip.bindings.shield import reported
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
-from heursched_env.scip.shield import reported
 from heursched_env.scip.solver import Solver
 
 __all__ = ["Call", "Caller"]

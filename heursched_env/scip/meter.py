@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from heursched_env.scip.capi import api
+from heursched_env.scip.bindings.capi import api
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.work import CHORE, chores, lp_work
 

@@ -8,7 +8,7 @@ import pyscipopt
 
 from heursched_env.files import StrPath, write_json
 from heursched_env.schedule import Schedule
-from heursched_env.scip.models import finite, read_model
+from heursched_env.scip.problem.models import finite, read_model
 from heursched_env.scip.scheduler import attach
 
 FORMAT = 1

@@ -15,12 +15,13 @@ from heursched_env.control import Call, Chooser, Phase, Request, Setting, Strate
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath
 from heursched_env.schedule import Schedule
-from heursched_env.scip import capi, kernels
+from heursched_env.scip import kernels
+from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.reraise import raise_on_return
+from heursched_env.scip.bindings.shield import shielded
 from heursched_env.scip.calls import Caller
 from heursched_env.scip.meter import Meter
-from heursched_env.scip.reraise import raise_on_return
 from heursched_env.scip.settings import configure
-from heursched_env.scip.shield import shielded
 from heursched_env.scip.takeover import Takeover
 
 __all__ = ["Scheduler", "Totals", "attach"]

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from pyscipopt import SCIP_LPSOLSTAT, SCIP_STAGE
 
 from heursched_env.errors import HeuristicWarning, InputError
-from heursched_env.scip import capi
-from heursched_env.scip.capi import Pointer, api
-from heursched_env.scip.extraction import Extract, extract
-from heursched_env.scip.hooks import NAME, hooks_of
-from heursched_env.scip.matrix import Matrix, Reals
+from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.capi import Pointer, api
+from heursched_env.scip.bindings.hooks import NAME, hooks_of
+from heursched_env.scip.problem.extraction import Extract, extract
+from heursched_env.scip.problem.matrix import Matrix, Reals
 from heursched_env.scip.work import Prices
 
 Shared = TypeVar("Shared")

@@ -14,9 +14,9 @@ from heursched_env.control.choosers import callable_heuristics
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, write_json
 from heursched_env.schedule import Schedule
-from heursched_env.scip import capi
+from heursched_env.scip.bindings import capi
 from heursched_env.scip.calls import Caller
-from heursched_env.scip.models import explain, finite, read_model, write_solution
+from heursched_env.scip.problem.models import explain, finite, read_model, write_solution
 from heursched_env.scip.scheduler import Source, attach
 from heursched_env.scip.settings import configure
 

@@ -9,11 +9,11 @@ import sys
 import time
 from typing import IO, Any
 
-from heursched_env.control.observation import Array
-from heursched_env.control.steering import PolicyStrategy
+from heursched_env.control.controllers.observation import Array
+from heursched_env.control.controllers.steering import PolicyStrategy
 from heursched_env.errors import InputError
 from heursched_env.jobs.lifetime import die_with_parent
-from heursched_env.scip.exploring import timed_model
+from heursched_env.scip.recording.exploring import timed_model
 from heursched_env.scip.scheduler import attach
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pyscipopt import SCIP_STAGE
 
-from heursched_env.scip.capi import Pointer, api
+from heursched_env.scip.bindings.capi import Pointer, api
 
 CHORE = 2e-6
 # SCIP's "deterministic time" adds up four counts with these weights, per nonzero. The other two weigh about 1e-9 each.

@@ -9,7 +9,7 @@ from toy_solves import ACTIONS, solves_of, step, toy_instance, toy_solves
 from heursched_agents.controllers.network import Actor
 from heursched_env import Controller, InputError
 from heursched_env.control import Call, Phase, Request, View, Wait
-from heursched_env.control.observation import observation_size, split_observation
+from heursched_env.control.controllers.observation import observation_size, split_observation
 from heursched_env.data.formats.solves_file import write_solves
 from heursched_env.training.controllers import replay_integrals, train_controller
 

@@ -12,7 +12,7 @@ from heursched_env.evaluation.goals import losses
 from heursched_env.evaluation.metrics import measures
 from heursched_env.evaluation.statistics import paired
 from heursched_env.instances.solu import read_solu
-from heursched_env.scip.models import read_model
+from heursched_env.scip.problem.models import read_model
 from heursched_env.scip.solving import measure
 
 

@@ -6,7 +6,7 @@ from heursched_env.control import Phase, SolveLog
 from heursched_env.data.formats.solves_file import load_solves
 from heursched_env.experiment.recording.presets import SERIES, preset_instances
 from heursched_env.scip import attach
-from heursched_env.scip.models import read_model
+from heursched_env.scip.problem.models import read_model
 
 
 def test_recording_resumes_and_an_ordinary_solve_adds_to_it(cli, mips, tmp_path):

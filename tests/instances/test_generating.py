@@ -6,7 +6,7 @@ from support import SHARED, needs_shared
 
 from heursched_env import InputError
 from heursched_env.instances import LpModel, family_names, generate, get_family, read_dimacs, register_family, registry
-from heursched_env.scip.models import read_model
+from heursched_env.scip.problem.models import read_model
 
 
 @pytest.mark.parametrize("family", ["gisp", "fcmnf", "setcover", "timetable", "lotsizing"])

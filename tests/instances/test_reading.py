@@ -13,7 +13,7 @@ from support import FIXTURES
 from heursched_env import DataWarning, InputError
 from heursched_env.instances import readable
 from heursched_env.instances.compression import LIMIT_VARIABLE
-from heursched_env.scip.models import read_model, write_solution
+from heursched_env.scip.problem.models import read_model, write_solution
 
 LP = """Maximize
  obj: 5 a + 4 b + 3 c

@@ -7,8 +7,9 @@ import pytest
 from support import SHARED, needs_shared
 
 from heursched_env import InputError, Policy, Schedule, heuristics
-from heursched_env.scip import attach, capi
-from heursched_env.scip.models import read_model
+from heursched_env.scip import attach
+from heursched_env.scip.bindings import capi
+from heursched_env.scip.problem.models import read_model
 
 EVERYTHING = Schedule([*((name, 100) for name in heuristics.DIVING), *((name, 5) for name in heuristics.LNS)])
 MIXED = Schedule([("pscostdiving", 4), ("rins", 2), ("distributiondiving", 6), ("mutation", 1), ("fracdiving", 300)])

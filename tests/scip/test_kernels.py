@@ -7,8 +7,8 @@ from problems import hard_knapsack
 from heursched_env import Schedule, cache
 from heursched_env.errors import HeuristicWarning
 from heursched_env.scip import attach
-from heursched_env.scip.extraction import _scatter, transpose
 from heursched_env.scip.kernels import storage
+from heursched_env.scip.problem.extraction import _scatter, transpose
 
 
 @pytest.fixture

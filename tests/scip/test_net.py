@@ -10,7 +10,8 @@ from pyscipopt import SCIP_RESULT
 from heursched_env import Policy, Schedule, heuristics
 from heursched_env.errors import HeuristicWarning
 from heursched_env.heuristics.registry import runner
-from heursched_env.scip import Heuristic, attach, capi
+from heursched_env.scip import Heuristic, attach
+from heursched_env.scip.bindings import capi
 from heursched_env.scip.heuristics.diving import Dive
 
 NAMES = ["jump", "support", "fracdiving", "rins"]

@@ -8,7 +8,7 @@ from support import SHARED, needs_shared
 
 from heursched_env import Policy, Schedule, heuristics
 from heursched_env.scip import attach
-from heursched_env.scip.models import read_model
+from heursched_env.scip.problem.models import read_model
 
 OWN = [("jump", 3000), *((name, 10) for name in heuristics.CLASSES["neighbourhood"])]
 EVERYTHING = Schedule([*OWN, *((name, 10) for name in heuristics.PAPER)], policy=Policy(patience=0, effort=0.02))

@@ -9,9 +9,10 @@ import pyscipopt
 import pytest
 
 from heursched_env import Policy, Schedule, instances
-from heursched_env.scip import attach, capi
-from heursched_env.scip.models import read_model
-from heursched_env.scip.parameters import fixed_among
+from heursched_env.scip import attach
+from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.parameters import fixed_among
+from heursched_env.scip.problem.models import read_model
 
 ENDLESS = {
     "lns": Schedule([("fracdiving", None), ("localbranching", None)]),

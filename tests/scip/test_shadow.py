@@ -12,9 +12,9 @@ from heursched_env.data.journal import Journal
 from heursched_env.experiment import collect
 from heursched_env.scip import attach
 from heursched_env.scip.calls import Caller
-from heursched_env.scip.fork import in_fork
 from heursched_env.scip.heuristics.diving import Dive
-from heursched_env.scip.shadow import Shadow, prepare, record
+from heursched_env.scip.recording.fork import in_fork
+from heursched_env.scip.recording.shadow import Shadow, prepare, record
 
 
 class Probe(Shadow):

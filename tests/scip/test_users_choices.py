@@ -6,9 +6,10 @@ from problems import hard_knapsack
 
 from heursched_env import InputError, Policy, Schedule
 from heursched_env.errors import HeuristicWarning
-from heursched_env.scip import attach, capi
+from heursched_env.scip import attach
+from heursched_env.scip.bindings import capi
 from heursched_env.scip.heuristics.submip import SubMip
-from heursched_env.scip.models import read_model
+from heursched_env.scip.problem.models import read_model
 
 
 def own_calls(model, name):

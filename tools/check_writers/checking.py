@@ -10,7 +10,7 @@ from pathlib import Path
 from check_writers.models import Model, draw
 from check_writers.writers import WRITERS, UnsolvedError, Writer
 from heursched_env import DataWarning, InputError
-from heursched_env.scip.models import read_model
+from heursched_env.scip.problem.models import read_model
 
 TOLERANCE = 1e-4
 SECONDS = 10

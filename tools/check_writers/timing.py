@@ -15,8 +15,8 @@ import pyscipopt
 
 from heursched_env.instances.dimacs import read_dimacs
 from heursched_env.instances.solu import read_known
-from heursched_env.scip.models import read_model
-from heursched_env.scip.setfile import apply_set_text
+from heursched_env.scip.problem.models import read_model
+from heursched_env.scip.problem.setfile import apply_set_text
 
 MOST_GROWTH = 30
 LEAST_SECONDS = 0.002  # a shorter time is mostly noise

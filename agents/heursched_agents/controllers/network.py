@@ -8,7 +8,7 @@ from torch import nn
 
 from heursched_env import heuristics
 from heursched_env.control import ACTION_FEATURES, SOLVE_FEATURES
-from heursched_env.control.network import Network
+from heursched_env.control.controllers.network import Network
 from heursched_env.data.actions import WAIT, Action
 
 

@@ -10,7 +10,7 @@ from heursched_agents.controllers.network import Actor, Critic
 from heursched_agents.settings import Count, Positive, Share, Weight
 from heursched_agents.threads import one_thread
 from heursched_env import Controller
-from heursched_env.control.observation import split_observation
+from heursched_env.control.controllers.observation import split_observation
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.training.controllers import Task
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heursched_env.control.observation import Array, History
+from heursched_env.control.controllers.observation import Array, History
 from heursched_env.env.controllers.outcomes import BOUND_POINTS, Outcomes, level_of
 
 

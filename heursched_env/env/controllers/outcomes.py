@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heursched_env import heuristics
-from heursched_env.control.observation import Array
+from heursched_env.control.controllers.observation import Array
 from heursched_env.control.protocol import Phase
 from heursched_env.data.actions import WAIT, Action, nearest_action, work_unit
 from heursched_env.data.solves import SolvedInstance, Solves, Step

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from heursched_env.control.choosers import make_chooser
-from heursched_env.control.controller import Controller
-from heursched_env.control.guard import Guard
-from heursched_env.control.network import Network
-from heursched_env.control.observation import Array
+from heursched_env.control.controllers.controller import Controller
+from heursched_env.control.controllers.guard import Guard
+from heursched_env.control.controllers.network import Network
+from heursched_env.control.controllers.observation import Array
 from heursched_env.control.protocol import Strategy
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import Outcomes

@@ -3,7 +3,7 @@
 import numpy as np
 from gymnasium.spaces import Box, Discrete, Space
 
-from heursched_env.control.observation import Array, observation_size
+from heursched_env.control.controllers.observation import Array, observation_size
 
 
 def spaces(actions: int) -> tuple[Space[Array], Space[np.int64]]:

@@ -9,7 +9,7 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from heursched_env.control.observation import Array
+from heursched_env.control.controllers.observation import Array
 from heursched_env.data.formats.solves_file import DEFAULT_SOLVES
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import tabulate

@@ -56,7 +56,9 @@ def can_record() -> bool:
 
 def record_jobs(instances: Iterable[Instance], settings: RecordSettings, folder: Path) -> list[Job]:
     """One job per instance, which writes its recording into `folder`."""
-    return instance_jobs("heursched_env.scip.shadow:record", instances, {"settings": settings.to_dict()}, folder)
+    return instance_jobs(
+        "heursched_env.scip.recording.shadow:record", instances, {"settings": settings.to_dict()}, folder
+    )
 
 
 def gather(jobs: list[Job], executor: Executor, **ends: float) -> Collection:

@@ -71,7 +71,7 @@ def record_solves(
     with open_workspace(out, "record-solves") as workspace:
         workspace.pin({**terms, "pyscipopt": version("pyscipopt")})
         named = workspace.admit(list(splits))
-        jobs = instance_jobs("heursched_env.scip.exploring:record", named, terms, workspace.folder / "passes")
+        jobs = instance_jobs("heursched_env.scip.recording.exploring:record", named, terms, workspace.folder / "passes")
         failures = (executor or Executor()).run("record", jobs)
         recorded = tuple(
             replace(load_solves(job.output).instances[0], split=split)

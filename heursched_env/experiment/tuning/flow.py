@@ -103,7 +103,7 @@ def tune(
 
 def _check(paths: list[Path], deadline: float) -> tuple[dict[Path, str], float]:
     """Read files until the deadline, and until one was readable. Return each refusal, and the mean seconds per file."""
-    from heursched_env.scip.models import read_model
+    from heursched_env.scip.problem.models import read_model
 
     start = time.monotonic()
     unreadable = {}

@@ -268,9 +268,9 @@ class _File:
         start = 0
         for words in filter(None, map(_words, body.text.split("\n"))):
             is_one_sided = len(words) == 3 and words[1] in _RELATIONS
-            if len(words) == 5 and words[1] in _RELATIONS and words[3] in _RELATIONS:
-                offset = 2
-            elif is_one_sided and _VALUE.fullmatch(words[0]) and not _VALUE.fullmatch(words[2]):
+            if (len(words) == 5 and words[1] in _RELATIONS and words[3] in _RELATIONS) or (
+                is_one_sided and _VALUE.fullmatch(words[0]) and not _VALUE.fullmatch(words[2])
+            ):
                 offset = 2
             elif is_one_sided and words[0] in self._numbers and words[0] not in self.names:
                 offset = 2 if words[2] in self.names else 0

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heursched_env.scip import capi
-from heursched_env.scip.capi import Pointer, api
-from heursched_env.scip.extraction import Extract
+from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.capi import Pointer, api
 from heursched_env.scip.kernels import entry
-from heursched_env.scip.matrix import Flags, Indices, Matrix, Reals
-from heursched_env.scip.native import call_int
+from heursched_env.scip.kernels.native import call_int
+from heursched_env.scip.problem.extraction import Extract
+from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals
 
 INFINITY = 1e20
 _INTEGER = capi.VARTYPE_INTEGER

@@ -1,10 +1,10 @@
 """SCIP's divers, run under a limit on their probing nodes."""
 
-from heursched_env.scip import capi
-from heursched_env.scip.capi import Pointer, api
+from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.capi import Pointer, api
+from heursched_env.scip.bindings.hooks import Watcher, watching
+from heursched_env.scip.bindings.parameters import overridden
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
-from heursched_env.scip.hooks import Watcher, watching
-from heursched_env.scip.parameters import overridden
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.work import lp_work
 

@@ -6,7 +6,7 @@ from heursched_env.scip import kernels
 from heursched_env.scip.heuristics import jump_kernel
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
 from heursched_env.scip.heuristics.slacks import Folded, fold
-from heursched_env.scip.matrix import Matrix
+from heursched_env.scip.problem.matrix import Matrix
 from heursched_env.scip.solver import Solver
 
 OPERATION = 8e-9  # the work of one of the kernel's operations

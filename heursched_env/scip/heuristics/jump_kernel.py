@@ -16,7 +16,7 @@ from heursched_env.scip.heuristics.sampling import draw, include
 from heursched_env.scip.heuristics.slacks import HIGH_PRICE, HIGH_START, HIGH_STEP, LOW_PRICE, LOW_START, LOW_STEP
 from heursched_env.scip.kernels import entry, kernel
 from heursched_env.scip.kernels.blocks import ArrayOf
-from heursched_env.scip.matrix import Flags, Indices, Matrix, Reals, Table
+from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals, Table
 
 CANDIDATES = 25  # good jumps that a step compares
 BUMPED_ROWS = 16  # violated rows whose weight one step raises

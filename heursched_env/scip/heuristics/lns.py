@@ -5,11 +5,11 @@ from typing import ClassVar
 
 from pyscipopt import SCIP_STAGE
 
-from heursched_env.scip import capi
-from heursched_env.scip.capi import Pointer, api
+from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.capi import Pointer, api
+from heursched_env.scip.bindings.hooks import Watcher, watching
+from heursched_env.scip.bindings.parameters import fixed_among, overridden, set_unless_fixed, unfixed
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
-from heursched_env.scip.hooks import Watcher, watching
-from heursched_env.scip.parameters import fixed_among, overridden, set_unless_fixed, unfixed
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.work import Prices, lp_work
 

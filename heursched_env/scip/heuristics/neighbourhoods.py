@@ -8,7 +8,7 @@ from heursched_env.scip import kernels
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
 from heursched_env.scip.heuristics.submip import SubMip
 from heursched_env.scip.heuristics.walking import walk
-from heursched_env.scip.matrix import Flags, Reals
+from heursched_env.scip.problem.matrix import Flags, Reals
 from heursched_env.scip.solver import Solver
 
 

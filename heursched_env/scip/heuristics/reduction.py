@@ -3,7 +3,7 @@
 import numpy as np
 
 from heursched_env.scip.kernels import entry, kernel
-from heursched_env.scip.matrix import Flags, Matrix, Reals
+from heursched_env.scip.problem.matrix import Flags, Matrix, Reals
 
 TOLERANCE = 1e-6
 ROUNDS = 8

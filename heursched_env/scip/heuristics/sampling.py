@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from heursched_env.scip.kernels import kernel
 from heursched_env.scip.kernels.blocks import ArrayOf
-from heursched_env.scip.matrix import Indices
+from heursched_env.scip.problem.matrix import Indices
 
 _DICE = np.dtype([("random", np.uint64)])
 Dice = Annotated[NDArray[np.void], ArrayOf(_DICE)]

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heursched_env.scip.extraction import transpose
-from heursched_env.scip.matrix import Flags, Indices, Matrix, Reals
+from heursched_env.scip.problem.extraction import transpose
+from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals
 
 # The columns of `Folded.soft`. From the start on, each unit of activity costs the price. If the step is not 0, the
 # excess is first rounded up to whole steps.

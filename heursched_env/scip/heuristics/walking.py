@@ -6,7 +6,7 @@ import numpy as np
 
 from heursched_env.scip.heuristics.sampling import Dice, draw, new_dice
 from heursched_env.scip.kernels import entry
-from heursched_env.scip.matrix import Flags, Indices, Matrix
+from heursched_env.scip.problem.matrix import Flags, Indices, Matrix
 
 _FINE = 2**24  # a probability is drawn in this many steps
 

@@ -16,8 +16,7 @@ from llvmlite import binding, ir
 from numba import extending, types
 from numba.core.typing import templates
 
-from heursched_env.scip import native
-from heursched_env.scip.kernels import marks
+from heursched_env.scip.kernels import marks, native
 from heursched_env.scip.kernels.blocks import ArrayOf, Field, fields_of
 from heursched_env.scip.kernels.storage import target_machine
 

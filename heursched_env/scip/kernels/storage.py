@@ -19,10 +19,17 @@ _PACKAGE = "heursched_env.scip"
 # The modules that hold entries, in shares that take about equally long to compile.
 MODULES: tuple[tuple[str, ...], ...] = (
     ("heuristics.jump_kernel",),
-    ("extraction", "heuristics.building", "heuristics.reduction", "heuristics.walking"),
+    ("problem.extraction", "heuristics.building", "heuristics.reduction", "heuristics.walking"),
 )
 # What else the machine code depends on.
-_SOURCES = ("kernels.blocks", "kernels.compiler", "native", "matrix", "heuristics.sampling", "heuristics.slacks")
+_SOURCES = (
+    "kernels.blocks",
+    "kernels.compiler",
+    "kernels.native",
+    "problem.matrix",
+    "heuristics.sampling",
+    "heuristics.slacks",
+)
 _DIGEST = 32  # bytes
 
 _lock = threading.RLock()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from heursched_env.control.controller import Controller
+from heursched_env.control.controllers.controller import Controller
 from heursched_env.control.protocol import Strategy
 from heursched_env.data.formats.solves_file import write_solves
 from heursched_env.data.solves import SPLITS

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from heursched_env.control.acting import heuristics_of
-from heursched_env.control.observation import Array
+from heursched_env.control.controllers.acting import heuristics_of
+from heursched_env.control.controllers.observation import Array
+from heursched_env.control.controllers.steering import Steering
 from heursched_env.control.protocol import Strategy
-from heursched_env.control.steering import Steering
 from heursched_env.data.actions import Action
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import Outcomes

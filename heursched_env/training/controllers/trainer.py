@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from heursched_env.control.controller import Controller
+from heursched_env.control.controllers.controller import Controller
 from heursched_env.control.protocol import Strategy
 from heursched_env.data.formats.solves_file import DEFAULT_SOLVES
 from heursched_env.env.controllers.outcomes import tabulate

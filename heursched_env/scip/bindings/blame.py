@@ -5,7 +5,7 @@ import traceback
 from types import FrameType
 
 from heursched_env.errors import HeuristicWarning
-from heursched_env.scip.capi import ScipError
+from heursched_env.scip.bindings.capi import ScipError
 
 
 def users_error(error: Exception, reported: BaseException | None) -> BaseException | None:

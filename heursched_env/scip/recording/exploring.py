@@ -14,7 +14,7 @@ from heursched_env.data.actions import parse_actions
 from heursched_env.data.formats.solves_file import write_solves
 from heursched_env.data.solves import Solves
 from heursched_env.files import sha256
-from heursched_env.scip.models import read_model
+from heursched_env.scip.problem.models import read_model
 from heursched_env.scip.scheduler import attach
 
 CPU_CLOCK = 1

@@ -14,9 +14,9 @@ from heursched_env.data.formats.recording_file import write_recording
 from heursched_env.data.journal import Journal
 from heursched_env.data.recording import CallRecord, InstanceRecord, NodeRecord, RecordSettings
 from heursched_env.files import sha256
-from heursched_env.scip import capi
-from heursched_env.scip.fork import in_fork
-from heursched_env.scip.models import explain, finite, read_model
+from heursched_env.scip.bindings import capi
+from heursched_env.scip.problem.models import explain, finite, read_model
+from heursched_env.scip.recording.fork import in_fork
 from heursched_env.scip.scheduler import Scheduler
 
 # Between passes, recorded nodes thin out by this factor, so that a few dozen reach well into the tree.

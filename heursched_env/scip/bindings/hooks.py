@@ -13,10 +13,10 @@ from typing import Any
 
 from pyscipopt import SCIP_STAGE
 
-from heursched_env.scip import capi
-from heursched_env.scip.capi import Pointer, api
-from heursched_env.scip.reraise import install_relay, raise_on_return
-from heursched_env.scip.shield import install_hook, shielded
+from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.capi import Pointer, api
+from heursched_env.scip.bindings.reraise import install_relay, raise_on_return
+from heursched_env.scip.bindings.shield import install_hook, shielded
 
 NAME = b"heursched"
 _IN_SUB_MIP = b"heursched_sub"

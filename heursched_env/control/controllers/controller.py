@@ -12,12 +12,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from heursched_env.control.acting import heuristics_behind, heuristics_of
 from heursched_env.control.choosers import make_chooser
-from heursched_env.control.network import Network
-from heursched_env.control.observation import ACTION_FEATURES, SOLVE_FEATURES, Array
+from heursched_env.control.controllers.acting import heuristics_behind, heuristics_of
+from heursched_env.control.controllers.network import Network
+from heursched_env.control.controllers.observation import ACTION_FEATURES, SOLVE_FEATURES, Array
+from heursched_env.control.controllers.steering import Steering
 from heursched_env.control.protocol import Chooser
-from heursched_env.control.steering import Steering
 from heursched_env.data.actions import Action, parse_actions
 from heursched_env.errors import InputError, describe
 from heursched_env.files import MEGABYTE, StrPath, atomic, check_format, read_bytes

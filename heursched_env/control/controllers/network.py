@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from heursched_env.control.observation import ACTION_FEATURES, SOLVE_FEATURES, Array, split_observation
+from heursched_env.control.controllers.observation import ACTION_FEATURES, SOLVE_FEATURES, Array, split_observation
 from heursched_env.errors import InputError
 
 

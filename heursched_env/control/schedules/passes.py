@@ -4,8 +4,8 @@ import math
 from collections import deque
 
 from heursched_env import heuristics
-from heursched_env.control.budget import Budget
 from heursched_env.control.protocol import Call, Phase, Request, View, Wait
+from heursched_env.control.schedules.budget import Budget
 from heursched_env.schedule import MAX_LIMIT, Entry, Schedule
 
 

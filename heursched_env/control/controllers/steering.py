@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from heursched_env.control.acting import decision_of, heuristics_of, runnable
-from heursched_env.control.guard import Guard
-from heursched_env.control.observation import Array, History
+from heursched_env.control.controllers.acting import decision_of, heuristics_of, runnable
+from heursched_env.control.controllers.guard import Guard
+from heursched_env.control.controllers.observation import Array, History
 from heursched_env.control.protocol import Call, Request, View, Wait
 from heursched_env.data.actions import Action, parse_actions, work_unit
 from heursched_env.errors import InputError

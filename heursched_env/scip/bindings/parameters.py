@@ -6,7 +6,7 @@ from typing import Any
 
 import pyscipopt
 
-from heursched_env.scip import capi
+from heursched_env.scip.bindings import capi
 
 
 def set_unless_fixed(model: pyscipopt.Model, values: Mapping[str, Any]) -> None:

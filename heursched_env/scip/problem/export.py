@@ -8,7 +8,7 @@ import pyscipopt
 
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath
-from heursched_env.scip.models import read_model
+from heursched_env.scip.problem.models import read_model
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heursched_env.control.observation import Array
+from heursched_env.control.controllers.observation import Array
 from heursched_env.gap import relative_gap
 
 # After a gain, calls may fail for this many units of work, and for as long again as the solve had taken by then.

@@ -8,7 +8,7 @@ from typing import Any
 import pyscipopt
 
 from heursched_env.errors import InputError, unknown
-from heursched_env.scip.models import captured_messages, first_message
+from heursched_env.scip.problem.models import captured_messages, first_message
 
 _ASSIGNMENT = re.compile(r'([^\s=#]+)\s*=\s*(".*?"|[^\s#]+)(\s+fix)?\s*(?:#.*)?')
 _EMPHASIS = re.compile(r"emphasis\s*:([^#]*)(?:#.*)?")

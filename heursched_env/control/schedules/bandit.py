@@ -7,9 +7,9 @@ from collections import deque
 from dataclasses import dataclass
 
 from heursched_env import heuristics
-from heursched_env.control.account import LEAST_CALL, TINY, Account, typical_work
-from heursched_env.control.passes import scale_of, scaled_limit
 from heursched_env.control.protocol import Call, Phase, Request, View, Wait
+from heursched_env.control.schedules.account import LEAST_CALL, TINY, Account, typical_work
+from heursched_env.control.schedules.passes import scale_of, scaled_limit
 from heursched_env.schedule import MAX_LIMIT, Entry, Schedule
 
 # Each call counts this many times as much as the next, since the best heuristic changes during a solve.

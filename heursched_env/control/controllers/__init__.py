@@ -1,0 +1,1 @@
+"""Controllers: what they observe, how they decide, and the chooser that runs one."""

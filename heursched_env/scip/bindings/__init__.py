@@ -1,0 +1,1 @@
+"""Where Python meets SCIP's C interface: functions, parameters, callbacks, and exceptions that must cross them."""
