@@ -20,6 +20,7 @@ nav:
       - tutorials/own-agent.md
       - tutorials/own-heuristic.md
   - Solving:
+      - modelling-libraries.md
       - own-instances.md
       - instance-files.md
       - measuring.md
@@ -40,6 +41,7 @@ nav:
       - Python API:
           - api/core.md
           - api/scip.md
+          - api/integrations.md
           - api/heuristics.md
           - api/control.md
           - api/instances.md
