@@ -40,7 +40,7 @@ def apply_set_text(model: pyscipopt.Model, text: str, name: str) -> None:
             if emphasis := _EMPHASIS.fullmatch(line):
                 if has_assigned:
                     raise InputError("an `emphasis:` line must come before all parameters, which it would overwrite")
-                _read_line(model, f"emphasis: {emphasis[1].strip().lower()}")
+                _read_line(model, f"emphasis: {' '.join(emphasis[1].lower().split())}")
             else:
                 _assign(model, line, parameters)
                 has_assigned = True

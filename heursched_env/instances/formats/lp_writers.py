@@ -38,13 +38,19 @@ class _Writer:
 
 
 _STANDARD_NAMES = re.compile(r"[^\d.+\-*^<>=:\[\]\\][^+\-*^<>=:\[\]\\]*+")
-_GUROBI = _Writer("Gurobi", re.compile("LP format - for model browsing"), re.compile("[^:]++"))
-_PULP = _Writer("PuLP", re.compile(r"\A\\\* \S* \*\\\nM(?:in|ax)imize\n\S+:\s"), re.compile(r"[^-+\[\]>/]++"))
+_GUROBI = _Writer("Gurobi", re.compile(r"LP\sformat\s.\sfor\smodel\sbrowsing"), re.compile("[^:]++"))
+_PULP = _Writer("PuLP", re.compile(r"(?m)^\\\* \S* \*\\\s+M(?:in|ax)imize\s*\n\S+:\s"), re.compile(r"[^-+\[\]>/]++"))
+_HIGHS = _Writer("HiGHS", re.compile(r"(?m)^\\ File written by HiGHS"), re.compile(r"[^+\-*^<>=:\[\]\\]++"))
+_HIGHS_HEADERS = {
+    **{"min": "Minimize", "max": "Maximize", "st": "Subject To", "bounds": "Bounds"},
+    **{"bin": "Binaries", "gen": "Generals", "semi": "Semi-continuous", "end": "End"},
+}
 _WRITERS = (
     _GUROBI,
     _PULP,
-    _Writer("CPLEX", re.compile(r"\A\\ENCODING="), _STANDARD_NAMES),
-    _Writer("GLPK", re.compile(r"\A\\\* Problem: "), _STANDARD_NAMES),
+    _HIGHS,
+    _Writer("CPLEX", re.compile(r"(?m)^\\ENCODING="), _STANDARD_NAMES),
+    _Writer("GLPK", re.compile(r"(?m)^\\\* Problem: "), _STANDARD_NAMES),
 )
 
 
@@ -67,7 +73,7 @@ def with_plain_names(text: str, aliases: Aliases) -> tuple[str, list[str]]:
         return text, []
     bare = _COMMENT.sub("", text)
     try:
-        file = _File(bare, writer)
+        file = _File(_spaced(bare) if writer is _HIGHS else bare, writer)
     except _NotAsWrittenError:
         return text, list(_after_an_edit(bare)) if writer is _GUROBI else []
     if writer is _PULP:  # its comment is one that people write too
@@ -77,6 +83,13 @@ def with_plain_names(text: str, aliases: Aliases) -> tuple[str, list[str]]:
             return text, [f"{cause}; in that case rename the variable, or write an MPS file"]
     stand_ins = {name: alias for name in [*file.names, *file.labels] if (alias := spelled(name, aliases)) != name}
     return file.renamed(stand_ins) if stand_ins else text, list(file.doubts())
+
+
+def _spaced(text: str) -> str:
+    """Give a file from HiGHS the form of the others: their headers, and a blank after the sign of each term."""
+    head, bounds, tail = "\n".join(line.rstrip() for line in text.split("\n")).partition("\nbounds\n")
+    head = re.sub(r"(?<!\S)([-+])(?=[\d.])", r"\1 ", head).replace(" ]/2", " ] /2")
+    return "\n".join(_HIGHS_HEADERS.get(line, line) for line in (head + bounds + tail).split("\n"))
 
 
 def _likely_product(words: list[str], names: Container[str]) -> str | None:
@@ -238,8 +251,8 @@ class _File:
                     word = words[place]
                     if word[0] in ".0123456789":
                         self.certain.add(word)
-                elif word in numbers and is_objective and word not in self.names:
-                    word = ""
+                elif word in numbers and is_objective and (word not in self.names or self._writer is _HIGHS):
+                    word = ""  # a constant; HiGHS gives every variable a coefficient
                 if word:
                     if word in seen:
                         self.repeated.append(word)
@@ -268,9 +281,8 @@ class _File:
         start = 0
         for words in filter(None, map(_words, body.text.split("\n"))):
             is_one_sided = len(words) == 3 and words[1] in _RELATIONS
-            if len(words) == 5 and words[1] in _RELATIONS and words[3] in _RELATIONS:
-                offset = 2
-            elif is_one_sided and _VALUE.fullmatch(words[0]) and not _VALUE.fullmatch(words[2]):
+            is_two_sided = len(words) == 5 and words[1] in _RELATIONS and words[3] in _RELATIONS
+            if is_two_sided or (is_one_sided and _VALUE.fullmatch(words[0]) and not _VALUE.fullmatch(words[2])):
                 offset = 2
             elif is_one_sided and words[0] in self._numbers and words[0] not in self.names:
                 offset = 2 if words[2] in self.names else 0

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 _ROWS = re.compile(r"(?im)^[ \t]*+ROWS")
 _PULP_SENSE = re.compile(r"(?im)^\*[ \t]*+SENSE:\s*+(MAX|MIN)")
-_GLPK = re.compile(r"(?m)^\* Rows: ++(\d{1,12}) *+\n\* Columns:.*\n\* Non-zeros:.*\n\* Format: ++(?:Free|Fixed) MPS")
+_GLPK = re.compile(
+    r"(?m)^\* Rows: ++(\d{1,12})\s++\* Columns:.*+\s++\* Non-zeros:.*+\s++\* Format: ++(?:Free|Fixed) MPS"
+)
 _CPLEX = re.compile(r"(?m)^\* ?ENCODING=")
 _SETTLE = "to settle it, add the line `OBJSENSE MAX` or `OBJSENSE MIN` after NAME"
 
