@@ -22,6 +22,11 @@ def model():
     return model
 
 
+def test_any_blank_parts_the_words_of_an_emphasis(model):
+    apply_set_text(model, "emphasis: heuristics\N{NO-BREAK SPACE}off", "a.set")
+    assert model.getParam("heuristics/rins/freq") == -1
+
+
 def test_it_sets_what_scips_own_reader_sets(model, tmp_path):
     (tmp_path / "a.set").write_text(TEXT)
     expected = pyscipopt.Model()

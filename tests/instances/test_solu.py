@@ -43,3 +43,15 @@ def test_instances_of_one_stem_are_found_again(tmp_path):
     assert list(names.values()) == ["x/a.lp", "x/a.mps", "y/a", "b"]
     update_solu(tmp_path / "new.solu", {names[path]: Known("best", value) for value, path in enumerate(paths)})
     assert [look_up(read_solu(tmp_path / "new.solu"), Path(path)) for path in paths] == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("rest", ["1e+20", "-1e+20  # none", "12", "inf", "-"])
+@pytest.mark.parametrize("tag", ["inf", "unbd", "feas", "unkn"])
+def test_a_number_after_a_tag_without_value_is_no_part_of_the_name(path, tag, rest):
+    path.write_text(f"={tag}= east {rest}\n")
+    assert read_known(path) == {"east": Known(tag)}
+
+
+def test_a_name_that_ends_in_a_number_is_read_back(path):
+    update_solu(path, {"plan 2": Known("inf")})
+    assert read_known(path)["plan 2"] == Known("inf")

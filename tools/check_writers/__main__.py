@@ -1,6 +1,7 @@
 """Run the check from the folder `tools`, as `python -m check_writers`. Writers that are not installed are skipped.
 
 gurobipy, cplex and swiglpk are no dependencies. The models fit the free, size-limited editions of the first two.
+A file that is listed may also be one that SCIP fails to solve: `--keep` keeps it for a look.
 """
 
 import argparse
