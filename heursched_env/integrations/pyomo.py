@@ -113,7 +113,7 @@ def _warnings_shown_afterwards() -> Iterator[None]:
     """Hold warnings back. During a solve Pyomo turns stderr into the solver's log, where nobody would see them."""
     held: list[tuple[Any, ...]] = []
     show = warnings.showwarning
-    warnings.showwarning = lambda *warning: held.append(warning)  # type: ignore[assignment]
+    warnings.showwarning = lambda *warning: held.append(warning)
     try:
         yield
     finally:
