@@ -8,6 +8,9 @@ from heursched_env.control.budget import Budget
 from heursched_env.control.protocol import Call, Phase, Request, View, Wait
 from heursched_env.schedule import MAX_LIMIT, Entry, Schedule
 
+# Before the first LP nothing bounds the objective, and on an unbounded problem every pass would improve it.
+MOST_PASSES_BEFORE_LP = 30
+
 
 def scale_of(schedule: Schedule, view: View) -> float:
     """By how much limits grow on this instance, judged at its first LP solution."""
@@ -60,7 +63,8 @@ class Passes:
 
     def _due_before_lp(self, view: View) -> tuple[Entry, ...]:
         if self._calls:
-            due = self._schedule.policy.patience > 0 and any(call.incumbents for call in self._calls)
+            may_repeat = self._schedule.policy.patience > 0 and self.passes < MOST_PASSES_BEFORE_LP
+            due = may_repeat and any(call.incumbents for call in self._calls)
         else:
             # Presolve makes a problem easier, so a start that found nothing gets a second try after it.
             due = view.phase != self._phase and (self.passes == 0 or view.incumbent == math.inf)

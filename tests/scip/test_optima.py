@@ -49,17 +49,18 @@ def test_constraints_that_the_matrix_lacks(extra, name):
 
 
 @pytest.mark.usefixtures("eager")
+@pytest.mark.parametrize("schedule", [Schedule.control_all(), Schedule([("jump", 1000)])], ids=["bandit", "passes"])
 @pytest.mark.parametrize("case", ["infeasible", "unbounded", "empty", "no rows", "continuous"])
-def test_the_status_of_odd_problems_is_that_of_default_scip(case):
+def test_the_status_of_odd_problems_is_that_of_default_scip(case, schedule):
     def outcome(attached):
-        model = silent_model()
+        model = silent_model(**{"limits/time": 20})
         if case != "empty":
             kind = "C" if case == "continuous" else "I"
             x, y = (model.addVar(vtype=kind, ub=None if case == "unbounded" else 9, obj=-1) for _ in range(2))
             if case != "no rows":
                 model.addCons(2 * x - 2 * y == 1 if case == "infeasible" else x - y <= 1)
         if attached:
-            attach(model, goal="primal")
+            attach(model, schedule)
         model.optimize()
         return model.getStatus(), model.getDualbound()
 
