@@ -153,6 +153,11 @@ class InstanceRecord:
     errors: dict[str, str] = field(default_factory=dict)
 
     @property
+    def sign(self) -> int:
+        """The factor that makes a lower objective the better one."""
+        return -1 if self.sense == "maximize" else 1
+
+    @property
     def first_lp(self) -> NodeRecord | None:
         """The point at the first LP solution."""
         return next((node for node in self.nodes if node.phase >= ROOT_PHASE), None)

@@ -86,14 +86,10 @@ def tabulate(
     )
 
 
-def _sign(instance: InstanceRecord) -> int:
-    return -1 if instance.sense == "maximize" else 1
-
-
 def _taus(
     instance: InstanceRecord, node: NodeRecord, calls: list[CallRecord], rule: str, tolerance: float
 ) -> list[float]:
-    sign, bar = _sign(instance), math.inf  # a solution succeeds if sign × objective is at most the bar
+    sign, bar = instance.sign, math.inf  # a solution succeeds if sign × objective is at most the bar
     values = [sign * value for call in calls for _, _, value in call.trail]
     if rule == "improving" and node.incumbent is not None:
         bar = sign * node.incumbent - 1e-9 * max(1.0, abs(node.incumbent))
@@ -123,7 +119,7 @@ def _best_and_unit(instance: InstanceRecord) -> tuple[float | None, float]:
     values = [value for call in calls for _, _, value in call.trail]
     values += [] if instance.primal_bound is None else [instance.primal_bound]
     unit = sum(call.seconds for call in calls) / max(1, len(calls))
-    return min(values, key=lambda value: _sign(instance) * value, default=None), max(LEAST_COST, unit)
+    return min(values, key=lambda value: instance.sign * value, default=None), max(LEAST_COST, unit)
 
 
 def _trails(nodes: list[tuple[InstanceRecord, NodeRecord]], calls: Calls) -> Trails:

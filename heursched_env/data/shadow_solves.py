@@ -27,7 +27,7 @@ def from_shadow(records: list[InstanceRecord]) -> Solves:
 
 
 def _steps(record: InstanceRecord) -> Iterator[Step]:
-    sign = -1 if record.sense == "maximize" else 1
+    sign = record.sign
     first = record.nodes[0]
     if first.phase > PRESOLVED_PHASE:
         found = _signed(first.incumbent, sign, math.inf)

@@ -8,9 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from heursched_env.data.actions import Action
+from heursched_env.data.tau import SPLITS
 from heursched_env.errors import InputError, unknown
-
-SPLITS = ("train", "validation", "test")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from support import INF, paper_score, random_dataset
 
 from heursched_env import DataWarning, InputError, Schedule, Score, TauDataset
 from heursched_env.data import summarize
-from heursched_env.data.formats.sources import BUNDLED, bundled_path
+from heursched_env.data.formats.parquet import bundled_path
+from heursched_env.data.formats.sources import BUNDLED
 from heursched_env.experiment import load_config
 from heursched_env.heuristics import ALL
 

@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
+from heursched_env.data.formats.parquet import files_of, parsing, read_parquet, write_rows
 from heursched_env.data.recording import FORMAT, CallRecord, InstanceRecord, NodeRecord
-from heursched_env.errors import InputError
-from heursched_env.files import StrPath, atomic, check_format
+from heursched_env.files import StrPath, check_format
 
 METADATA_KEY = b"heursched.recording"
 
@@ -28,19 +28,13 @@ _CALL_COLUMNS = {
     "work": "float64",
 }
 _NOT_IN_FORMAT_1 = {"phase": -1, "work": 0.0}
-_TRAIL_COLUMNS = {"trail_iteration": "int64", "trail_seconds": "float64", "trail_objective": "float64"}
+_TRAIL_COLUMNS = {"trail_iteration": "int64[]", "trail_seconds": "float64[]", "trail_objective": "float64[]"}
 
 
 def write_recording(path: StrPath, instances: list[InstanceRecord]) -> None:
     """Write one row per call; what holds for a whole instance goes into the file's metadata."""
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    plain = {"instance": "string"} | _NODE_COLUMNS | _CALL_COLUMNS
-    types = {name: pa.type_for_alias(kind) for name, kind in plain.items()}
-    types |= {name: pa.list_(pa.type_for_alias(kind)) for name, kind in _TRAIL_COLUMNS.items()}
+    columns = {"instance": "string"} | _NODE_COLUMNS | _CALL_COLUMNS | _TRAIL_COLUMNS
     about = [{key: value for key, value in vars(item).items() if key != "nodes"} for item in instances]
-    schema = pa.schema(types, metadata={METADATA_KEY: json.dumps({"format": FORMAT, "instances": about})})
     rows = [
         {"instance": instance.name}
         | vars(node)
@@ -50,26 +44,17 @@ def write_recording(path: StrPath, instances: list[InstanceRecord]) -> None:
         for node in instance.nodes
         for call in node.calls
     ]
-    with atomic(path) as scratch:
-        pq.write_table(pa.Table.from_pylist(rows, schema), scratch, compression="zstd", write_page_checksum=True)
+    write_rows(path, rows, columns, METADATA_KEY, {"format": FORMAT, "instances": about})
 
 
 def read_recording(source: StrPath) -> list[InstanceRecord]:
     """Read a recording file, or the folder that `collect` wrote."""
-    path = Path(source)
-    if not path.is_dir():
-        return _read_file(path)
-    files = sorted(path.glob("*.parquet"))
-    if not files:
-        raise InputError(f"{path}: no recording in this folder; make one with `heursched collect`")
-    return [instance for file in files for instance in _read_file(file)]
+    return [instance for file in files_of(Path(source), "collect") for instance in _read_file(file)]
 
 
 def _read_file(path: Path) -> list[InstanceRecord]:
-    from heursched_env.data.formats.parquet import read_parquet
-
     table = read_parquet(path)
-    try:
+    with parsing(path):
         about = json.loads((table.schema.metadata or {}).get(METADATA_KEY, "null"))
         check_format(about, path, "recording", FORMAT)
         instances = {item["name"]: InstanceRecord(**item) for item in about["instances"]}
@@ -80,8 +65,4 @@ def _read_file(path: Path) -> list[InstanceRecord]:
                 nodes.append(NodeRecord(**{column: row[column] for column in _NODE_COLUMNS}))
             trail = list(zip(*(row[column] for column in _TRAIL_COLUMNS), strict=True))
             nodes[-1].calls.append(CallRecord(**{column: row[column] for column in _CALL_COLUMNS}, trail=trail))
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path}: the recording is damaged ({type(error).__name__}: {error})") from None
     return list(instances.values())

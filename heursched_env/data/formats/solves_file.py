@@ -8,24 +8,24 @@ from typing import Any
 
 from heursched_env.data.actions import parse_actions
 from heursched_env.data.formats import recording_file as recording
+from heursched_env.data.formats.parquet import files_of, locate, parsing, read_metadata, read_parquet, write_rows
 from heursched_env.data.shadow_solves import from_shadow
-from heursched_env.data.solves import SPLITS, SolvedInstance, Solves, Step, merge
+from heursched_env.data.solves import SolvedInstance, Solves, Step, merge
+from heursched_env.data.tau import SPLITS
 from heursched_env.errors import InputError
-from heursched_env.files import StrPath, atomic, check_format
+from heursched_env.files import StrPath, check_format
 
 FORMAT = 1
 METADATA_KEY = b"heursched.solves"
 BUNDLED_SOLVES = ("gisp-solves", "bounds-1", "matrix-1", "rhs-1", "all-1")
 DEFAULT_SOLVES = "gisp-solves"
 
+_COMMAND = "record-solves"
 _STEP_COLUMNS = [item.name for item in fields(Step) if item.name != "found"]
 
 
 def write_solves(path: StrPath, solves: Solves) -> None:
     """Write one row per step, atomically. What holds for a whole instance goes into the file's metadata."""
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
     about = {
         "format": FORMAT,
         "actions": solves.actions,
@@ -33,20 +33,18 @@ def write_solves(path: StrPath, solves: Solves) -> None:
         "credit": solves.credit,
         "instances": [vars(item) | {"passes": len(item.passes)} for item in solves.instances],
     }
-    types = dict.fromkeys(["instance", "pass", *_STEP_COLUMNS], pa.float64())
-    types |= dict.fromkeys(["instance", "heuristic"], pa.string())
-    types |= dict.fromkeys(["pass", "limit", "phase", "fractional", "lp_iterations"], pa.int64())
-    types |= dict.fromkeys(["found_seconds", "found_objective"], pa.list_(pa.float64()))
-    types["ran"] = pa.bool_()
+    types = dict.fromkeys(["instance", "pass", *_STEP_COLUMNS], "float64")
+    types |= dict.fromkeys(["instance", "heuristic"], "string")
+    types |= dict.fromkeys(["pass", "limit", "phase", "fractional", "lp_iterations"], "int64")
+    types |= dict.fromkeys(["found_seconds", "found_objective"], "float64[]")
+    types["ran"] = "bool"
     rows = [
         {"instance": item.name, "pass": number} | _row(step)
         for item in solves.instances
         for number, steps in enumerate(item.passes)
         for step in steps
     ]
-    table = pa.Table.from_pylist(rows, pa.schema(types, metadata={METADATA_KEY: json.dumps(about)}))
-    with atomic(path) as scratch:
-        pq.write_table(table, scratch, compression="zstd", write_page_checksum=True)
+    write_rows(path, rows, types, METADATA_KEY, about)
 
 
 def _row(step: Step) -> dict[str, Any]:
@@ -56,24 +54,12 @@ def _row(step: Step) -> dict[str, Any]:
     }
 
 
-def _path_of(source: StrPath) -> Path:
-    if isinstance(source, str) and source in BUNDLED_SOLVES:
-        return Path(__file__).parents[1] / "bundled" / f"{source}.parquet"
-    return Path(source)
-
-
-def _files_of(path: Path) -> list[Path]:
-    return sorted(path.glob("[!.]*.parquet")) if path.is_dir() else [path]
-
-
 def holds_solves(source: StrPath) -> bool:
     """Whether the name, file or folder stands for recorded solves, and not for another kind of dataset."""
-    from heursched_env.data.formats.parquet import read_metadata
-
     if isinstance(source, str) and source in BUNDLED_SOLVES:
         return True
     try:
-        return any(METADATA_KEY in read_metadata(file) for file in _files_of(Path(source)))
+        return any(METADATA_KEY in read_metadata(file) for file in files_of(Path(source), _COMMAND))
     except InputError:
         return False
 
@@ -90,32 +76,21 @@ def load_solves(source: Solves | StrPath = DEFAULT_SOLVES, split: str = "all") -
     """
     if isinstance(source, Solves):
         return source.split(split)
-    path = _path_of(source)
-    if not path.exists():
-        raise InputError(f"{source}: no such file or folder, nor a bundled recording ({', '.join(BUNDLED_SOLVES)})")
-    files = _files_of(path)
-    if not files:
-        raise InputError(f"{source}: no recording in this folder; make one with `heursched record-solves`")
+    files = files_of(locate(source, "recording", BUNDLED_SOLVES), _COMMAND)
     return merge(map(_read_file, files), str(source)).split(split)
 
 
 def _read_file(path: Path) -> Solves:
-    from heursched_env.data.formats.parquet import read_parquet
-
     table = read_parquet(path)
     metadata = table.schema.metadata or {}
     if recording.METADATA_KEY in metadata:
         return from_shadow(recording.read_recording(path))
     if METADATA_KEY not in metadata:
-        raise InputError(f"{path}: holds no recorded solves; make them with `heursched record-solves`")
-    try:
+        raise InputError(f"{path}: holds no recorded solves; make them with `heursched {_COMMAND}`")
+    with parsing(path):
         about = json.loads(metadata[METADATA_KEY])
         check_format(about, path, "recording of solves", FORMAT)
         return _parse(about, table.to_pylist())
-    except (KeyError, IndexError, TypeError, ValueError) as error:
-        if str(error).startswith(str(path)):
-            raise
-        raise InputError(f"{path}: the recording is damaged ({type(error).__name__}: {error})") from None
 
 
 def _parse(about: dict[str, Any], rows: list[dict[str, Any]]) -> Solves:

@@ -9,6 +9,7 @@ from typing import Any
 from heursched_env import heuristics as known
 from heursched_env.data.formats import authors_log
 from heursched_env.data.formats.csv_table import read_csv
+from heursched_env.data.formats.parquet import locate, read_metadata, read_parquet
 from heursched_env.data.formats.recording_file import METADATA_KEY, read_recording
 from heursched_env.data.formats.table import Row, from_rows, positions
 from heursched_env.data.rules import check_rule, tabulate
@@ -21,18 +22,11 @@ BUNDLED = ("gisp", "fcmnf", "setcover")
 MAX_TEXT_BYTES = 512 * MEGABYTE
 
 
-def bundled_path(name: str) -> Path:
-    """The file of a bundled dataset."""
-    return Path(__file__).parents[1] / "bundled" / f"{name}.parquet"
-
-
 def read_source(source: StrPath, rule: str, tolerance: float, heuristics: str | Iterable[str] | None) -> TauTable:
     """Read whatever `TauDataset.load` takes. The kind of a file is told from its contents."""
     check_rule(rule, tolerance)
     name = str(source)
-    path = bundled_path(name) if isinstance(source, str) and name in BUNDLED else Path(source)
-    if not path.exists():
-        raise InputError(f"{name}: no such file or folder, nor a bundled dataset ({', '.join(BUNDLED)})")
+    path = locate(source, "dataset", BUNDLED)
     table = None if path.is_dir() else _read_table(path, name)
     if table is None:
         chosen = None if heuristics is None else known.select(heuristics)
@@ -55,8 +49,6 @@ def _read_table(path: Path, name: str) -> TauTable | None:
     if magic == b"PK\x03\x04" or magic[:2] in (b"\x1f\x8b", b"\xd0\xcf"):
         raise InputError(f"{name}: is a workbook or an archive; save or unpack the table as CSV")
     if magic == b"PAR1" or path.suffix.lower() == ".parquet":
-        from heursched_env.data.formats.parquet import read_metadata, read_parquet  # pyarrow starts threads
-
         if METADATA_KEY in read_metadata(path):
             return None
         return from_rows(_arrow_rows(read_parquet(path), name), name)
