@@ -1,3 +1,4 @@
+import functools
 import gc
 import json
 import pkgutil
@@ -9,6 +10,8 @@ import pytest
 from hypothesis import settings
 
 from heursched_env.cli import main
+from heursched_env.data import dataset
+from heursched_env.data.formats.sources import BUNDLED, read_source
 from heursched_env.errors import InputError, describe
 from heursched_env.instances import generate
 from heursched_env.jobs import executor
@@ -23,6 +26,20 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 def pytest_collection_finish():
     """Keep the garbage collector, also that of each forked child, from walking over all that the tests import."""
     gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def bundled_datasets_are_read_once():
+    """Dozens of tests load them, at half a second each, and they never change."""
+    remembered = functools.cache(read_source)
+
+    def read(source, rule, tolerance, heuristics):
+        is_usual = source in BUNDLED and rule == "near-best" and heuristics is None
+        return (remembered if is_usual else read_source)(source, rule, tolerance, heuristics)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(dataset, "read_source", read)
+        yield
 
 
 @dataclass

@@ -8,8 +8,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
-from heursched_env.env.controllers.vector import ReplayVectorEnv
-from heursched_env.env.schedules.vector import HeurSchedVectorEnv
+from heursched_env.env.vector import NativeVectorEnv
 from heursched_env.errors import InputError
 
 __all__ = ["SB3VecEnv"]
@@ -23,7 +22,7 @@ class SB3VecEnv(VecEnv):
     """
 
     def __init__(self, envs: gymnasium.vector.VectorEnv) -> None:
-        if not isinstance(envs, HeurSchedVectorEnv | ReplayVectorEnv):
+        if not isinstance(envs, NativeVectorEnv):
             raise InputError('SB3VecEnv wraps the bare result of gymnasium.make_vec("HeurSched-v0", num_envs=...)')
         if envs.autoreset_mode is AutoresetMode.SAME_STEP:
             envs.autoreset_mode = AutoresetMode.DISABLED  # a finished schedule must be read before the reset
@@ -61,9 +60,7 @@ class SB3VecEnv(VecEnv):
         over = terminated | truncated
         if over.any():
             for e in np.flatnonzero(over).tolist():
-                infos[e]["terminal_observation"] = observations[e]
-                if isinstance(self.envs, HeurSchedVectorEnv):
-                    infos[e]["schedule"] = self.envs.schedule(e)
+                infos[e] |= {"terminal_observation": observations[e], **self.envs.result(e)}
             observations = self._restart(over)
         return observations, rewards.astype(np.float32), over, infos
 

@@ -15,8 +15,10 @@ from heursched_env.control.observation import Array, observation_size
 from heursched_env.control.steering import checked_action
 from heursched_env.data.actions import actions_of, parse_actions
 from heursched_env.data.trails import primal_gap
-from heursched_env.env.controllers.live_process import CRASHED, Solver
+from heursched_env.env.controllers.live_process import Solver
+from heursched_env.env.controllers.rendering import render
 from heursched_env.env.controllers.spaces import spaces
+from heursched_env.env.rendering import METADATA, check_mode
 from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath
 from heursched_env.instances import find_instances, generate
@@ -49,13 +51,20 @@ class LiveEnv(gymnasium.Env[Array, np.int64]):
     It terminates at the time limit, when SCIP is done, or when its process dies; `info["status"]` says which. After a
     crash the last gap is charged for the rest of the time, and `info["error"]` holds the cause. It is never truncated.
 
+    ## Info
+    Every info has the same keys: `action_mask`, `primal_integral`, `seconds`, `objective`, `reference`, `status` and
+    `error`. The last two are empty until there is something to say. With no incumbent, `objective` is the worst
+    value: inf, or -inf for a maximisation.
+
     Args:
         instances: Files or folders, of which each episode draws one. By default a few generated GISP instances.
         time_limit: CPU seconds per solve.
         solu: A `.solu` file with the best known values.
         actions: Those of a replay with other heuristics than the bundled ones: `replay.unwrapped.actions`.
-        render_mode: There is nothing to render, so only `None`.
+        render_mode: "ansi" or "rgb_array".
     """
+
+    metadata = METADATA.copy()  # a SyncVectorEnv writes into it
 
     def __init__(
         self,
@@ -71,7 +80,7 @@ class LiveEnv(gymnasium.Env[Array, np.int64]):
         heuristics.check(heuristics_of(self.actions))
         self.horizon = float(time_limit)
         self.observation_space, self.action_space = spaces(len(self.actions))
-        self.render_mode = render_mode
+        self.render_mode = check_mode(render_mode)
         if instances is None:
             self._folder = tempfile.TemporaryDirectory(prefix="heursched-")
             instances = generate("gisp", self._folder.name, count=4, size=(250, 400), seed=24)
@@ -146,13 +155,20 @@ class LiveEnv(gymnasium.Env[Array, np.int64]):
         return found, "episodes"
 
     def _info(self, solve: "_Solve") -> dict[str, Any]:
-        info = {"action_mask": solve.mask.astype(np.int8), "primal_integral": solve.charged}
-        if solve.status is None:
-            return info
-        ending = {"status": solve.status, "seconds": solve.seconds, "reference": self._reference(solve)[1]}
-        if solve.incumbent < math.inf:
-            ending["objective"] = solve.sign * solve.incumbent
-        return info | ending | ({"error": solve.error} if solve.status == CRASHED else {})
+        return {
+            "action_mask": solve.mask.astype(np.int8),
+            "primal_integral": solve.charged,
+            "seconds": solve.seconds,
+            "objective": solve.sign * solve.incumbent,
+            "reference": self._reference(solve)[1],
+            "status": solve.status or "",
+            "error": solve.error,
+        }
+
+    def render(self) -> Any:
+        """Show how each action has fared of late, as text or as a picture."""
+        solve = self._solve or _Solve(Path(), len(self.actions), self.horizon)
+        return render(self.render_mode, self.actions, solve.observation, solve.seconds, solve.charged)
 
     def action_masks(self) -> Array:
         """Per action, whether it can run now."""

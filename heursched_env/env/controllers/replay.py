@@ -14,7 +14,9 @@ from heursched_env.data.formats.solves_file import DEFAULT_SOLVES, load_solves
 from heursched_env.data.solves import Solves
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import Outcomes, tabulate
+from heursched_env.env.controllers.rendering import render
 from heursched_env.env.controllers.spaces import spaces
+from heursched_env.env.rendering import METADATA, check_mode
 from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath
 
@@ -57,11 +59,19 @@ class ReplayView:
         actions: What each index of the action space stands for.
     """
 
-    def __init__(self, episodes: Episodes, index: int) -> None:
+    render_mode: str | None = None
+
+    def __init__(self, episodes: Episodes, index: int, render_mode: str | None = None) -> None:
+        self.render_mode = check_mode(render_mode)
         self.actions: tuple[Action, ...] = episodes.outcomes.actions
         self.observation_space, self.action_space = spaces(len(self.actions))
         self._episodes = episodes
         self._index = index
+
+    def render(self) -> Any:
+        """Show how each action has fared of late, as text or as a picture."""
+        episodes, e = self._episodes, self._index
+        return render(self.render_mode, self.actions, episodes.observe()[e], episodes.seconds[e], episodes.integral[e])
 
     def action_masks(self) -> Array:
         """Per action, whether it can run now."""
@@ -101,8 +111,10 @@ class ReplayEnv(ReplayView, gymnasium.Env[Array, np.int64]):
         dataset: A bundled recording's name, a file, a folder, a `Solves`, or a list of those.
         split: "train", "validation", "test" or "all".
         horizon: The seconds of an episode; by default those of the recording's longest pass.
-        render_mode: There is nothing to render, so only `None`.
+        render_mode: "ansi" or "rgb_array".
     """
+
+    metadata = METADATA.copy()  # a SyncVectorEnv writes into it
 
     def __init__(
         self,
@@ -111,8 +123,8 @@ class ReplayEnv(ReplayView, gymnasium.Env[Array, np.int64]):
         horizon: float | None = None,
         render_mode: str | None = None,
     ) -> None:
-        ReplayView.__init__(self, Episodes(tabulate(load_recordings(dataset, split), horizon=horizon), 1), 0)
-        self.render_mode = render_mode
+        episodes = Episodes(tabulate(load_recordings(dataset, split), horizon=horizon), 1)
+        ReplayView.__init__(self, episodes, 0, render_mode)
         self._running = False
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:

@@ -13,17 +13,12 @@ from heursched_env.env.schedules.observation import Layout
 from heursched_env.env.schedules.rewards import Reward, Step
 from heursched_env.env.schedules.tables import build_tables
 from heursched_env.env.schedules.tasks import Source, Task, Tasks
+from heursched_env.env.vector import check_count
 from heursched_env.errors import InputError, unknown
 from heursched_env.schedule import Entry, Schedule
 
 REWARDS = ("ratio", "objective", "integral")
 Observations = NDArray[np.float32]
-
-
-def check_count(name: str, value: object) -> None:
-    """Refuse an argument that is neither None nor a whole number of at least 1."""
-    if value is not None and (not isinstance(value, int | np.integer) or value < 1):
-        raise InputError(f"{name} must be a whole number of at least 1, not {value!r}")
 
 
 class Episodes:
@@ -42,7 +37,6 @@ class Episodes:
         split: str | None = None,
         prune: bool = False,
     ) -> None:
-        check_count("num_envs", count)
         check_count("max_length", max_length)
         check_count("max_steps", max_steps)
         if not callable(reward) and reward not in REWARDS:

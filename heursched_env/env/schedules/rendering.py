@@ -6,20 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from heursched_env.env.rendering import bar, picture, plain
 from heursched_env.env.schedules.episodes import Episodes
-from heursched_env.errors import InputError, unknown
-
-MODES = ("ansi", "rgb_array")
-_BAR = 30
 
 Segment = tuple[str, NDArray[np.float64], NDArray[np.float64]]  # label, cost so far, coverage
-
-
-def check_mode(mode: str | None) -> str | None:
-    """Return the render mode, or refuse an unknown one."""
-    if mode is not None and mode not in MODES:
-        raise InputError(unknown("render mode", mode, MODES))
-    return mode
 
 
 def render(episodes: Episodes, e: int, mode: str | None) -> Any:
@@ -30,7 +20,7 @@ def render(episodes: Episodes, e: int, mode: str | None) -> Any:
     alpha = float(episodes.state.episode["alpha"][e])
     title = f"coverage {score.coverage:.3f} (α = {alpha:g}), mean cost {score.cost:.4g}"
     segments = _segments(episodes, e)
-    return _text(segments, title) if mode == "ansi" else _picture(segments, title, alpha)
+    return _text(segments, title) if mode == "ansi" else picture(title, lambda axes: _draw(axes, segments, alpha))
 
 
 def _segments(episodes: Episodes, e: int) -> list[Segment]:
@@ -53,29 +43,20 @@ def _segments(episodes: Episodes, e: int) -> list[Segment]:
 
 def _text(segments: list[Segment], title: str) -> str:
     lines = [f"{'entry':<26}{'cost so far':>12}  coverage"]
-    for label, costs, coverage in segments:
-        bar = "#" * round(_BAR * coverage[-1])
-        lines.append(f"{label:<26}{costs[-1]:>12.4g}  {bar:.<{_BAR}} {coverage[-1]:.3f}")
+    lines += [f"{label:<26}{costs[-1]:>12.4g}  {bar(coverage[-1])}" for label, costs, coverage in segments]
     return "\n".join([*lines, title]) + "\n"
 
 
-def _picture(segments: list[Segment], title: str, alpha: float) -> NDArray[np.uint8]:
+def _draw(axes: Any, segments: list[Segment], alpha: float) -> None:
     from matplotlib import colormaps
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(8, 4.48), dpi=100, layout="constrained")
-    canvas = FigureCanvasAgg(figure)
-    axes = figure.subplots()
     colours = itertools.cycle([colormaps["tab20"](k) for k in (*range(0, 20, 2), *range(1, 20, 2))])
     # A band starts below 0, so that an entry shows even if it gains only at its very end.
     bands = [axes.fill_between(x, y, -0.04, step="post", facecolor=next(colours)) for _, x, y in segments]
     axes.plot([x[-1] for _, x, _ in segments], [y[-1] for _, _, y in segments], "k.")
     axes.axhline(alpha, color="black", linestyle="--", linewidth=1)
-    axes.set(title=title, xlabel="cost of the schedule so far", ylabel="coverage", ylim=(-0.04, 1.02))
+    axes.set(xlabel="cost of the schedule so far", ylabel="coverage", ylim=(-0.04, 1.02))
     axes.set_xlim(left=0)
     if segments:
-        labels = [label[:30].replace("$", r"\$") for label, _, _ in segments]
-        figure.legend(bands, labels, loc="outside right upper", fontsize=8, frameon=False)
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+        labels = [plain(label) for label, _, _ in segments]
+        axes.figure.legend(bands, labels, loc="outside right upper", fontsize=8, frameon=False)

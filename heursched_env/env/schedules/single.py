@@ -7,8 +7,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from heursched_env.env.rendering import METADATA
 from heursched_env.env.schedules.episodes import Episodes, Observations
-from heursched_env.env.schedules.rendering import MODES
 from heursched_env.env.schedules.rewards import Reward
 from heursched_env.env.schedules.tasks import Source
 from heursched_env.env.schedules.view import EpisodeView
@@ -48,7 +48,7 @@ class HeurSchedEnv(EpisodeView, gymnasium.Env[Observations, np.int64]):
             changes: such an action still works, and observations and rewards are the same.
     """
 
-    metadata = {"render_modes": list(MODES), "render_fps": 2}  # noqa: RUF012 - Gymnasium's convention
+    metadata = METADATA.copy()  # a SyncVectorEnv writes into it
 
     def __init__(
         self,

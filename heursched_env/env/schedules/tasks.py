@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heursched_env.data.dataset import SPLITS, TauDataset
+from heursched_env.env.vector import check_count
 from heursched_env.errors import DataWarning, InputError, unknown
 from heursched_env.files import StrPath
 
@@ -42,8 +43,7 @@ class Tasks:
         sources = list(dataset) if isinstance(dataset, Iterable) and not isinstance(dataset, str) else [dataset]
         if not sources or not all(isinstance(item, TauDataset | str | os.PathLike) for item in sources):
             raise InputError("dataset must be a TauDataset, a bundled name or a path, or a list of those")
-        if sample is not None and (not isinstance(sample, int | np.integer) or sample < 1):
-            raise InputError(f"sample must be a whole number of instances of at least 1, not {sample!r}")
+        check_count("sample", sample)
         if split not in (None, "all", *SPLITS):
             raise InputError(unknown("split", split, (*SPLITS, "all")))
         self.datasets = [_part(item, split) for item in sources]

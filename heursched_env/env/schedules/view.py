@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heursched_env.data.dataset import Score, TauDataset
+from heursched_env.env.rendering import check_mode
 from heursched_env.env.schedules.episodes import Episodes
-from heursched_env.env.schedules.rendering import check_mode, render
+from heursched_env.env.schedules.rendering import render
 from heursched_env.schedule import Entry, Schedule
 
 

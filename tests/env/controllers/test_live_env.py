@@ -40,6 +40,13 @@ def finish(env, action=0):
             return total, info
 
 
+def test_by_default_it_has_the_replays_actions_and_observations():
+    replay = gym.make("HeurSchedReplay-v0", split="test")
+    with gym.make("HeurSchedLive-v0") as live:
+        assert live.unwrapped.actions == replay.unwrapped.actions
+        assert live.observation_space == replay.observation_space
+
+
 def test_the_same_seed_gives_the_same_observations_after_a_reset_in_mid_solve(env, mips):
     runs = []
     for _ in range(2):
@@ -52,19 +59,19 @@ def test_the_same_seed_gives_the_same_observations_after_a_reset_in_mid_solve(en
 def test_thinking_is_free_and_the_gap_is_against_the_solu_file(env, mips):
     env.reset(seed=0, options={"instance": mips["gisp"]})
     time.sleep(env.horizon)
-    _, first, terminated, _, _ = env.step(jump_of(env))
-    assert not terminated
+    _, first, terminated, _, info = env.step(jump_of(env))
+    assert not terminated and info["status"] == info["error"] == ""
     rest, info = finish(env)
     assert info["reference"] == "solu" and info["objective"] > 1000
     assert first + rest == pytest.approx(-info["primal_integral"])
     assert info["primal_integral"] == pytest.approx(info["seconds"] / env.horizon, abs=0.02)
 
 
-@pytest.mark.parametrize(("name", "status"), [("easy.lp", "optimal"), ("infeasible.lp", "infeasible")])
-def test_an_instance_that_presolve_settles_ends_its_episode(env, name, status):
+@pytest.mark.parametrize(("name", "ending"), [("easy.lp", ("optimal", 3)), ("infeasible.lp", ("infeasible", np.inf))])
+def test_an_instance_that_presolve_settles_ends_its_episode(env, name, ending):
     env.reset(options={"instance": name})
     total, info = finish(env)
-    assert info["status"] == status and info.get("objective", 3) == 3
+    assert (info["status"], info["objective"]) == ending
     assert -info["seconds"] / env.horizon - 1e-9 <= total <= 0
 
 
@@ -76,11 +83,12 @@ def test_an_unreadable_instance_is_refused_and_the_env_goes_on(env):
 
 
 def test_a_crash_ends_the_episode_and_close_leaves_no_process(env, mips):
-    env.reset(options={"instance": mips["gisp"]})
+    _, first = env.reset(options={"instance": mips["gisp"]})
     crashed = env.pid
     os.kill(crashed, signal.SIGKILL)
     total, info = finish(env)
     assert info["status"] == "crashed" and "signal" in info["error"]
+    assert info.keys() == first.keys()
     assert total == pytest.approx(-1)
 
     env.reset(options={"instance": mips["gisp"]})

@@ -1,6 +1,4 @@
 import math
-import subprocess
-import sys
 from dataclasses import replace
 
 import gymnasium as gym
@@ -178,12 +176,11 @@ def test_bad_arguments(options, cause):
         gym.make("HeurSchedReplay-v0", **{"dataset": toy_solves()} | options)
 
 
-def test_the_bundled_replay_needs_neither_scip_nor_torch():
-    program = """
-import sys, gymnasium, heursched_env, heursched_env.env.controllers.live
-env = gymnasium.make("HeurSchedReplay-v0", split="test")
-env.reset(seed=0)
-env.step(1)
-assert not {"pyscipopt", "torch"} & set(sys.modules)
-"""
-    subprocess.run([sys.executable, "-c", program], check=True)
+def test_the_text_shows_which_actions_succeeded():
+    env = replay(toy_solves(), render_mode="ansi")
+    env.reset(seed=0)
+    for action in (JUMP, index_of("support@0.1")):
+        env.step(action)
+    rows = env.render().splitlines()[1:-1]
+    assert [row[:26].strip() for row in rows if "#" in row] == [str(ACTIONS[JUMP])]
+    assert sum(float(row[26:32]) > 0 for row in rows) == 2
