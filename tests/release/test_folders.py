@@ -1,25 +1,29 @@
-"""Output folders that release 0.1.0 wrote still open, and resume without redoing a finished job."""
+"""What each release wrote still opens with the same values, and its folders resume without redoing a finished job."""
 
 import json
-import zipfile
+import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
+from release_contents import FIXTURES, READERS, contents, unpack
+from release_surface import RELEASES
 
-from heursched_env import Schedule, TauDataset
+from heursched_env import Controller, Schedule, TauDataset
 from heursched_env.data import read_recording
 
+CONTENTS = {version: json.loads((FIXTURES / version / "contents.json").read_text()) for version in RELEASES}
 BENCHMARK = "benchmark gisp --agents ucb,ppo --seeds 1 --steps 256 --out benchmark"
 BENCHMARK += " --set ppo.envs=8 --set ppo.rollout=8 --set ppo.width=8 --set ppo.checkpoint=policy.npz"
 
+every_release = pytest.mark.parametrize("version", RELEASES)
+first_release = pytest.mark.parametrize("version", RELEASES[:1])
+later_releases = pytest.mark.parametrize("version", RELEASES[1:])
+
 
 @pytest.fixture(autouse=True)
-def folders(tmp_path, monkeypatch):
-    """Unpack what make_folders.sh made, as if it had been made here."""
-    with zipfile.ZipFile(Path(__file__).parent / "fixtures" / "0.1.0" / "folders.zip") as archive:
-        archive.extractall(tmp_path)
-    for path in tmp_path.rglob("*.json"):
-        path.write_text(path.read_text("utf-8").replace("<root>", str(tmp_path.resolve())), "utf-8")
+def folders(version, tmp_path, monkeypatch):
+    unpack(version, tmp_path)
     monkeypatch.chdir(tmp_path)
 
 
@@ -43,24 +47,56 @@ def solving_times(path):
     return {(run["instance"], run["setting"]): run["seconds"] for run in read(path)["runs"]}
 
 
-@pytest.mark.parametrize("folder", ["benchmark", "run"])
+def assert_holds(current, released):
+    """A later release may read further keys, and another processor may round differently."""
+    if isinstance(released, dict):
+        for key, value in released.items():
+            assert_holds(current[key], value)
+    elif isinstance(released, list):
+        for pair in zip(current, released, strict=True):
+            assert_holds(*pair)
+    else:
+        assert current == (pytest.approx(released, rel=1e-9) if isinstance(released, float) else released)
+
+
+@pytest.mark.parametrize(("version", "pattern"), [(version, key) for version in RELEASES for key in CONTENTS[version]])
+def test_a_file_holds_the_values_that_its_release_read(version, pattern):
+    assert {key for stored in CONTENTS.values() for key in stored} == set(READERS)
+    assert_holds(contents(pattern), CONTENTS[version][pattern])
+
+
+@later_releases
+def test_pickled_envs_go_on_as_they_did():
+    for pickled, expected in pickle.loads(Path("envs.pickle").read_bytes()):
+        env = pickle.loads(pickled)
+        observations, rewards, *rest, info = env.step(env.unwrapped.action_masks().argmax(axis=-1))
+        np.testing.assert_allclose(observations, expected[0], rtol=1e-6)
+        np.testing.assert_allclose(rewards, expected[1], rtol=1e-10)
+        np.testing.assert_equal(rest, list(expected[2:4]))
+        assert info.keys() == expected[4].keys()
+
+
+@pytest.mark.parametrize(("version", "folder"), [("0.1.0", "run"), ("0.2.0", "benchmark"), ("0.2.0", "tune")])
 def test_a_folder_gets_its_report(cli, folder):
     succeeds(cli, f"report {folder}")
     assert "<table" in Path(folder, "report.html").read_text("utf-8")
 
 
-def test_a_killed_recording_goes_on_from_its_journal(cli):
+@pytest.mark.parametrize(("version", "heuristics"), [("0.1.0", "coefdiving"), ("0.2.0", "jump")])
+def test_a_killed_recording_goes_on_from_its_journal(cli, heuristics):
     finished = outputs("collect/*.parquet")
     (journal,) = Path("collect").glob("*.journal")
     first_node = json.loads(journal.read_text().splitlines()[0])["node"]
-    succeeds(cli, "collect instances --heuristics fracdiving,coefdiving,rins --max-nodes 6 --out collect")
+    instances = " ".join(map(str, sorted(Path("instances").iterdir())[:2]))
+    succeeds(cli, f"collect {instances} --heuristics fracdiving,{heuristics},rins --max-nodes 6 --out collect")
     assert finished.items() < outputs("collect/*.parquet").items()
     _, resumed = read_recording("collect")
     assert len(resumed.nodes) > 2
     assert [call.seconds for call in resumed.nodes[0].calls] == [call["seconds"] for call in first_node["calls"]]
-    assert TauDataset.load("collect").heuristics == ("coefdiving", "fracdiving", "rins")
+    assert set(TauDataset.load("collect").heuristics) == {heuristics, "fracdiving", "rins"}
 
 
+@first_release
 def test_a_benchmark_trains_only_what_is_missing(cli):
     before = {row["name"]: row for row in read("benchmark/benchmark.json")["rows"]}
     next(Path("benchmark/trainings").glob("greedy*")).unlink()
@@ -73,22 +109,31 @@ def test_a_benchmark_trains_only_what_is_missing(cli):
         assert (after[name]["seconds"] == row["seconds"]) == (name != "greedy")
 
 
+@first_release
 def test_a_checkpoint_trains_on(cli):
     line = "train gisp --agent ppo --steps 320 --out more.json --json"
     line += " --set envs=8 --set rollout=8 --set width=8 --set checkpoint=policy.npz"
     assert cli(*line.split()).json["steps"] == 320 - 256
 
 
-def test_an_evaluation_solves_only_what_is_missing(cli):
+@pytest.mark.parametrize(
+    ("version", "arguments"),
+    [
+        ("0.1.0", "instances --schedule mine.json"),
+        ("0.2.0", "instances/gisp-s3-000-n100.lp --schedule controller.npz --schedule run"),
+    ],
+)
+def test_an_evaluation_solves_only_what_is_missing(cli, arguments):
     before = solving_times("evaluate/evaluation.json")
-    next(Path("evaluate/runs").glob("*-000-*-mine-*")).unlink()
-    del before["gisp-s3-000-n100.lp", "mine"]
+    next(Path("evaluate/runs").glob("*-000-*-default-*")).unlink()
+    del before["gisp-s3-000-n100.lp", "default"]
     finished = outputs("evaluate/runs/*.json")
-    succeeds(cli, "evaluate instances --schedule mine.json --time-limit 1 --out evaluate")
+    succeeds(cli, f"evaluate {arguments} --time-limit 1 --out evaluate")
     assert finished.items() < outputs("evaluate/runs/*.json").items()
     assert before.items() < solving_times("evaluate/evaluation.json").items()
 
 
+@every_release
 def test_a_run_that_was_killed_in_its_last_stage_keeps_its_work(cli):
     jobs = ("run/recording/*.parquet", "run/offline/trainings/*.json", "run/race/runs/*.json", "run/live/runs/*.json")
     before = solving_times("run/live/evaluation.json")
@@ -101,3 +146,31 @@ def test_a_run_that_was_killed_in_its_last_stage_keeps_its_work(cli):
     assert finished.items() < outputs(*jobs).items()
     assert before.items() < solving_times("run/live/evaluation.json").items()
     assert Schedule.load("run/schedule.json") == schedule
+
+
+@later_releases
+def test_a_finished_tuning_keeps_its_winner_and_solves_nothing(cli):
+    finished = outputs("tune/stages/*/**/*.*")
+    winner = read("tune/winner.json")
+    succeeds(cli, "tune instances --time-limit 0.5 --budget 80 --out tune --jobs 1")
+    assert outputs("tune/stages/*/**/*.*") == finished
+    assert read("tune/winner.json") == winner
+
+
+@later_releases
+def test_a_recording_of_solves_records_only_what_is_missing(cli):
+    next(Path("solves/passes").glob("*-002-*")).unlink()
+    finished = outputs("solves/passes/*.parquet")
+    succeeds(cli, "record-solves instances --budget 1.5 --heuristics jump,fracdiving,rins --out solves")
+    assert finished.items() < outputs("solves/passes/*.parquet").items()
+
+
+@later_releases
+def test_a_benchmark_of_controllers_ranks_alike_and_loses_no_controller(cli):
+    before = read("controllers/controllers.json")["standings"]
+    stored = {path.read_bytes() for path in Path("controllers").rglob("*.npz")}
+    succeeds(cli, "benchmark solves --agents greedy,random,bandit --seeds 2 --steps 2000 --out controllers")
+    after = read("controllers/controllers.json")["standings"]
+    assert [row["agent"] for row in after] == [row["agent"] for row in before]
+    assert Controller.load(Path("controllers", after[0]["controller"])).provenance["agent"] == "greedy"
+    assert stored <= {path.read_bytes() for path in Path("controllers").rglob("*.npz")}
