@@ -9,8 +9,9 @@ import numpy as np
 from heursched_env import heuristics as known
 from heursched_env.data.recording import ROOT_PHASE, CallRecord, InstanceRecord, NodeRecord
 from heursched_env.data.tau import TauTable
-from heursched_env.data.trails import Trails, primal_gap
+from heursched_env.data.trails import Trails
 from heursched_env.errors import DataWarning, InputError, unknown
+from heursched_env.gap import primal_gap
 
 RULES = ("near-best", "improving", "feasible")
 LEAST_COST = 1e-7

@@ -6,14 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-def primal_gap(objective: float | None, best: float | None) -> float:
-    """Berthold's primal gap: 0 at the best known value, and 1 with no solution or one of the other sign."""
-    if objective is None or best is None or objective * best < 0:
-        return 1.0
-    difference = abs(objective - best)
-    return 0.0 if difference < 1e-9 else difference / max(abs(objective), abs(best))
-
-
 @dataclass(frozen=True, eq=False)
 class Trails:
     """Times are in units of the instance's mean seconds per call, so that instances weigh alike.

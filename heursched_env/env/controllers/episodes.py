@@ -6,6 +6,7 @@ import numpy as np
 
 from heursched_env.control.observation import Array, History
 from heursched_env.env.controllers.outcomes import BOUND_POINTS, Outcomes, level_of
+from heursched_env.gap import primal_gap
 
 
 class Moves(NamedTuple):
@@ -16,14 +17,6 @@ class Moves(NamedTuple):
     before: Array
     after: Array
     unit: Array
-
-
-def primal_gaps(incumbent: Array, best: Array) -> Array:
-    """`primal_gap` for arrays, with inf for no incumbent."""
-    with np.errstate(invalid="ignore"):
-        distance = np.abs(incumbent - best)
-        gaps = np.fmin(distance / np.maximum(np.maximum(np.abs(incumbent), np.abs(best)), 1e-9), 1.0)
-    return np.where(distance < 1e-9, 0.0, gaps)
 
 
 def _scrambled(key: Array) -> Array:
@@ -72,7 +65,7 @@ class Episodes:
         self.phase[episodes] = 0
         self.incumbent[episodes] = incumbent
         self.bound[episodes] = outcomes.bounds[instances, 0, 0]
-        self.gap[episodes] = primal_gaps(incumbent, outcomes.best[instances])
+        self.gap[episodes] = primal_gap(incumbent, outcomes.best[instances])
         self.seconds[episodes] = 0.0
         self.integral[episodes] = 0.0
         self.mask[episodes] = outcomes.allowed[instances, 0, (incumbent < np.inf).astype(np.intp)]
@@ -123,7 +116,7 @@ class Episodes:
 
         best = outcomes.best[self.instance]
         incumbent = best + self._excess * outcomes.scale[self.instance]
-        gap = primal_gaps(incumbent, best)
+        gap = primal_gap(incumbent, best)
         cost = (self.gap * delay + gap * (seconds - delay)) / horizon
         moves = Moves(action, samples["work"][drawn], self.incumbent, incumbent, outcomes.unit[self.instance])
         self.history.add(*moves)

@@ -14,13 +14,13 @@ from heursched_env.control.acting import heuristics_of
 from heursched_env.control.observation import Array, observation_size
 from heursched_env.control.steering import checked_action
 from heursched_env.data.actions import actions_of, parse_actions
-from heursched_env.data.trails import primal_gap
 from heursched_env.env.controllers.live_process import Solver
 from heursched_env.env.controllers.rendering import render
 from heursched_env.env.controllers.spaces import spaces
 from heursched_env.env.rendering import METADATA, check_mode
 from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath
+from heursched_env.gap import primal_gap
 from heursched_env.instances import find_instances, generate
 from heursched_env.instances.solu import look_up, read_solu
 

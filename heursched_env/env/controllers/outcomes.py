@@ -15,8 +15,8 @@ from heursched_env.control.observation import Array
 from heursched_env.control.protocol import Phase
 from heursched_env.data.actions import WAIT, Action, nearest_action, work_unit
 from heursched_env.data.solves import SolvedInstance, Solves, Step
-from heursched_env.data.trails import primal_gap
 from heursched_env.errors import InputError
+from heursched_env.gap import primal_gap
 
 # A replay does not tell the root from the tree, so its phases end with this one.
 LAST_PHASE = int(Phase.ROOT)
@@ -200,16 +200,13 @@ def _samples(instance: SolvedInstance, number: int, actions: Sequence[Action]) -
 
 
 def _delay(step: Step, best: float) -> float:
-    def gap(objective: float) -> float:
-        return primal_gap(objective if objective < math.inf else None, best)
-
-    drop = gap(step.before) - gap(step.after)
+    current = primal_gap(step.before, best)
+    drop = current - primal_gap(step.after, best)
     if drop <= 0:
         return step.seconds
     delay = 0.0
-    current = gap(step.before)
     for seconds, objective in (*step.found, (step.seconds, step.after)):
-        lower = min(current, gap(objective))
+        lower = min(current, primal_gap(objective, best))
         delay += seconds * (current - lower) / drop
         current = lower
     return min(max(delay, 0.0), step.seconds)

@@ -164,15 +164,3 @@ class Episodes:
         if len(task.nodes) < data.n_nodes and e not in self._subsets:
             self._subsets[e] = data.subset(task.nodes)
         return self._subsets.get(e, data)
-
-    def gains(self, e: int) -> NDArray[np.int64]:
-        """Return how many more nodes each action would solve; 0 if it is masked."""
-        reached = self.state.histogram[e, :, : self.layout.levels].cumsum(axis=1)
-        return np.asarray(reached.ravel() * self.mask(e))
-
-    def added_costs(self, e: int) -> NDArray[np.float64]:
-        """Return what each action would add to the cost of running the whole schedule; inf if it is masked."""
-        price = self.tables.price[self._tasks[e].dataset]
-        chosen = self.state.chosen[e]
-        paid = np.where(chosen >= 0, price[np.arange(len(chosen)), chosen], 0.0)
-        return np.where(self.mask(e), (price - paid[:, None]).ravel(), np.inf)

@@ -38,11 +38,16 @@ class EpisodeView:
 
     def gains(self) -> NDArray[np.int64]:
         """Per action, how many more nodes it would solve; 0 if it is masked."""
-        return self._episodes.gains(self._index)
+        reached = self._episodes.state.histogram[self._index, :, : self.layout.levels].cumsum(axis=1)
+        return np.asarray(reached.ravel() * self._episodes.mask(self._index))
 
     def added_costs(self) -> NDArray[np.float64]:
         """Per action, what it would add to the cost of running the whole schedule; inf if it is masked."""
-        return self._episodes.added_costs(self._index)
+        state = self._episodes.state
+        price = self._episodes.tables.price[state.episode["dataset"][self._index]]
+        chosen = state.chosen[self._index]
+        paid = np.where(chosen >= 0, price[np.arange(len(chosen)), chosen], 0.0)
+        return np.where(self._episodes.mask(self._index), (price - paid[:, None]).ravel(), np.inf)
 
     def entry(self, action: int) -> Entry:
         """The heuristic and limit that an action stands for. The limit is 0 at a level that the heuristic lacks."""

@@ -11,7 +11,7 @@ from typing import Any
 from heursched_env.control.controller import Controller
 from heursched_env.control.protocol import Strategy
 from heursched_env.data.formats.solves_file import write_solves
-from heursched_env.data.solves import SPLITS
+from heursched_env.data.tau import SPLITS
 from heursched_env.env.controllers.outcomes import tabulate
 from heursched_env.env.controllers.replay import Source, load_recordings
 from heursched_env.errors import InputError

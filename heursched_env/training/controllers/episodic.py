@@ -1,16 +1,12 @@
 """Policies that may remember what happened earlier in their episode, as recurrent ones do."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from heursched_env.control.acting import heuristics_of
 from heursched_env.control.observation import Array
 from heursched_env.control.protocol import Strategy
-from heursched_env.control.steering import Steering
-from heursched_env.data.actions import Action
+from heursched_env.control.steering import PolicyStrategy, Steering
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import Outcomes
 from heursched_env.env.controllers.playing import play
@@ -20,17 +16,8 @@ from heursched_env.training.agent import begin_episode
 
 
 @dataclass(frozen=True)
-class Episodic:
+class Episodic(PolicyStrategy):
     """A `PolicyStrategy` whose policy begins anew with each solve, and may be a model of Stable-Baselines3."""
-
-    policy: Any
-    actions: Sequence[Action]
-    horizon: float | None
-
-    @property
-    def heuristics(self) -> tuple[str, ...]:
-        """The heuristics of its actions."""
-        return heuristics_of(self.actions)
 
     def chooser(self, seed: int) -> Steering:
         """A chooser for a new solve. A model draws its actions, as it did in training."""
