@@ -13,14 +13,14 @@ from dataclasses import asdict
 from pathlib import Path
 
 from heursched_agents.ppo import PPO
+from heursched_env.evaluation.results import read_result
+from heursched_env.evaluation.solu import read_solu
 
 from heursched_env import Schedule, TauDataset, __version__
 from heursched_env.data import read_recording
 from heursched_env.data.journal import Journal
 from heursched_env.data.recording import NodeRecord
 from heursched_env.evaluation import Problem, Training
-from heursched_env.evaluation.results import read_result
-from heursched_env.evaluation.solu import read_solu
 from heursched_env.experiment import load_config
 
 FIXTURES = Path(__file__).parent / "fixtures"

@@ -1,7 +1,10 @@
 """What each release wrote still opens with the same values, and its folders resume without redoing a finished job."""
 
+import io
 import json
 import pickle
+import re
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +66,18 @@ def assert_holds(current, released):
 def test_a_file_holds_the_values_that_its_release_read(version, pattern):
     assert {key for stored in CONTENTS.values() for key in stored} == set(READERS)
     assert_holds(contents(pattern), CONTENTS[version][pattern])
+
+
+@every_release
+def test_no_fixture_names_the_folder_in_which_it_was_made(version):
+    def texts(source):
+        with zipfile.ZipFile(source) as archive:
+            for name in archive.namelist():
+                data = archive.read(name)
+                yield from texts(io.BytesIO(data)) if name.endswith(".npz") else [data.replace(b"\0", b"")]
+
+    stored = [*texts(FIXTURES / version / "folders.zip"), json.dumps(CONTENTS[version]).encode()]
+    assert re.findall(rb"/(?:tmp|home|root|work|Users)/[\w./-]*", b"\n".join(stored)) == []
 
 
 @later_releases

@@ -39,9 +39,8 @@ def test_each_row_leads_straight_to_a_file():
 
 
 def test_a_class_keeps_its_identity():
-    from heursched_env.env.vector import HeurSchedVectorEnv as Imported
-
     from heursched_env.env import single
+    from heursched_env.env.vector import HeurSchedVectorEnv as Imported
 
     assert single is sys.modules[HeurSchedEnv.__module__]
     assert single.__spec__.name == HeurSchedEnv.__module__
