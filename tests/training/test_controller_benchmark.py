@@ -12,6 +12,7 @@ from support import FIXTURES
 from toy_solves import toy_solves
 
 from heursched_env import Controller, InputError, Schedule
+from heursched_env.control import ACTION_FEATURES, SOLVE_FEATURES, Network
 from heursched_env.data.formats.solves_file import write_solves
 from heursched_env.report.folder import Results
 from heursched_env.report.offline_tables import standings_table
@@ -99,6 +100,17 @@ def test_a_row_holds_the_scores_of_the_file_that_it_names():
     assert row["integral"] == pytest.approx(np.mean(own))
     assert row["ratio"] == pytest.approx(np.mean(np.divide(own, reference)))
     assert row["ratios"][0] > row["ratios"][1] == pytest.approx(row["ratio"])
+
+
+def test_a_network_that_is_built_from_public_names_gets_a_file():
+    def favouring_graph(task):
+        bias = np.array([10.0 * (action.heuristic in ("jump", "graph@0.6")) for action in task.outcomes.actions])
+        return Network.linear(bias, np.zeros((len(SOLVE_FEATURES), len(bias))), np.zeros(len(ACTION_FEATURES)))
+
+    _, rows = run([BySeed((favouring_graph,)), "random"])
+    row = rows["test_controller_benchmark:BySeed"]
+    assert Controller.load(Path("out", row["controller"])).rule.bias.max() == 10
+    assert row["ratio"] < rows["random"]["ratio"]
 
 
 def test_an_agent_that_fails_in_any_seed_or_way_costs_only_its_own_row():
