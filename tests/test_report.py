@@ -57,6 +57,7 @@ def test_damaged_or_newer_results_are_one_line(cli, folder, text, cause):
 def test_names_in_any_script_are_drawn_without_empty_boxes(cli, folder):
     path = folder / "live" / "evaluation.json"
     path.write_text(path.read_text("utf-8").replace('"control"', '"調度 é"'), "utf-8")
+    shutil.rmtree(folder / "offline")  # none of its figures shows that name
     outcome = cli("report", folder)
     assert (outcome.status, outcome.err) == (0, "")  # matplotlib warns of each glyph that it lacks
     assert "調度 é" in (folder / "report.html").read_text("utf-8")

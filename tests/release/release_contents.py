@@ -8,6 +8,7 @@ import hashlib
 import json
 import pkgutil
 import tempfile
+import tomllib
 import zipfile
 from dataclasses import asdict
 from pathlib import Path
@@ -75,6 +76,12 @@ def checkpoint(path):
     return str(PPO(policy=str(path)).train(Problem(TauDataset.load("run/dataset.parquet")), 0).schedule)
 
 
+def config(path):
+    """The keys that the file sets. The defaults of the others may improve."""
+    loaded = load_config(path).model_dump(mode="json")
+    return {name: {key: loaded[name][key] for key in keys} for name, keys in tomllib.loads(path.read_text()).items()}
+
+
 def result(path):
     """All of it counts, apart from the folder in which it was unpacked."""
     text = json.dumps(read_result(path), sort_keys=True).replace(str(Path.cwd()), "<root>")
@@ -90,7 +97,7 @@ def progress(path):
 READERS = {
     "run/schedule.json": lambda path: Schedule.load(path).to_dict(),
     "mine.json": lambda path: Schedule.load(path).to_dict(),
-    "run.toml": lambda path: load_config(path).model_dump(mode="json", exclude_unset=True),
+    "run.toml": config,
     "collect/*.parquet": recording,
     "collect/*.journal": journal,
     "run/dataset.parquet": lambda path: table(TauDataset.load(path)),

@@ -25,7 +25,7 @@ later_releases = pytest.mark.parametrize("version", RELEASES[1:])
 
 
 @pytest.fixture(autouse=True)
-def folders(version, tmp_path, monkeypatch):
+def folders(version, tmp_path, monkeypatch, undrawn, inline_jobs):
     unpack(version, tmp_path)
     monkeypatch.chdir(tmp_path)
 
