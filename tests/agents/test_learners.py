@@ -1,4 +1,5 @@
 import os
+import pickle
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ from support import FIXTURES, INF, random_dataset
 
 from heursched_agents.schedules.bandits import UCB, Arms, Exp3, Thompson
 from heursched_agents.schedules.checkpoint import Checkpoint
+from heursched_agents.schedules.greedy import trim
 from heursched_agents.schedules.linucb import Ridge
 from heursched_agents.schedules.ppo import PPO
 from heursched_agents.schedules.search import Search
@@ -102,32 +104,35 @@ def test_checkpoint_format_1_opens_and_a_damaged_or_pickled_one_does_not(tmp_pat
             Checkpoint.load(tmp_path / name)
 
 
-def test_smac_improves_on_its_default_and_leaves_no_files(tmp_path, monkeypatch):
+FIRST_TRIALS = """
+import os, pickle, sys
+from heursched_agents.schedules import smac
+
+def trim(schedule, problem, trim=smac.trim, tried=[]):
+    print(schedule, flush=True)
+    tried.append(schedule)
+    return trim(schedule, problem) if len(tried) < 12 else os._exit(0)
+
+smac.trim = trim
+smac.SMAC(trials=16).train(pickle.load(sys.stdin.buffer), 0)
+"""
+
+
+def test_smac_improves_on_its_default_leaves_no_files_and_tries_the_same_in_every_process(tmp_path, monkeypatch):
     pytest.importorskip("smac")
     monkeypatch.chdir(tmp_path)
     data = TauDataset.from_arrays(DATA.tau, costs=[9, 5, 1, 1, 1])  # the default order starts with the dearest
-    few, more = (train(Problem(data, 0.6), "smac", settings={"trials": trials}).schedule for trials in (2, 16))
+    few = train(Problem(data, 0.6), "smac", settings={"trials": 2}).schedule
+    tried = []
+    monkeypatch.setattr("heursched_agents.schedules.smac.trim", lambda *pair: tried.append(str(pair[0])) or trim(*pair))
+    more = train(Problem(data, 0.6), "smac", settings={"trials": 16}).schedule
     assert excess(data, more, 0.6) < excess(data, few, 0.6) / 2
     assert not list(tmp_path.iterdir())
 
-
-def test_smac_tries_the_same_schedules_in_every_process():
-    pytest.importorskip("smac")
-    script = """
-from heursched_agents.schedules import smac
-from heursched_env import TauDataset
-from heursched_env.training import Problem
-
-trim = smac.trim
-smac.trim = lambda schedule, problem: print(schedule) or trim(schedule, problem)
-smac.SMAC(trials=12).train(Problem(TauDataset.load("fcmnf", split="validation")), 0)
-"""
-    first, second = (
-        subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed})
-        for seed in "12"
-    )
-    assert len(first.splitlines()) >= 12
-    assert first == second
+    other_hashes = {"PYTHONHASHSEED": "2" if os.environ.get("PYTHONHASHSEED") == "1" else "1", "TMPDIR": str(tmp_path)}
+    command = [sys.executable, "-c", FIRST_TRIALS]
+    output = subprocess.check_output(command, input=pickle.dumps(Problem(data, 0.6)), env=os.environ | other_hashes)
+    assert output.decode().splitlines() == tried[:12]
 
 
 @pytest.mark.parametrize(
