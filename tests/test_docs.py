@@ -18,7 +18,7 @@ LOADERS = {"toml": config.load_config, "json": Schedule.load, "csv": TauDataset.
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_work_and_the_links_lead_somewhere(page, cli, tmp_path):
+def test_the_examples_work_and_the_links_lead_somewhere(page, cli, tmp_path, undrawn, inline_jobs):
     text = page.read_text("utf-8")
     names = {"__name__": "__main__"}
     for kind, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
