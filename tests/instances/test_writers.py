@@ -6,7 +6,7 @@ import pytest
 from support import FIXTURES, ROOT
 
 from heursched_env import DataWarning, InputError
-from heursched_env.scip.models import read_model, user_names
+from heursched_env.scip.problem.models import read_model, user_names
 
 pytestmark = pytest.mark.filterwarnings("error::heursched_env.DataWarning")
 

@@ -14,7 +14,7 @@ import heursched_env.integrations.cvxpy
 import heursched_env.integrations.pulp
 import heursched_env.integrations.pyomo
 from heursched_env.instances import generate
-from heursched_env.scip.models import read_model
+from heursched_env.scip.problem.models import read_model
 
 
 @dataclass

@@ -13,17 +13,12 @@ from heursched_env.env.schedules.observation import Layout
 from heursched_env.env.schedules.rewards import Reward, Step
 from heursched_env.env.schedules.tables import build_tables
 from heursched_env.env.schedules.tasks import Source, Task, Tasks
+from heursched_env.env.vector import check_count
 from heursched_env.errors import InputError, unknown
 from heursched_env.schedule import Entry, Schedule
 
 REWARDS = ("ratio", "objective", "integral")
 Observations = NDArray[np.float32]
-
-
-def check_count(name: str, value: object) -> None:
-    """Refuse an argument that is neither None nor a whole number of at least 1."""
-    if value is not None and (not isinstance(value, int | np.integer) or value < 1):
-        raise InputError(f"{name} must be a whole number of at least 1, not {value!r}")
 
 
 class Episodes:
@@ -42,7 +37,6 @@ class Episodes:
         split: str | None = None,
         prune: bool = False,
     ) -> None:
-        check_count("num_envs", count)
         check_count("max_length", max_length)
         check_count("max_steps", max_steps)
         if not callable(reward) and reward not in REWARDS:
@@ -170,15 +164,3 @@ class Episodes:
         if len(task.nodes) < data.n_nodes and e not in self._subsets:
             self._subsets[e] = data.subset(task.nodes)
         return self._subsets.get(e, data)
-
-    def gains(self, e: int) -> NDArray[np.int64]:
-        """Return how many more nodes each action would solve; 0 if it is masked."""
-        reached = self.state.histogram[e, :, : self.layout.levels].cumsum(axis=1)
-        return np.asarray(reached.ravel() * self.mask(e))
-
-    def added_costs(self, e: int) -> NDArray[np.float64]:
-        """Return what each action would add to the cost of running the whole schedule; inf if it is masked."""
-        price = self.tables.price[self._tasks[e].dataset]
-        chosen = self.state.chosen[e]
-        paid = np.where(chosen >= 0, price[np.arange(len(chosen)), chosen], 0.0)
-        return np.where(self.mask(e), (price - paid[:, None]).ravel(), np.inf)
