@@ -145,6 +145,8 @@ MOVED = {
     "heursched_env.scip.extraction:compile_kernels": "heursched_env.scip.kernels:load",
     "heursched_env.scip.fork": "heursched_env.scip.recording.fork",
     "heursched_env.scip.heuristics.building:compile_kernels": "heursched_env.scip.kernels:load",
+    "heursched_env.scip.heuristics.reduction": "heursched_env.scip.problem.reduction",
+    "heursched_env.scip.heuristics.slacks": "heursched_env.scip.problem.slacks",
     "heursched_env.scip.hooks": "heursched_env.scip.bindings.hooks",
     "heursched_env.scip.lns": "heursched_env.scip.heuristics.lns",
     "heursched_env.scip.lns:Search": "heursched_env.scip.heuristics.lns:SubMipWatcher",

@@ -21,6 +21,7 @@ CONSTANTS = {
     **{f"SCIP_{name}": getattr(capi, name) for name in ("OKAY", "LPERROR", "DIDNOTRUN", "DELAYED", "CUTOFF")},
     **{f"SCIP_{name}": getattr(capi, name) for name in ("PROPTIMING_BEFORELP", "DIVECONTEXT_SCHEDULER")},
     **{f"SCIP_{name}": getattr(capi, name) for name in ("PROPTIMING_DURINGLPLOOP", "VARTYPE_INTEGER")},
+    **{f"SCIP_{name}": value for name, value in vars(capi).items() if name.startswith(("LPPAR", "OBJSEN", "PRICING"))},
     "SCIP_VARTYPE_CONTINUOUS": capi.VARTYPE_CONTINUOUS,
     "SCIP_EVENTTYPE_PRESOLVEROUND": capi.PRESOLVEROUND,
     "offsetof(SCIP_STAT, maxdepth)": capi.STAT_MAXDEPTH,

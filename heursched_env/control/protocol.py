@@ -37,6 +37,7 @@ class View:
         nonzeros: The size of the problem as it was given.
         can_run: Says whether a heuristic has what it needs right now.
         sweep: The work of going through the whole problem once, as a round of presolving does; 0 if unknown.
+        presolve: The work that presolving the problem is likely to take; 0 if unknown.
     """
 
     phase: Phase
@@ -49,6 +50,7 @@ class View:
     nonzeros: int
     can_run: Callable[[str], bool]
     sweep: float = 0.0
+    presolve: float = 0.0
 
 
 class Request(NamedTuple):

@@ -45,6 +45,10 @@ def _neighbourhood(name: str, needs: tuple[str, ...] = (INCUMBENT,), weight: flo
     )
 
 
+def _fixing(name: str, runner: str, limit: int, weight: float) -> Descriptor:
+    return Descriptor(name, group="fixing", unit="tries", runner=f"{_PACKAGE}.fixing:{runner}", limit=limit, weight=weight)
+
+
 BUILT_IN = (
     _diver("farkasdiving", "FarkasDiver", weight=0.3),
     _diver("conflictdiving"),
@@ -71,4 +75,8 @@ BUILT_IN = (
     _neighbourhood("random", weight=0.5),
     _neighbourhood("cluster"),
     _neighbourhood("rounding", needs=(LP,), weight=0.5),
+    _fixing("propagate", "Propagate", limit=5, weight=0.05),
+    _fixing("lpfix", "LpFix", limit=5, weight=0.2),
+    _fixing("complete", "Complete", limit=1, weight=2.0),
+    Descriptor("repair", group="fixing", unit=SUB_MIP_NODES, runner=f"{_PACKAGE}.neighbourhoods:Repair", limit=200, sizes=(0.1, 0.3, 0.6)),
 )

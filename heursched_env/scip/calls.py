@@ -80,11 +80,13 @@ class Caller:
         """Whether the heuristic has what it needs now. A built-in one needs an integer variable that is not fixed."""
         self._notice_new_solve()
         descriptor = registry.find(name)
+        is_own = descriptor.name in _BUILT_IN and not descriptor.scip_plugin
+        has_lp = self.solver.has_relaxed_solution if is_own else self.has_open_lp
         return (
             descriptor.name not in self.dropped
             and api().getStage(self.scip) in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING)
             and (registry.INCUMBENT not in descriptor.needs or bool(api().getBestSol(self.scip)))
-            and (registry.LP not in descriptor.needs or self.has_open_lp())
+            and (registry.LP not in descriptor.needs or has_lp())
             and (descriptor.name not in _BUILT_IN or self.solver.has_discrete_choice())
             and self._guarded(name, lambda name: self.heuristic(name).can_run(), False)
         )

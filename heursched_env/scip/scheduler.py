@@ -194,13 +194,14 @@ class Scheduler(pyscipopt.Heur):
         return View(
             phase=phase,
             incumbent=solver.best_value(),
-            bound=solver.signed(self._model.getDualbound()),
+            bound=solver.bound(),
             work=self._meter.work(),
             lp_iterations=self._meter.lp_iterations(),
             seconds=self._model.getSolvingTime(),
             fractional=capi.api().getNLPBranchCands(solver.scip) if solver.has_open_lp() else 0,
             nonzeros=self._nonzeros,
             sweep=solver.prices.sweep,
+            presolve=solver.prices.presolve,
             can_run=self._can_run,
         )
 

@@ -16,7 +16,7 @@ from heursched_env.errors import HeuristicWarning, InputError
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import Pointer, api
 from heursched_env.scip.bindings.hooks import NAME, hooks_of
-from heursched_env.scip.problem.extraction import Extract, extract
+from heursched_env.scip.problem.extraction import Extract, extract, global_bounds
 from heursched_env.scip.problem.matrix import Matrix, Reals
 from heursched_env.scip.work import Prices
 
@@ -45,6 +45,8 @@ class Solver:
         self._extract: Extract | None = None
         self._prices: Prices | None = None
         self._discrete: bool | None = None
+        self._relaxed: Reals | None = None
+        self._bound = (0, -math.inf)
         self._shared: dict[Any, Any] = {}
         self._warned: set[tuple[int, str]] = set()
 
@@ -67,6 +69,10 @@ class Solver:
         self._prices = self._prices or Prices.at(self.scip)
         return self._prices
 
+    def bounds(self) -> tuple[Reals, Reals]:
+        """The bounds as they stand now, in new arrays. Those of `matrix` are the ones that it was made with."""
+        return global_bounds(self.extract.variables, self.model.infinity())
+
     def _forget_if_changed(self) -> None:
         c = api()
         scip = self.scip
@@ -78,6 +84,12 @@ class Solver:
             self._extract = None
             self._prices = None
             self._discrete = None
+            self._relaxed = None
+
+    def has_matrix(self) -> bool:
+        """Whether `matrix` has been made already for the problem as it stands."""
+        self._forget_if_changed()
+        return self._extract is not None
 
     def shared(self, kind: Callable[[], Shared]) -> Shared:
         """One object of this class that all heuristics of the model share."""
@@ -107,6 +119,27 @@ class Solver:
     def lp_solution(self) -> Reals | None:
         """The LP solution of the current node; `None` unless `has_open_lp`."""
         return self._values(None) if self.has_open_lp() else None
+
+    def has_relaxed_solution(self) -> bool:
+        """Whether `relaxed_solution` would give one."""
+        self._forget_if_changed()
+        return self._relaxed is not None or self.has_open_lp()
+
+    def relaxed_solution(self) -> Reals | None:
+        """`lp_solution`, or where SCIP has none, the one that a heuristic has kept."""
+        self._forget_if_changed()
+        return self._values(None) if self.has_open_lp() else self._relaxed
+
+    def keep_relaxed_solution(self, values: Reals) -> None:
+        """Keep an optimum of the LP relaxation of `matrix`."""
+        objective = api().retransformObj(self.scip, float(self.matrix.objective @ values))
+        self._relaxed = values
+        self._bound = (self.hooks.solves, self.signed(objective))
+
+    def bound(self) -> float:
+        """The dual bound as `signed` gives it, or the value of the relaxed solution that was kept if that is higher."""
+        solve, kept = self._bound
+        return max(self.signed(self.model.getDualbound()), kept if solve == self.hooks.solves else -math.inf)
 
     def incumbent(self) -> Reals | None:
         """The best solution so far; `None` if there is none."""
@@ -138,6 +171,10 @@ class Solver:
     def stopped(self) -> bool:
         """Whether the solve has been interrupted or has reached a limit."""
         return bool(api().isStopped(self.scip))
+
+    def seconds_left(self) -> float:
+        """What `limits/time` leaves."""
+        return float(max(0.0, self.model.getParam("limits/time") - self.model.getSolvingTime()))
 
     def memory_left(self) -> float:
         """The bytes that `limits/memory` leaves for a heuristic, beside SCIP and the matrix."""

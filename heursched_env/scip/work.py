@@ -26,12 +26,14 @@ class Prices:
         lp: Starting an LP solve, with the propagation around it.
         sweep: Going through the whole problem once, as a round of presolving does.
         cuts: One round of cuts at the root, without its LP.
+        presolve: What presolving is likely to take. Most of that is probing the binary variables.
     """
 
     iteration: float
     lp: float
     sweep: float
     cuts: float = 0.0
+    presolve: float = 0.0
 
     @classmethod
     def at(cls, scip: Pointer) -> "Prices":
@@ -44,6 +46,7 @@ class Prices:
             lp=1.2e-4 + 2e-7 * lines + 5e-9 * nonzeros,
             sweep=2e-5 + 5e-6 * lines + 5e-7 * nonzeros,
             cuts=5e-5 * nonzeros**0.75,
+            presolve=7e-6 * nonzeros + 2.5e-4 * min(c.getNBinVars(scip), 10_000 + nonzeros / 100),
         )
 
 

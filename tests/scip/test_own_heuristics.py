@@ -12,7 +12,7 @@ from support import ROOT
 from heursched_env import InputError, Policy, Schedule, TauDataset, heuristics
 from heursched_env.scip import Caller, attach
 from heursched_env.scip.heuristics import jump_kernel
-from heursched_env.scip.heuristics.slacks import fold
+from heursched_env.scip.problem.slacks import fold
 from heursched_env.scip.problem.models import read_model
 
 ONCE = Policy(effort=0, patience=0)

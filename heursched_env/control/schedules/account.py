@@ -1,36 +1,65 @@
-"""How much work an adaptive schedule may spend: more while its heuristics pay, and less and less once they do not."""
+"""How much work an adaptive schedule may spend: more while its heuristics pay, and less and less once they do not.
+
+SCIP's next step competes on the same terms. Before the first LP, a call has to close the gap about as fast as presolving
+and that LP are expected to. After it, SCIP keeps its turn while its rounds close the gap faster than the calls do.
+"""
 
 import math
 
-from heursched_env.control.protocol import Call, Phase, View
-from heursched_env.gap import relative_gap
+from heursched_env.control.protocol import Call, Phase, View, relative_gap
 from heursched_env.schedule import Policy
 
 # A call that closes this share of the gap between incumbent and bound earns the full patience.
 WORTHWHILE = 0.02
-# Work before the first LP, in typical calls per unit of patience. More would only delay the heuristics that need an LP.
-BEFORE_LP = 0.5
-# Each call that improves the incumbent by the share STRIDE adds PER_STRIDE to that.
-STRIDE = 0.05
-PER_STRIDE = 0.15
-# What presolve is expected to take, in sweeps.
-PRESOLVE = 10.0
+# Calls may delay SCIP's next step before the first LP by this share of its work, and presolving by a moment more.
+BEFORE_LP = 0.6
+MOMENT = 0.2
+# There, a call that closed the whole gap would earn this multiple of that work.
+EARNINGS = 2.0
+FIRST_LP_SWEEPS = 8.0
+# SCIP keeps its turn only if, at its pace, it would close this share of the gap in as long again as the solve has taken.
+BRISK = 0.5
 # A solve that SCIP ends within this much work needs no heuristic, and within the next figure none but a dive.
 TINY = 0.008
 GRACE = 0.05
 # What the first call has to set up, and the least that any call takes beside a share of a sweep.
 SET_UP = 0.02
 LEAST_CALL = 0.003
+# For a view that knows only the nonzeros, as that of a replay does.
+SWEEP_PER_NONZERO = 2e-6
+PRESOLVE_SWEEPS = 10.0
+
+
+def sweep_of(view: View) -> float:
+    """`view.sweep`, or a guess at it."""
+    return view.sweep or SWEEP_PER_NONZERO * view.nonzeros
 
 
 def typical_work(view: View, spent: float) -> float:
     """The work that a call should take: more for a larger problem, and more as the solve gets longer."""
-    return max(LEAST_CALL, 6e-4 * math.sqrt(view.nonzeros), 0.5 * view.sweep) + 0.02 * (view.work + spent)
+    sweep = sweep_of(view)
+    return max(LEAST_CALL, 0.4 * math.sqrt(sweep), 0.5 * sweep) + 0.02 * (view.work + spent)
+
+
+def _next_step(view: View) -> float:
+    """The work that SCIP is likely to do before its next phase; 0 once it has an LP solution."""
+    if view.phase == Phase.START:
+        return view.presolve or PRESOLVE_SWEEPS * sweep_of(view)
+    return FIRST_LP_SWEEPS * sweep_of(view) if view.phase == Phase.PRESOLVED else 0.0
 
 
 def _expected(view: View) -> float:
     """The work that SCIP has done, or is sure to do next."""
-    return view.work + (PRESOLVE * view.sweep if view.phase == Phase.START else 0.0)
+    return view.work + (_next_step(view) if view.phase == Phase.START else 0.0)
+
+
+def _closed(before: View, after: View) -> float:
+    """The share of the gap between incumbent and bound that has gone from one view to the next."""
+    if before.incumbent == math.inf:
+        return float(after.incumbent < math.inf)
+    if math.isinf(before.bound):
+        return relative_gap(before.incumbent, after.incumbent)
+    return min(1.0, max(0.0, 1 - (after.incumbent - after.bound) / max(before.incumbent - before.bound, 1e-9)))
 
 
 class Account:
@@ -38,53 +67,82 @@ class Account:
 
     Attributes:
         spent: The work of all calls so far.
+        credit: What is left to spend.
     """
 
     def __init__(self, policy: Policy) -> None:
         self.spent = 0.0
+        self.credit = 0.0
         self._policy = policy
-        self._credit = 0.0
         self._view: View | None = None
         self._spent_in_vain = 0.0
         self._work_at_gain = 0.0
-        self._strides = 0.0
+        self._last_call = 0.0
+        self._own_pace = 0.0
+        self._scips_pace: float | None = None
 
     def update(self, view: View) -> None:
-        """Credit what SCIP has done since the last view."""
-        if self._view is not None:
-            self._credit += self._rate() * (view.work - self._view.work)
-            if view.incumbent < self._view.incumbent:
-                self._earn(self._view.incumbent, view)
-        self._view = view
+        """Credit what SCIP and the last call have done since the last view."""
+        before, self._view = self._view, view
+        if view.phase < Phase.ROOT:
+            self._update_before_lp(before, view)
+        elif before is not None and before.phase >= Phase.ROOT:
+            self._update_paces(before, view)
+            self.credit += self._rate() * (view.work - before.work)
+            if view.incumbent < before.incumbent:
+                self._earn(before.incumbent, view)
+        self._last_call = 0.0
+
+    def _update_before_lp(self, before: View | None, view: View) -> None:
+        step = _next_step(view)
+        allowance = min(BEFORE_LP * step + MOMENT * (view.phase == Phase.START), self.share())
+        if before is None or before.phase != view.phase:
+            self.credit = allowance
+        elif view.incumbent < before.incumbent:
+            self.credit = min(2 * allowance, self.credit + EARNINGS * step * _closed(before, view))
+
+    def _update_paces(self, before: View, view: View) -> None:
+        if self._last_call:
+            self._own_pace += 0.3 * (_closed(before, view) / self._last_call - self._own_pace)
+        elif view.work > before.work:
+            pace = _closed(before, view) / (view.work - before.work)
+            self._scips_pace = pace if self._scips_pace is None else (pace + self._scips_pace) / 2
 
     def refill(self) -> None:
         """Start afresh with the full patience, as after an improvement."""
         assert self._view is not None
-        self._credit = self._full(self._view)
+        self.credit = self._full(self._view)
         self._spent_in_vain = 0.0
         self._work_at_gain = self._view.work + self.spent
 
     def charge(self, call: Call) -> None:
         """Draw the call's work."""
         self.spent += call.work
-        self._credit -= call.work
+        self.credit -= call.work
         self._spent_in_vain += call.work
-        if call.gain < 1:
-            self._strides += min(1.0, call.gain / STRIDE)
+        self._last_call = call.work
+
+    def is_scips_turn(self) -> bool:
+        """Whether SCIP's next round at the root promises more than a call. It gets one round to show what it can do."""
+        view = self._view
+        assert view is not None
+        if view.phase != Phase.ROOT or view.incumbent == math.inf:
+            return False
+        pace = self._scips_pace
+        return pace is None or pace > max(self._own_pace, BRISK / (view.work + self.spent))
 
     def wait(self) -> float | None:
         """How much SCIP must work before the next call; `None` if one is due now."""
         view = self._view
         assert view is not None
-        before_lp = self._policy.patience * (BEFORE_LP + PER_STRIDE * self._strides) * typical_work(view, 0.0)
-        if view.phase < Phase.ROOT and self.spent > before_lp:
-            return math.inf
+        if view.phase < Phase.ROOT:
+            return None if self.credit > 0 and self.has_earned_a_start() else math.inf
         if not self.has_earned_a_start():
             return GRACE / 2
-        if self._credit > 0:
+        if self.credit > 0:
             return None
         # Waking up early lets an incumbent of SCIP's own be followed up soon.
-        return min(-self._credit / max(self._rate(), 1e-9), typical_work(view, self.spent)) + 1e-9
+        return min(-self.credit / max(self._rate(), 1e-9), typical_work(view, self.spent)) + 1e-9
 
     def is_tiny(self) -> bool:
         """Whether the solve is so short, as far as it shows yet, that any call would show in its time."""
@@ -95,7 +153,7 @@ class Account:
         """Whether the solve is long enough, as far as it shows yet, to be worth setting up a heuristic for."""
         view = self._view
         assert view is not None
-        return _expected(view) > GRACE and self.share() > SET_UP + 0.1 * view.sweep
+        return _expected(view) > GRACE and self.share() > SET_UP + 0.1 * sweep_of(view)
 
     def share(self) -> float:
         """The most that calls may take in one go, so that they cannot outweigh a short solve."""
@@ -113,6 +171,6 @@ class Account:
         gap = relative_gap(before, view.bound)
         worth = min(1.0, relative_gap(before, view.incumbent) / (WORTHWHILE * max(gap, 1e-9)))
         full = self._full(view)
-        self._credit = max(self._credit, min(full, max(self._credit, 0.0) + worth * full) if full else self._credit)
+        self.credit = max(self.credit, min(full, max(self.credit, 0.0) + worth * full) if full else self.credit)
         self._spent_in_vain *= 1 - worth
         self._work_at_gain += worth * (view.work + self.spent - self._work_at_gain)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from heursched_env import heuristics
 from heursched_env.control.protocol import Call, Phase, Request, View, Wait
-from heursched_env.control.schedules.account import LEAST_CALL, TINY, Account, typical_work
+from heursched_env.control.schedules.account import LEAST_CALL, TINY, Account, sweep_of, typical_work
 from heursched_env.control.schedules.passes import scale_of, scaled_limit
 from heursched_env.schedule import MAX_LIMIT, Entry, Schedule
 
@@ -71,6 +71,7 @@ class Bandit:
         self._opening: deque[Entry] = deque()
         self._phase: Phase | None = None
         self._seen_lp = False
+        self._has_called_with_lp = False
         self._opened = False
         self._waiting = True
         self._scale = 1.0
@@ -127,38 +128,55 @@ class Bandit:
         self._phase = view.phase
 
     def _decide(self, view: View) -> Request | Wait:
-        if self._account.is_tiny():
+        account = self._account
+        if account.is_tiny():
             return Wait(TINY - view.work)
-        typical = typical_work(view, self._account.spent)
+        if self._has_called_with_lp and account.is_scips_turn():
+            return Wait()
+        typical = typical_work(view, account.spent)
         while self._opening:
             entry = self._opening.popleft()
-            # A dive sets nothing up, and SCIP would have made one of its own.
-            affordable = not heuristics.describe(entry.heuristic).has_setup or self._account.has_earned_a_start()
-            if affordable and view.can_run(entry.heuristic):
-                return Request(entry.heuristic, self._grown(entry, view), self._cap(entry, view, typical))
+            if self._can_afford(entry, view) and view.can_run(entry.heuristic):
+                return self._request(entry, view, self._opening_cap(entry, view, typical))
         if self._seen_lp and not self._opened:
             self._opened = True
-            self._account.refill()
-        if (wait := self._account.wait()) is not None:
+            account.refill()
+        if (wait := account.wait()) is not None:
             return Wait(wait)
         arms = [arm for name, arm in self._arms.items() if name not in self._idle]
         arms.sort(key=lambda arm: -self._random.gammavariate(arm.weight + arm.reward, 1.0) / (typical + arm.work))
         for entry in (arm.entry for arm in arms):
             if view.can_run(entry.heuristic):
-                return Request(entry.heuristic, self._grown(entry, view), self._cap(entry, view, typical))
+                return self._request(entry, view, self._cap(entry, view, typical))
         return Wait(typical)
 
-    def _grown(self, entry: Entry, view: View) -> int | None:
+    def _can_afford(self, entry: Entry, view: View) -> bool:
+        if view.phase < Phase.ROOT:
+            return self._account.wait() is None
+        # A dive sets nothing up, and SCIP would have made one of its own.
+        return not heuristics.describe(entry.heuristic).has_setup or self._account.has_earned_a_start()
+
+    def _request(self, entry: Entry, view: View, work: float) -> Request:
         """Limits grow as the solve goes on, so that a long one searches more deeply. Steps grow with the problem."""
+        self._has_called_with_lp = view.phase >= Phase.ROOT
         limit = scaled_limit(entry, self._scale)
-        if limit is None:
-            return None
-        size = view.sweep / STEADY_SWEEP if heuristics.describe(entry.heuristic).unit == "steps" else 1.0
-        return min(MAX_LIMIT, math.ceil(limit * max(1.0, size, (view.work + self._account.spent) / 10)))
+        if limit is not None:
+            size = sweep_of(view) / STEADY_SWEEP if heuristics.describe(entry.heuristic).unit == "steps" else 1.0
+            import os
+            limit *= float(os.environ.get("LIM", 1)) if limit == 50 else 1
+            limit = min(MAX_LIMIT, math.ceil(limit * max(1.0, size, (view.work + self._account.spent) / 10)))
+        return Request(entry.heuristic, limit, work)
+
+    def _opening_cap(self, entry: Entry, view: View, typical: float) -> float:
+        """Before the first LP, each entry may take twice the share of the credit that the one before it could."""
+        if view.phase >= Phase.ROOT:
+            return self._cap(entry, view, typical)
+        return max(LEAST_CALL, self._account.credit * min(1.0, 2.0 ** (1 - len(self._opening))))
 
     def _cap(self, entry: Entry, view: View, typical: float) -> float:
         """A call that runs to its own end, as a dive does, is worth nothing if it is cut short, so it gets more."""
-        cap = min(CAP * typical, max(self._account.share(), LEAST_CALL))
+        most = self._account.credit if view.phase < Phase.ROOT else self._account.share()
+        cap = min(CAP * typical, max(most, LEAST_CALL))
         if entry.limit is None and view.phase >= Phase.ROOT:
             return cap + (3.0 if view.incumbent == math.inf else 0.5) * view.work
         return cap

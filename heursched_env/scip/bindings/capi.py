@@ -31,6 +31,14 @@ PROPTIMING_DURINGLPLOOP = 2
 VARTYPE_INTEGER = 1
 VARTYPE_CONTINUOUS = 3
 DIVECONTEXT_SCHEDULER = 3
+OBJSEN_MINIMIZE = 1
+PRICING_STEEPQSTART = 5
+LPPAR_FROMSCRATCH = 0
+LPPAR_SCALING = 2
+LPPAR_PRESOLVING = 3
+LPPAR_PRICING = 4
+LPPAR_LPITLIM = 10
+LPPAR_LPTILIM = 11
 
 # Byte offsets of the private fields that have no setter. The functions at the end of this module explain each.
 HEUR_EXEC = 88
@@ -166,6 +174,19 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "isLPSolBasic": (_BOOL, _P),
     "isParamFixed": (_BOOL, _P, _STR),
     "isStopped": (_BOOL, _P),
+    "lpiChgBounds": (Retcode, _P, _INT, _P, _P, _P),
+    "lpiCreate": (Retcode, _OUT, _P, _STR, _INT),
+    "lpiFree": (Retcode, _OUT),
+    "lpiGetIterations": (Retcode, _P, C.POINTER(_INT)),
+    "lpiGetSol": (Retcode, _P, _P, _P, _P, _P, _P),
+    "lpiIsIterlimExc": (_BOOL, _P),
+    "lpiIsOptimal": (_BOOL, _P),
+    "lpiIsPrimalInfeasible": (_BOOL, _P),
+    "lpiIsTimelimExc": (_BOOL, _P),
+    "lpiLoadColLP": (Retcode, _P, _INT, _INT, _P, _P, _P, _P, _INT, _P, _P, _P, _INT, _P, _P, _P),
+    "lpiSetIntpar": (Retcode, _P, _INT, _INT),
+    "lpiSetRealpar": (Retcode, _P, _INT, _REAL),
+    "lpiSolveDual": (Retcode, _P),
     "nodeGetDomchg": (_P, _P),
     "paramGetName": (_P, _P),
     "performGenericDivingAlgorithm": (Retcode, _P, _P, _P, _P, C.POINTER(_INT), _BOOL, _LONG, _INT, _REAL, _INT),

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from heursched_env import heuristics
 from heursched_env.heuristics import Descriptor
+from heursched_env.scip.problem.matrix import Reals
 from heursched_env.scip.solver import Solver
 
 SMALLEST_SIZE = 0.005
@@ -73,6 +74,15 @@ class Attempt:
         if objective is not None:
             self.trail.append((max(1, iteration or self.iterations), self.seconds, objective))
         return objective is not None
+
+    def offer(self, values: Reals, iteration: int | None = None) -> bool:
+        """`submit` a point from an LP, with its integer variables made whole, if it beats the incumbent."""
+        matrix = self._solver.matrix
+        # A gain that rests on the tolerance for whole numbers alone is none.
+        rounded = np.where(matrix.integer, np.rint(values), values)
+        if matrix.objective @ rounded >= self._solver.cutoff:
+            return False
+        return self.submit(rounded, iteration) or (bool((rounded != values).any()) and self.submit(values, iteration))
 
 
 class Heuristic:

@@ -5,14 +5,14 @@ import numpy as np
 from heursched_env.scip import kernels
 from heursched_env.scip.heuristics import jump_kernel
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
-from heursched_env.scip.heuristics.slacks import Folded, fold
-from heursched_env.scip.problem.matrix import Matrix
+from heursched_env.scip.heuristics.groundwork import Groundwork, Landscape, groundwork_of
+from heursched_env.scip.heuristics.jump_kernel import OPERATION
 from heursched_env.scip.solver import Solver
 
-OPERATION = 8e-9  # the work of one of the kernel's operations
 FIRST_STRETCH = 1e-3  # the work between two looks at the solve; it grows up to the next figure
 LONGEST_STRETCH = 0.03
 STALL = 1.0  # a call with no cap of its own ends after this much work without an improvement, or after a sweep
+RESTARTS = 0.3  # the share of calls with no incumbent that start again from the LP solution
 REFUSALS = 3  # a call ends when SCIP's check has refused this many points in a row
 # What the search takes per nonzero, and per variable or row.
 NONZERO_BYTES = 64
@@ -24,8 +24,7 @@ class Jump(Heuristic):
 
     def __init__(self, solver: Solver, name: str) -> None:
         super().__init__(solver, name)
-        self._matrix: Matrix | None = None
-        self._search: tuple[Folded, jump_kernel.State] | None = None
+        self._search: tuple[Landscape, jump_kernel.State] | None = None
         self._refusals = 0
         self._calls_to_skip = 0
         self._next_skip = 4
@@ -41,16 +40,16 @@ class Jump(Heuristic):
 
     def run(self, attempt: Attempt) -> None:
         """Search in stretches, and hand in the best point of each."""
-        matrix = self.solver.matrix
-        if self._calls_to_skip or not len(matrix.objective):
+        ground = groundwork_of(self.solver)
+        if self._calls_to_skip or not len(ground.matrix.objective):
             self._calls_to_skip = max(0, self._calls_to_skip - 1)
             attempt.ran = False
             return
-        folded, state = self._search_for(matrix)
+        landscape, state = self._search_for(ground)
         own = state.scalars[0]
         first_step = int(own["steps"])
         first_operation = int(own["operations"])
-        self._choose_start(folded, state)
+        self._choose_start(landscape, state)
         last_step = first_step + (attempt.limit or 2**62)
         check = self.solver.prices.sweep / 20
         stretch = max(FIRST_STRETCH, check)
@@ -58,50 +57,48 @@ class Jump(Heuristic):
         work_at_gain = 0.0
         while own["steps"] < last_step:
             found_before = own["best_step"]
-            jump_kernel.search(folded.matrix, state, last_step, int(own["operations"] + stretch / OPERATION))
+            jump_kernel.search(landscape.matrix, state, last_step, int(own["operations"] + stretch / OPERATION))
             attempt.iterations = int(own["steps"]) - first_step
             if own["best_step"] > found_before:
                 checks += 1
-                self._hand_in(attempt, folded, state, int(own["best_step"]) - first_step)
+                self._hand_in(attempt, landscape, state, int(own["best_step"]) - first_step)
             attempt.work = OPERATION * (int(own["operations"]) - first_operation) + check * checks
             if own["best_step"] > found_before:
                 work_at_gain = attempt.work
-            if (
-                attempt.work > (attempt.max_work or work_at_gain + max(STALL, self.solver.prices.sweep))
-                or self._calls_to_skip
-            ):
-                break
-            if self.solver.stopped():
+            stall = work_at_gain + max(STALL, self.solver.prices.sweep)
+            if attempt.work > (attempt.max_work or stall) or self._calls_to_skip or self.solver.stopped():
                 break
             stretch = min(1.5 * stretch, max(LONGEST_STRETCH, 5 * check))
+        if attempt.trail:
+            ground.rough = landscape.widen(state.best)
+        elif self.solver.cutoff == np.inf:
+            ground.rough = ground.near_miss = landscape.widen(state.x)
 
-    def _search_for(self, matrix: Matrix) -> tuple[Folded, jump_kernel.State]:
-        if self._search is None or matrix is not self._matrix:
-            self._matrix = matrix
-            folded = fold(matrix)
-            self._search = folded, jump_kernel.new_state(folded.matrix, folded.soft, int(self.rng.integers(2**63)))
+    def _search_for(self, ground: Groundwork) -> tuple[Landscape, jump_kernel.State]:
+        if self._search is None or ground.landscape is not self._search[0]:
+            self._search = ground.landscape, ground.landscape.new_search(int(self.rng.integers(2**63)))
         return self._search
 
-    def _choose_start(self, folded: Folded, state: jump_kernel.State) -> None:
-        """A better incumbent; with none, the rounded LP solution; at first, the point nearest to zero."""
+    def _choose_start(self, landscape: Landscape, state: jump_kernel.State) -> None:
+        """A better incumbent. At first the point nearest to zero, or with no incumbent a rounded LP solution."""
         own = state.scalars[0]
-        cutoff = self.solver.cutoff - folded.offset
-        incumbent = self.solver.incumbent()
-        point = np.zeros(len(folded.kept)) if own["steps"] == 0 else None
-        if incumbent is None:
-            point = point if (lp := self.solver.lp_solution()) is None else lp
-        elif cutoff < own["best_value"] - 1e-6 * max(1.0, abs(cutoff)):
-            point = incumbent
+        cutoff = self.solver.cutoff - landscape.offset
+        point = self.solver.incumbent()
+        if point is None:
+            point = self.solver.relaxed_solution() if own["steps"] == 0 or self.rng.random() < RESTARTS else None
+        elif cutoff >= own["best_value"] - 1e-6 * max(1.0, abs(cutoff)):
+            point = None
         own["best_value"] = min(own["best_value"], cutoff)
-        if point is not None:
-            jump_kernel.move_to(folded.matrix, state, point[folded.kept])
+        if point is not None or own["steps"] == 0:
+            values = np.zeros(len(state.x)) if point is None else landscape.narrow(point)
+            jump_kernel.move_to(landscape.matrix, state, values)
 
-    def _hand_in(self, attempt: Attempt, folded: Folded, state: jump_kernel.State, step: int) -> None:
+    def _hand_in(self, attempt: Attempt, landscape: Landscape, state: jump_kernel.State, step: int) -> None:
         """Where SCIP keeps refusing, constraints that the search cannot see decide. Then it sits out ever longer."""
-        if attempt.submit(folded.unfold(state.best), step):
+        if attempt.submit(landscape.widen(state.best), step):
             self._refusals = 0
             return
-        state.scalars[0]["best_value"] = self.solver.cutoff - folded.offset
+        state.scalars[0]["best_value"] = self.solver.cutoff - landscape.offset
         self._refusals += 1
         if self._refusals >= REFUSALS:
             self._refusals = 0

@@ -2,7 +2,8 @@
 
 Each row has a weight, and a penalty that is 0 where the row holds. Each variable has a *jump*: the change of its value
 that would lower the weighted penalties and the weighted objective most. A step makes a good jump. Where there is none,
-it raises the weights of violated rows, or that of the objective if no row is violated.
+it raises the weights of violated rows, or that of the objective if no row is violated. In some stints it first tries
+a *compound move*, as CP-SAT does (Davies, Didier and Perron, 2024): a few jumps that pay only together, such as a swap.
 
 A step touches only the rows of one variable, and samples of bounded size, so its cost does not grow with the problem.
 """
@@ -12,16 +13,21 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heursched_env.scip.heuristics.sampling import draw, include
-from heursched_env.scip.heuristics.slacks import HIGH_PRICE, HIGH_START, HIGH_STEP, LOW_PRICE, LOW_START, LOW_STEP
+from heursched_env.scip.kernels.sampling import draw, include
+from heursched_env.scip.problem.slacks import HIGH_PRICE, HIGH_START, HIGH_STEP, LOW_PRICE, LOW_START, LOW_STEP
 from heursched_env.scip.kernels import entry, kernel
 from heursched_env.scip.kernels.blocks import ArrayOf
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals, Table
 
+OPERATION = 7e-9  # the work of what the search counts as one operation
 CANDIDATES = 25  # good jumps that a step compares
 BUMPED_ROWS = 16  # violated rows whose weight one step raises
 RESCANNED = 96  # variables that are looked at again when the objective's weight rises
 REFRESHED = 4  # variables of a violated row whose jump is computed again
+LINKS = 4  # jumps in a compound move
+# Compound moves are switched on or off after this many operations in vain per nonzero, and at least the next figure.
+STINT = 100
+LEAST_STINT = 2_000_000
 GROWTH = 1.0001  # each rise of a weight is this much larger than the last, so that old ones fade
 LARGEST_VALUE = 1e9
 VIOLATION = 0.5  # the part of a penalty that does not depend on how far off the row is
@@ -32,6 +38,9 @@ SCALARS = np.dtype(
         ("operations", np.int64),
         ("best_step", np.int64),
         ("rebuilt_at", np.int64),
+        ("links", np.int64),
+        ("compound", np.int64),
+        ("switched_at", np.int64),
         ("random", np.uint64),
         ("value", np.float64),
         ("best_value", np.float64),
@@ -54,6 +63,7 @@ class State(NamedTuple):
         slope: Per row, the penalty per unit of violation.
         good: The variables whose jump pays, as far as is known. `improving` are those whose jump lowers the objective.
         points: Room for one variable's breakpoints: the value, and the changes of the constant and of the slope.
+        chain: The variables of the compound move that is under way. `chain_from` has their values before it.
     """
 
     scalars: Annotated[NDArray[np.void], ArrayOf(SCALARS)]
@@ -79,6 +89,8 @@ class State(NamedTuple):
     changed: Indices
     changed_at: Indices
     points: Table
+    chain: Indices
+    chain_from: Reals
 
 
 def new_state(m: Matrix, soft: Reals, seed: int) -> State:
@@ -118,6 +130,8 @@ def new_state(m: Matrix, soft: Reals, seed: int) -> State:
         **empty_set("violated", rows),  # type: ignore[arg-type]
         **empty_set("changed", n),  # type: ignore[arg-type]
         points=np.zeros((4 * int(np.diff(m.column_start).max(initial=0)) + 4, 3)),
+        chain=np.zeros(LINKS, np.int64),
+        chain_from=np.zeros(LINKS),
     )
 
 
@@ -240,7 +254,11 @@ def _best_value(m: Matrix, s: State, j: int) -> float:
 @kernel
 def _refresh(m: Matrix, s: State, j: int) -> None:
     """Compute the jump and the score of one variable from scratch."""
-    target = m.lower[j] + m.upper[j] - s.x[j] if s.binary[j] else _best_value(m, s, j)
+    _aim(m, s, j, m.lower[j] + m.upper[j] - s.x[j] if s.binary[j] else _best_value(m, s, j))
+
+
+@kernel
+def _aim(m: Matrix, s: State, j: int, target: float) -> None:
     jump = target - s.x[j]
     score = 0.0
     cost = m.objective[j] * jump
@@ -338,6 +356,8 @@ def _pick(m: Matrix, s: State) -> int:
                 break
             j = s.good[size - turn if size <= CANDIDATES else 1 + draw(s.scalars, s.good[0])]
             gain = _gain(s, j)
+            for link in range(s.scalars[0]["links"]):
+                gain = 0.0 if s.chain[link] == j else gain
             if gain <= 0:
                 include(s.good, s.good_at, j, False)
             elif gain > most:
@@ -349,6 +369,45 @@ def _pick(m: Matrix, s: State) -> int:
         if best >= 0 and s.good_at[best] != 0:
             return best
     return -1
+
+
+@kernel
+def _helper(m: Matrix, s: State) -> int:
+    """A variable whose jump would bring a random violated row nearer to holding, or -1."""
+    i = s.violated[1 + draw(s.scalars, s.violated[0])]
+    wanted = 1.0 if s.activity[i] < s.low[i] else -1.0
+    found = -1
+    seen = 0
+    for p in range(m.row_start[i], m.row_start[i + 1]):
+        if wanted * m.row_value[p] * s.jump[m.row_variable[p]] > 0:
+            seen += 1
+            found = m.row_variable[p] if draw(s.scalars, seen) == 0 else found
+    s.scalars[0]["operations"] += m.row_start[i + 1] - m.row_start[i]
+    return int(found)
+
+
+@kernel
+def _compound_move(m: Matrix, s: State) -> bool:
+    """Make a jump that does not pay, and those that pay after it. Take all back unless they pay together."""
+    own = s.scalars[0]
+    total = 0.0
+    j = _helper(m, s)
+    while j >= 0:
+        total += _gain(s, j)
+        s.chain[own["links"]] = j
+        s.chain_from[own["links"]] = s.x[j]
+        own["links"] += 1
+        _make_jump(m, s, j)
+        pays = total > -1e-5 * own["increment"] and own["links"] > 1
+        j = -1 if pays or own["links"] == LINKS else _pick(m, s)
+    keep = total > -1e-5 * own["increment"] and own["links"] > 1
+    while own["links"] > 0:
+        own["links"] -= 1
+        j = s.chain[own["links"]]
+        if not keep:
+            _aim(m, s, j, s.chain_from[own["links"]])
+            _make_jump(m, s, j)
+    return keep and total > 0
 
 
 @kernel
@@ -417,9 +476,12 @@ def search(m: Matrix, s: State, last_step: int, last_operation: int) -> None:
         own["steps"] += 1
         own["operations"] += 10
         j = _pick(m, s)
+        if own["operations"] > own["switched_at"] + max(LEAST_STINT, STINT * sweep):
+            own["switched_at"] = own["operations"]
+            own["compound"] = 1 - own["compound"]
         if j >= 0:
             _make_jump(m, s, j)
-        else:
+        elif not (own["compound"] and s.violated[0] > 0 and _compound_move(m, s)):
             if s.violated[0] > 0:
                 _raise_row_weights(m, s)
             else:
@@ -431,6 +493,7 @@ def search(m: Matrix, s: State, last_step: int, last_operation: int) -> None:
         if s.violated[0] == 0 and own["value"] + 1e-9 * max(1.0, abs(own["value"])) < own["best_value"]:
             own["best_value"] = own["value"]
             own["best_step"] = own["steps"]
+            own["switched_at"] = own["operations"]
             while s.changed[0] > 0:
                 k = s.changed[s.changed[0]]
                 s.best[k] = s.x[k]

@@ -6,6 +6,7 @@ import numpy as np
 
 from heursched_env.scip import kernels
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
+from heursched_env.scip.heuristics.groundwork import groundwork_of
 from heursched_env.scip.heuristics.submip import SubMip
 from heursched_env.scip.heuristics.walking import walk
 from heursched_env.scip.problem.matrix import Flags, Reals
@@ -75,7 +76,7 @@ class Relaxation(Neighbourhood):
 
     def free(self, centre: Reals, size: float) -> Flags:
         """Some noise makes calls at one node differ."""
-        lp = self.solver.lp_solution()
+        lp = self.solver.relaxed_solution()
         assert lp is not None
         distance = np.minimum(1.0, np.abs(lp - centre))
         return self.top(distance + 0.3 * self.rng.random(len(centre)), self.solver.matrix.integer, size)
@@ -86,7 +87,7 @@ class Rounding(Neighbourhood):
 
     def centre(self) -> Reals | None:
         """The LP solution."""
-        return self.solver.lp_solution()
+        return self.solver.relaxed_solution()
 
     def free(self, centre: Reals, size: float) -> Flags:
         """Draw the share."""
@@ -103,11 +104,11 @@ class Rows(Neighbourhood):
         """Take rows until they hold the share."""
         return self.walk(np.ones(len(centre), bool), size)
 
-    def walk(self, among: Flags, size: float) -> Flags:
-        """The share `size` of the marked integer variables, taken row by row."""
+    def walk(self, among: Flags, size: float, first: Flags | None = None) -> Flags:
+        """The share `size` of the marked integer variables, taken row by row, from the `first` rows on."""
         matrix = self.solver.matrix
         wanted = math.ceil(size * (matrix.integer & among).sum())
-        return walk(matrix, among, wanted, self.connected, self.rng)
+        return walk(matrix, among, wanted, self.connected, self.rng, first)
 
 
 class Graph(Rows):
@@ -123,3 +124,24 @@ class Cluster(Graph):
         """Walk along the nonzero variables alone."""
         nonzero = np.abs(centre) > 1e-6
         return ~nonzero | self.walk(nonzero, size)
+
+
+class Repair(Graph):
+    """Mends a nearly feasible point that another heuristic has left. What lies around its violated rows stays free."""
+
+    def can_run(self) -> bool:
+        """It needs such a point, and rests once there is an incumbent."""
+        return self.solver.cutoff == math.inf and self.centre() is not None and super().can_run()
+
+    def centre(self) -> Reals | None:
+        """The point."""
+        return groundwork_of(self.solver).near_miss if self.solver.has_matrix() else None
+
+    def free(self, centre: Reals, size: float) -> Flags:
+        """Every other call also frees all that is zero."""
+        matrix = self.solver.matrix
+        violated = groundwork_of(self.solver).violated(centre)
+        among = np.abs(centre) > 1e-6 if self.rng.random() < 0.5 else np.ones(len(centre), bool)
+        free = ~among | self.walk(among, size, violated)
+        free[matrix.row_variable[np.repeat(violated, np.diff(matrix.row_start))]] = True
+        return free

@@ -8,9 +8,9 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_STAGE
 
 from heursched_env.scip.bindings import capi, hooks
 from heursched_env.scip.bindings.capi import Pointer, api
-from heursched_env.scip.heuristics import building, reduction
+from heursched_env.scip.heuristics import building
+from heursched_env.scip.problem import reduction
 from heursched_env.scip.heuristics.base import Attempt
-from heursched_env.scip.problem import extraction
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.work import Prices, lp_work
@@ -57,7 +57,9 @@ class SubMip:
         self._model.hideOutput()
         self._scip = capi.pointer(self._model)
         self._model.setPresolve(SCIP_PARAMSETTING.FAST)
-        self._model.setSeparating(SCIP_PARAMSETTING.OFF)
+        import os
+        self._model.setSeparating(SCIP_PARAMSETTING.FAST if os.environ.get("CUTS") else SCIP_PARAMSETTING.OFF)
+        self._model.setParams({"separating/maxroundsroot": int(os.environ.get("CUTS", 0)), "separating/maxrounds": 0})
         self._model.setHeuristics(SCIP_PARAMSETTING.FAST)
         api().setSubscipsOff(self._scip, True)
         self._model.setParams(_PARAMETERS)
@@ -67,7 +69,7 @@ class SubMip:
         """Solve the main problem with these variables fixed at these values, and submit each improvement at once."""
         source = solver.extract
         matrix = source.matrix
-        lower, upper = extraction.global_bounds(source.variables, solver.model.infinity())
+        lower, upper = solver.bounds()
         # SCIP may have cut a value off since, for instance because no better solution has it.
         fixed = fixed & (lower <= values) & (values <= upper)
         lower[fixed] = upper[fixed] = values[fixed]
@@ -103,7 +105,7 @@ class SubMip:
         self._model.setParams(
             {
                 "limits/totalnodes": attempt.limit or -1,
-                "limits/time": max(0.0, main.getParam("limits/time") - main.getSolvingTime()),
+                "limits/time": search.solver.seconds_left(),
                 "limits/memory": max(0.0, search.solver.memory_left() / 2**20),
                 "timing/clocktype": main.getParam("timing/clocktype"),
                 "numerics/feastol": main.getParam("numerics/feastol"),
@@ -150,13 +152,8 @@ class _Search(hooks.Watcher):
         c.getSolVals(scip, solution, len(values), self._variables.ctypes.data, values.ctypes.data)
         point = self._point.copy()
         point[self._kept] = values
-        matrix = self.solver.matrix
-        # A gain that rests on the tolerance for whole numbers alone is none.
-        rounded = np.where(matrix.integer, np.rint(point), point)
-        if np.abs(values).max() < building.INFINITY and matrix.objective @ rounded < self.solver.cutoff:
-            node = c.getNTotalNodes(scip) or 1
-            if not self.attempt.submit(rounded, node) and (rounded != point).any():
-                self.attempt.submit(point, node)
+        if np.abs(values).max() < building.INFINITY:
+            self.attempt.offer(point, c.getNTotalNodes(scip) or 1)
 
     def sub_mip_must_stop(self, sub: Pointer) -> bool:
         """Stop with the main solve, or when the work is used up."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heursched_env.scip.heuristics.sampling import Dice, draw, new_dice
+from heursched_env.scip.kernels.sampling import Dice, draw, new_dice
 from heursched_env.scip.kernels import entry
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix
 
@@ -19,14 +19,20 @@ class _Walk(NamedTuple):
     taken: Flags
 
 
-def walk(m: Matrix, among: Flags, wanted: int, connected: bool, rng: np.random.Generator) -> Flags:
+def walk(
+    m: Matrix, among: Flags, wanted: int, connected: bool, rng: np.random.Generator, first: Flags | None = None
+) -> Flags:
     """Take the marked variables of one row after another, until `wanted` integer ones are taken.
 
     If the walk is `connected`, it goes on with a row of a variable that it has taken, for as long as there is one.
+    Otherwise it takes a random row, one of those marked `first` if any is left.
     """
     rows = len(m.lhs)
     dice = new_dice(int(rng.integers(2**63)))
-    state = _Walk(dice, rng.permutation(rows), np.zeros(rows, np.int64), np.zeros(rows, bool), np.zeros_like(among))
+    order = rng.permutation(rows)
+    if first is not None:
+        order = order[np.argsort(~first[order], kind="stable")]
+    state = _Walk(dice, order, np.zeros(rows, np.int64), np.zeros(rows, bool), np.zeros_like(among))
     _walk(m, among, wanted, connected, state)
     return state.taken
 

@@ -39,6 +39,12 @@ class Matrix(NamedTuple):
     complete: bool
 
 
+def activities(m: Matrix, point: Reals) -> Reals:
+    """A x, one value per row."""
+    rows = np.repeat(np.arange(len(m.lhs)), np.diff(m.row_start))
+    return np.asarray(np.bincount(rows, m.row_value * point[m.row_variable], len(m.lhs)), float)
+
+
 def tiny_matrix() -> Matrix:
     """One variable in one row, to run code on so that it gets compiled."""
     sparse = (np.array([0, 1], np.int64), np.zeros(1, np.int64), np.ones(1))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heursched_env.scip.problem.extraction import transpose
-from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals
+from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals, activities
 
 # The columns of `Folded.soft`. From the start on, each unit of activity costs the price. If the step is not 0, the
 # excess is first rounded up to whole steps.
@@ -46,7 +46,7 @@ class Folded:
         entry = whole.column_start[self._slacks]
         rows = whole.column_row[entry]
         effect = whole.column_value[entry] * self._direction
-        activity = _row_sums(self.matrix, self.matrix.row_value * values[self.matrix.row_variable])[rows]
+        activity = activities(self.matrix, values)[rows]
         excess = np.where(effect > 0, self.soft[rows, LOW_START] - activity, activity - self.soft[rows, HIGH_START])
         used = np.maximum(0.0, excess) / np.abs(effect)
         used = np.where(whole.integer[self._slacks], np.ceil(used - 1e-9), used)
@@ -98,8 +98,3 @@ def _find_slacks(m: Matrix) -> tuple[Indices, Reals, Reals]:
     sides = 2 * rows + (effect > 0)
     usable &= np.bincount(sides, helps)[sides] == 1
     return single[usable], rest[single[usable]], direction[usable]
-
-
-def _row_sums(m: Matrix, entries: Reals) -> Reals:
-    rows = np.repeat(np.arange(len(m.lhs)), np.diff(m.row_start))
-    return np.asarray(np.bincount(rows, entries, len(m.lhs)), float)

@@ -1,0 +1,176 @@
+"""Heuristics that fix all integer variables with propagation, and leave the continuous ones to an LP."""
+
+import numpy as np
+from pyscipopt import SCIP_STAGE
+
+from heursched_env.scip import kernels
+from heursched_env.scip.heuristics import fixing_kernel, jump_kernel
+from heursched_env.scip.heuristics.base import Attempt, Heuristic
+from heursched_env.scip.heuristics.fixing_kernel import Domain
+from heursched_env.scip.heuristics.groundwork import Groundwork, groundwork_of
+from heursched_env.scip.problem.matrix import Matrix, Reals
+from heursched_env.scip.solver import Solver
+
+OPERATION = 4e-9  # the work of one of the kernel's operations
+BACKTRACKS = 50
+# One try may take this many operations per nonzero, and so may its repair. Most need about ten.
+OPERATIONS_PER_NONZERO = 100
+LEAST_OPERATIONS = 2_000_000
+TRY_SWEEPS = 0.03  # setting a try up
+# What a try and its LP take per nonzero, and per variable or row.
+NONZERO_BYTES = 200
+LINE_BYTES = 1000
+
+# The order of the variables, by ascending keys, and the value at which each is aimed. NaN leaves that to the rows.
+Plan = tuple[Reals, Reals]
+
+
+class Fixing(Heuristic):
+    """A subclass says in which order variables are fixed, and at what. The limit counts tries."""
+
+    def __init__(self, solver: Solver, name: str) -> None:
+        super().__init__(solver, name)
+        self._tries = 0
+
+    @classmethod
+    def prepare(cls, solver: Solver) -> None:
+        """Link the kernels."""
+        kernels.load()
+
+    def can_run(self) -> bool:
+        """There must be memory left."""
+        return self.solver.memory_left() > self.solver.bytes_per(NONZERO_BYTES, LINE_BYTES)
+
+    def plan(self, m: Matrix, number: int) -> Plan:
+        """The plan for the try with this number."""
+        raise NotImplementedError
+
+    def run(self, attempt: Attempt) -> None:
+        """Make one try after another, each by the next plan."""
+        ground = groundwork_of(self.solver)
+        for _ in attempt.steps():
+            self._try(attempt, ground, self.plan(ground.matrix, self._tries))
+            self._tries += 1
+
+    def _try(self, attempt: Attempt, ground: Groundwork, plan: Plan) -> None:
+        domain = self._fix(attempt, ground, plan)
+        if domain is None:
+            return
+        if not domain.scalars[0]["broken"] and ground.complete(attempt, domain):
+            return
+        point = np.clip(np.nan_to_num(plan[1], posinf=0.0, neginf=0.0), domain.lower, domain.upper)
+        ground.near_miss = point
+        if domain.scalars[0]["broken"] and self.solver.cutoff == np.inf:
+            self._repair(attempt, ground, point)
+
+    def _fix(self, attempt: Attempt, ground: Groundwork, plan: Plan) -> Domain | None:
+        m = ground.matrix
+        keys, targets = plan
+        integers = np.flatnonzero(m.integer)
+        order = integers[np.argsort(keys[integers], kind="stable")]
+        domain = ground.new_domain()
+        ended = fixing_kernel.fix(m, domain, order, targets, BACKTRACKS, _operations(m))
+        attempt.work += OPERATION * int(domain.scalars[0]["operations"]) + TRY_SWEEPS * self.solver.prices.sweep
+        return domain if ended else None
+
+    def _repair(self, attempt: Attempt, ground: Groundwork, point: Reals) -> None:
+        """Take a few steps of the local search, which end at the first feasible point."""
+        landscape = ground.landscape
+        search = landscape.new_search(int(self.rng.integers(2**63)))
+        own = search.scalars[0]
+        jump_kernel.move_to(landscape.matrix, search, landscape.narrow(point))
+        operations = _operations(landscape.matrix) // 5
+        for part in range(1, 11):
+            if not own["best_step"]:
+                jump_kernel.search(landscape.matrix, search, 2**62, part * operations // 10)
+        attempt.work += jump_kernel.OPERATION * int(own["operations"]) + TRY_SWEEPS * self.solver.prices.sweep
+        if own["best_step"]:
+            ground.rough = landscape.widen(search.best)
+            attempt.submit(ground.rough)
+
+
+def _operations(m: Matrix) -> int:
+    return max(LEAST_OPERATIONS, OPERATIONS_PER_NONZERO * len(m.row_value))
+
+
+class Propagate(Fixing):
+    """Fix, propagate and repair, with no LP solution to go by."""
+
+    def plan(self, m: Matrix, number: int) -> Plan:
+        """Five rules in turn. From the second round on, each has noise in its order."""
+        n = len(m.objective)
+        noise = self.rng.random(n) * (number >= 5)
+        lengths = np.diff(m.column_start)
+        cheapest_first = m.objective / np.maximum(1, lengths) * (1 + noise)
+        loose = np.full(n, np.nan)
+        up = np.full(n, np.inf)
+        plans = (
+            (-cheapest_first, np.where(m.objective >= 0, -np.inf, np.inf)),
+            (cheapest_first + 1e-9 * noise, up),
+            (-lengths * (1 + noise), loose),
+            (np.arange(n) + 0.1 * n * noise, np.where(m.objective == 0, loose, np.copysign(up, m.objective))),
+            (self.rng.random(n), up),
+        )
+        return plans[number % len(plans)]
+
+
+class LpFix(Fixing):
+    """Goes by an LP solution. Before SCIP has one, it solves the LP itself, and the neighbourhoods use that too."""
+
+    _guide: Reals
+
+    def can_run(self) -> bool:
+        """After presolve it waits for SCIP's LP, which is next."""
+        is_presolving = self.solver.model.getStage() == SCIP_STAGE.PRESOLVING
+        return (is_presolving or self.solver.has_relaxed_solution()) and super().can_run()
+
+    def run(self, attempt: Attempt) -> None:
+        """Get an LP solution, and round it in one way after another."""
+        guide = self.solver.relaxed_solution()
+        if guide is None:
+            ground = groundwork_of(self.solver)
+            attempt.iterations = 1
+            guide = ground.solve_lp(attempt, ground.new_domain())
+            if guide is None:
+                return
+            self.solver.keep_relaxed_solution(guide)
+            # The LP would have been solved in vain without a try.
+            attempt.max_work = attempt.max_work and max(attempt.max_work, 1.7 * attempt.work)
+        self._guide = guide
+        super().run(attempt)
+
+    def plan(self, m: Matrix, number: int) -> Plan:
+        """Five rules in turn. From the second round on, each rounds at random thresholds."""
+        x = self._guide
+        noise = (self.rng.random(len(x)) - 0.5) * (number >= 5)
+        nearest = x + 0.9 * noise
+        up = np.ceil(x - 1e-6 - 0.3 * np.abs(noise))
+        plans = (
+            (-x + 0.2 * noise, up),
+            (np.abs(x - np.rint(x)) - 1e-7 * (x > 0.5), nearest),
+            (x, up),
+            (np.arange(len(x), dtype=float), nearest),
+            (-x, nearest),
+        )
+        return plans[number % len(plans)]
+
+
+class Complete(Fixing):
+    """Keeps the integer variables of the local search's latest point, and solves the LP over the continuous ones."""
+
+    def can_run(self) -> bool:
+        """The problem must be mixed, and the local search must have been at work on it."""
+        if not super().can_run() or not self.solver.has_matrix():
+            return False
+        ground = groundwork_of(self.solver)
+        return ground.rough is not None and ground.is_mixed
+
+    def run(self, attempt: Attempt) -> None:
+        """Make one try."""
+        ground = groundwork_of(self.solver)
+        point, ground.rough = ground.rough, None
+        assert point is not None
+        attempt.iterations = 1
+        domain = self._fix(attempt, ground, (-np.abs(point), point))
+        if domain is not None and not domain.scalars[0]["broken"]:
+            ground.complete(attempt, domain)

@@ -1,0 +1,135 @@
+"""What the heuristics that build solutions from nothing have in common, and leave for each other."""
+
+import functools
+import math
+import weakref
+
+import numpy as np
+
+from heursched_env.scip.heuristics import fixing_kernel, jump_kernel
+from heursched_env.scip.heuristics.base import Attempt
+from heursched_env.scip.heuristics.fixing_kernel import Domain
+from heursched_env.scip.problem.definitions import Substituted, substitute
+from heursched_env.scip.problem.lp import Lp, Outcome
+from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities
+from heursched_env.scip.problem.slacks import Folded, fold
+from heursched_env.scip.solver import Solver
+
+ITERATION = 0.6  # the work of a simplex iteration here, as a share of one in SCIP's own LP
+LP_SWEEPS = 0.25  # presolving an LP
+COMPLETION_SWEEPS = 4.0  # an LP that would complete a point gets this much, whatever the call has left
+LONGEST_LP = 30.0  # in sweeps, or in seconds of work if that is more; it holds where a call has no cap of its own
+
+
+class Landscape:
+    """The problem as the local search sees it: without defined variables and without slacks."""
+
+    def __init__(self, m: Matrix) -> None:
+        self._substituted: Substituted = substitute(m)
+        self._folded: Folded = fold(self._substituted.matrix)
+        self.matrix = self._folded.matrix
+        self.offset = self._substituted.offset + self._folded.offset
+
+    def new_search(self, seed: int) -> jump_kernel.State:
+        """A search that stands at no point yet."""
+        return jump_kernel.new_state(self.matrix, self._folded.soft, seed)
+
+    def narrow(self, point: Reals) -> Reals:
+        """The values that the search sees of a point of the whole problem."""
+        return point[self._substituted.kept][self._folded.kept]
+
+    def widen(self, values: Reals) -> Reals:
+        """The point of the whole problem with these values."""
+        return self._substituted.restore(self._folded.unfold(values))
+
+
+class Groundwork:
+    """Belongs to one matrix. Get it from `groundwork_of`.
+
+    Attributes:
+        near_miss: The latest point with whole integer variables that has turned out infeasible.
+        rough: The latest point of the local search, if no LP has settled its continuous variables yet.
+    """
+
+    def __init__(self, solver: Solver) -> None:
+        self.matrix = solver.matrix
+        self.near_miss: Reals | None = None
+        self.rough: Reals | None = None
+        self._solver = weakref.proxy(solver)
+        self._completed: set[int] = set()
+
+    @functools.cached_property
+    def landscape(self) -> Landscape:
+        """The problem for the local search."""
+        return Landscape(self.matrix)
+
+    @functools.cached_property
+    def is_mixed(self) -> bool:
+        """Whether any continuous variable is not fixed."""
+        return bool((~self.matrix.integer & (self.matrix.lower < self.matrix.upper)).any())
+
+    @functools.cached_property
+    def _lp(self) -> Lp:
+        return Lp(self.matrix)
+
+    def new_domain(self) -> Domain:
+        """The bounds as they stand now, propagated."""
+        return fixing_kernel.new_domain(self.matrix, *self._solver.bounds())
+
+    def violated(self, point: Reals) -> Flags:
+        """The rows that a point violates."""
+        m = self.matrix
+        activity = activities(m, point)
+        return np.maximum(m.lhs - activity, activity - m.rhs) > 1e-6 * np.maximum(1.0, np.abs(activity))
+
+    def solve_lp(self, attempt: Attempt, domain: Domain, least_work: float = 0.0) -> Reals | None:
+        """The optimum of the LP within these bounds, if the attempt's work suffices for it."""
+        m = self.matrix
+        solver = self._solver
+        prices = solver.prices
+        # Finite bounds make the dual simplex method several times faster. The margin is for rounding errors.
+        margin = 1e-6 * ~m.integer
+        lower = np.maximum(m.lower, domain.lower - margin * (1 + np.abs(np.nan_to_num(domain.lower))))
+        upper = np.minimum(m.upper, domain.upper + margin * (1 + np.abs(np.nan_to_num(domain.upper))))
+        attempt.work += prices.lp + LP_SWEEPS * prices.sweep
+        work = LONGEST_LP * max(1.0, prices.sweep) if attempt.max_work is None else attempt.max_work - attempt.work
+        price = ITERATION * prices.iteration
+        outcome = self._lp.solve(lower, upper, max(work, least_work) / price + 10, solver.seconds_left())
+        attempt.work += price * self._lp.iterations
+        attempt.lp_iterations += self._lp.iterations
+        attempt.exhausted = outcome != Outcome.STOPPED
+        return self._lp.x if outcome == Outcome.OPTIMAL else None
+
+    def complete(self, attempt: Attempt, domain: Domain) -> bool:
+        """Settle the continuous variables of a domain whose integer ones are fixed, and offer the solution.
+
+        Return False if there turns out to be none.
+        """
+        m = self.matrix
+        if (key := hash(domain.lower[m.integer].tobytes())) in self._completed or self._cannot_improve(domain):
+            return True
+        least_work = COMPLETION_SWEEPS * self._solver.prices.sweep
+        point = self.solve_lp(attempt, domain, least_work) if self.is_mixed else domain.lower
+        if attempt.exhausted is not False:
+            self._completed.add(key)
+        if point is not None:
+            attempt.offer(point)
+        return point is not None
+
+    def _cannot_improve(self, domain: Domain) -> bool:
+        objective = self.matrix.objective
+        costly = objective != 0
+        least = objective[costly] @ np.where(objective > 0, domain.lower, domain.upper)[costly]
+        return bool(least >= self._solver.cutoff > -math.inf)
+
+
+class _Holder:
+    groundwork: Groundwork | None = None
+
+
+def groundwork_of(solver: Solver) -> Groundwork:
+    """The groundwork for the problem as it stands."""
+    holder = solver.shared(_Holder)
+    if holder.groundwork is None or holder.groundwork.matrix is not solver.matrix:
+        holder.groundwork = Groundwork(solver)
+    return holder.groundwork

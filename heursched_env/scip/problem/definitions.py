@@ -1,0 +1,190 @@
+"""Substituting variables that equalities define, so that a local search need not move them.
+
+A stock that is last period's stock plus what is made is *defined*: its value follows from other variables. A search
+that moves one variable at a time can hardly keep a chain of such rows. Without them, each becomes a plain range.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from heursched_env.scip.kernels import entry, kernel
+from heursched_env.scip.problem.extraction import transpose
+from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals, activities
+
+# Nothing is substituted if the rows would grow beyond this many times their nonzeros, and the next figure more.
+GROWTH = 3
+ALLOWANCE = 100_000
+SMALLEST_PIVOT = 1e-4
+
+
+@dataclass(frozen=True)
+class Substituted:
+    """A problem without its defined variables.
+
+    Attributes:
+        matrix: The other variables. The row that defined a variable now holds that variable within its bounds.
+        offset: The constant that the objective has gained.
+        kept: Per variable of the whole problem, whether `matrix` has it.
+    """
+
+    matrix: Matrix
+    offset: float
+    kept: Flags
+    _defined: Indices
+    _constants: Reals
+
+    def restore(self, values: Reals) -> Reals:
+        """The point of the whole problem with these values."""
+        point = np.zeros(len(self.kept))
+        point[self.kept] = values
+        if count := len(self._defined):
+            point[self._defined] = activities(self.matrix, values)[:count] + self._constants
+        return point
+
+
+class _Rows(NamedTuple):
+    """The new rows. The first are the values of the `defined` variables, less their `constant`."""
+
+    order: Indices
+    defined: Indices
+    definition: Indices
+    open_count: Indices
+    start: Indices
+    variable: Indices
+    value: Reals
+    constant: Reals
+    place: Indices
+
+
+def substitute(m: Matrix) -> Substituted:
+    """Take out the variables that are not binary and that equalities define, one after another."""
+    n = len(m.objective)
+    rows = len(m.lhs)
+    room = GROWTH * len(m.row_value) + ALLOWANCE
+    r = _Rows(
+        *(np.full(size, -1) for size in (rows, rows, n, rows)),
+        start=np.zeros(rows + 1, np.int64),
+        variable=np.empty(room, np.int64),
+        value=np.empty(room),
+        constant=np.zeros(rows),
+        place=np.full(n, -1),
+    )
+    count = _find_definitions(m, r)
+    others = np.setdiff1d(np.arange(rows), r.order[:count], assume_unique=True)
+    r.order[count:] = others
+    if not count or not _expand(m, r, count):
+        return Substituted(m, 0.0, np.ones(n, bool), r.defined[:0], r.constant[:0])
+    defined = r.defined[:count]
+    kept = r.definition < 0
+    by_row = (r.start, (np.cumsum(kept) - 1)[r.variable[: r.start[-1]]], r.value[: r.start[-1]].copy())
+    prices = np.repeat(m.objective[defined], np.diff(r.start[: count + 1])) * by_row[2][: r.start[count]]
+    objective = m.objective[kept] + np.bincount(by_row[1][: r.start[count]], prices, kept.sum())
+    lhs = np.concatenate([m.lower[defined], m.lhs[others]]) - r.constant
+    rhs = np.concatenate([m.upper[defined], m.rhs[others]]) - r.constant
+    columns = (objective, m.lower[kept], m.upper[kept], m.integer[kept])
+    matrix = Matrix(*columns, lhs, rhs, *by_row, *transpose(*by_row, len(objective)), m.complete)
+    return Substituted(matrix, float(m.objective[defined] @ r.constant[:count]), kept, defined, r.constant[:count])
+
+
+@kernel
+def _is_open(m: Matrix, r: _Rows, p: int) -> bool:
+    """Whether the variable at this place of a row could still be defined."""
+    j = m.row_variable[p]
+    return bool(r.definition[j] < 0 and m.row_value[p] != 0 and m.upper[j] - m.lower[j] > m.integer[j])
+
+
+@kernel
+def _defined_by(m: Matrix, r: _Rows, i: int) -> int:
+    """The one open variable of an equality, or -1. An integer one must come out whole by itself."""
+    found = -1
+    whole = m.rhs[i] == np.rint(m.rhs[i])
+    for p in range(m.row_start[i], m.row_start[i + 1]):
+        if _is_open(m, r, p):
+            found = p
+        whole &= m.integer[m.row_variable[p]] and m.row_value[p] == np.rint(m.row_value[p])
+    if found < 0 or abs(m.row_value[found]) < SMALLEST_PIVOT:
+        return -1
+    j = m.row_variable[found]
+    return int(j) if not m.integer[j] or (whole and abs(m.row_value[found]) == 1) else -1
+
+
+@entry
+def _find_definitions(m: Matrix, r: _Rows) -> int:
+    """Peel off equalities with one open variable. Those that wait for their turn stand in `order` too."""
+    waiting = 0
+    for i in range(len(m.lhs)):
+        if m.lhs[i] == m.rhs[i]:
+            r.open_count[i] = 0
+            for p in range(m.row_start[i], m.row_start[i + 1]):
+                r.open_count[i] += _is_open(m, r, p)
+            if r.open_count[i] == 1:
+                r.order[waiting] = i
+                waiting += 1
+    count = 0
+    turn = 0
+    while turn < waiting:
+        i = r.order[turn]
+        turn += 1
+        j = _defined_by(m, r, i)
+        if j < 0:
+            continue
+        r.order[count] = i
+        r.defined[count] = j
+        r.definition[j] = count
+        count += 1
+        for p in range(m.column_start[j], m.column_start[j + 1]):
+            if m.column_value[p] != 0:
+                r.open_count[m.column_row[p]] -= 1
+                if r.open_count[m.column_row[p]] == 1:
+                    r.order[waiting] = m.column_row[p]
+                    waiting += 1
+    return count
+
+
+@kernel
+def _add(r: _Rows, end: int, j: int, value: float) -> int:
+    if r.place[j] < 0:
+        r.place[j] = end
+        r.variable[end] = j
+        r.value[end] = 0.0
+    r.value[r.place[j]] += value
+    return end + (1 if r.place[j] == end else 0)
+
+
+@entry
+def _expand(m: Matrix, r: _Rows, count: int) -> bool:
+    """Write the rows in their order with all definitions put in. Return whether there was room."""
+    for k in range(len(r.order)):
+        i = r.order[k]
+        own = r.defined[k] if k < count else -1
+        scale = 1.0
+        for p in range(m.row_start[i], m.row_start[i + 1]):
+            if m.row_variable[p] == own:
+                scale = -1 / m.row_value[p]
+                r.constant[k] = -scale * m.rhs[i]
+        end = r.start[k]
+        for p in range(m.row_start[i], m.row_start[i + 1]):
+            j = m.row_variable[p]
+            a = scale * m.row_value[p]
+            earlier = r.definition[j]
+            if j == own or a == 0:
+                continue
+            if end + (1 if earlier < 0 else r.start[earlier + 1] - r.start[earlier]) > len(r.value):
+                return False
+            if earlier < 0:
+                end = _add(r, end, j, a)
+                continue
+            r.constant[k] += a * r.constant[earlier]
+            for q in range(r.start[earlier], r.start[earlier + 1]):
+                end = _add(r, end, r.variable[q], a * r.value[q])
+        last = r.start[k]
+        for q in range(r.start[k], end):  # terms that have cancelled out leave
+            r.place[r.variable[q]] = -1
+            if abs(r.value[q]) > 1e-11:
+                r.variable[last] = r.variable[q]
+                r.value[last] = r.value[q]
+                last += 1
+        r.start[k + 1] = last
+    return True
