@@ -1,6 +1,7 @@
 """The errors and warnings that users are meant to read."""
 
 import difflib
+import math
 from collections.abc import Iterable
 
 
@@ -22,6 +23,18 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
     return f"unknown {kind} {name!r}; {hint}"
+
+
+def check_positive(name: str, value: float | None) -> None:
+    """Refuse a value that is given, and is not positive and finite."""
+    if value is not None and not 0 < value < math.inf:
+        raise InputError(f"{name} must be positive and finite, not {value}")
+
+
+def check_seed(seed: int, largest: int = 2**31 - 1) -> None:
+    """Refuse a seed that SCIP cannot take."""
+    if not 0 <= seed <= largest:
+        raise InputError(f"seed must be from 0 to {largest}, not {seed}")
 
 
 def describe(error: BaseException) -> str:

@@ -1,6 +1,7 @@
-"""The gap between two objective values, which rewards, observations and measures all share."""
+"""The gap between two objective values and its integral, which rewards, observations and measures all share."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 Values = float | NDArray[Any] | None
 
 EPSILON = 1e-9  # SCIP takes anything less for 0
+# After these statuses the solver has nothing left to find, so no more gap is charged.
+FINISHED = ("optimal", "infeasible", "unbounded", "inforunbd")
 
 
 def relative_gap(first: Values, second: Values, tolerance: float = 0.0) -> Any:
@@ -34,3 +37,16 @@ def relative_gap(first: Values, second: Values, tolerance: float = 0.0) -> Any:
 def primal_gap(objective: Values, best: Values) -> Any:
     """Berthold's primal gap: the `relative_gap` to the best known value, which rounding errors do not miss."""
     return relative_gap(objective, best, EPSILON)
+
+
+def primal_integral(incumbents: Iterable[tuple[float, float]], best: float | None, horizon: float) -> float:
+    """The integral of the primal gap from 0 to `horizon`, given (seconds, objective) of each incumbent."""
+    total = 0.0
+    clock = 0.0
+    gap = 1.0
+    for seconds, objective in incumbents:
+        if seconds < horizon:
+            total += gap * (seconds - clock)
+            clock = seconds
+            gap = primal_gap(objective, best)
+    return total + gap * (horizon - clock)

@@ -1,11 +1,10 @@
 """A recording: what shadow mode saw, with no judgement applied."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from heursched_env import heuristics as known
-from heursched_env.errors import InputError
+from heursched_env.errors import check_positive, check_seed
 from heursched_env.schedule import Policy, Schedule
 
 FORMAT = 2
@@ -46,10 +45,8 @@ class RecordSettings:
     def __post_init__(self) -> None:
         object.__setattr__(self, "heuristics", known.select(self.heuristics))
         for name in ("time_limit", "max_nodes", "lns_nodes", "call_timeout", "budget"):
-            if getattr(self, name) is not None and not 0 < getattr(self, name) < math.inf:
-                raise InputError(f"{name} must be positive and finite, not {getattr(self, name)}")
-        if not 0 <= self.seed < 2**31:
-            raise InputError(f"seed must be from 0 to {2**31 - 1}, not {self.seed}")
+            check_positive(name, getattr(self, name))
+        check_seed(self.seed)
         known.check(self.driver().heuristics)
 
     def driver(self) -> Schedule:

@@ -1,25 +1,10 @@
 """What is measured of one live solve."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from heursched_env.evaluation.documents import Measures
-from heursched_env.gap import primal_gap
-
-FINISHED = ("optimal", "infeasible", "unbounded", "inforunbd")
-
-
-def primal_integral(incumbents: Iterable[tuple[float, float]], best: float | None, horizon: float) -> float:
-    """The integral of the primal gap from 0 to `horizon`, given (seconds, objective) of each incumbent."""
-    total = 0.0
-    clock = 0.0
-    gap = 1.0
-    for seconds, objective in incumbents:
-        if seconds < horizon:
-            total += gap * (seconds - clock)
-            clock = seconds
-            gap = primal_gap(objective, best)
-    return total + gap * (horizon - clock)
+from heursched_env.gap import FINISHED, primal_gap, primal_integral
 
 
 def measures(

@@ -1,6 +1,5 @@
 """Best known values: from a `.solu` file, or from a search apart from any compared run."""
 
-import math
 import tempfile
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypedDict
 
-from heursched_env.errors import DataWarning, InputError
+from heursched_env.errors import DataWarning, check_positive, check_seed
 from heursched_env.evaluation import highs
 from heursched_env.evaluation.comparison import beats
 from heursched_env.evaluation.documents import Reference
@@ -89,10 +88,8 @@ def reference(
     Raises:
         InputError: For a bad argument, or if `out` exists and is no `.solu` file.
     """
-    if not 0 < time_limit < math.inf:
-        raise InputError(f"the time limit must be positive and finite, not {time_limit}")
-    if not 0 <= seed < 2**31 - SEED:
-        raise InputError(f"seed must be from 0 to {2**31 - SEED - 1}, not {seed}")
+    check_positive("the time limit", time_limit)
+    check_seed(seed, 2**31 - 1 - SEED)
     file = Path(out)
     named = [Instance(name, path) for path, name in distinct_names(find_instances(instances)).items()]
     _entries(file)  # a bad file should show now, not after the search

@@ -10,6 +10,7 @@ from heursched_env.control import Setting
 from heursched_env.errors import InputError, unknown
 from heursched_env.evaluation import highs
 from heursched_env.files import StrPath, read_text
+from heursched_env.jobs.workspace import free_name
 from heursched_env.schedule import Schedule
 
 __all__ = ["BASELINES", "CONTROLS", "Setting", "load_schedule", "load_setting"]
@@ -68,11 +69,8 @@ def distinct(schedules: Sequence[Setting], baselines: Sequence[Setting]) -> list
     """All the settings, with a number after each name that is taken. No schedule takes another baseline's name."""
     named: dict[str, Setting] = {}
     for position, setting in enumerate([*schedules, *baselines]):
-        name = setting.name
-        number = 1
-        while name in named or (position < len(schedules) and BASELINES.get(name, setting) != setting):
-            number += 1
-            name = f"{setting.name}-{number}"
+        reserved = [name for name, other in BASELINES.items() if other != setting] if position < len(schedules) else []
+        name = free_name(setting.name, {*named, *reserved})
         named[name] = replace(setting, name=name)
     return list(named.values())
 

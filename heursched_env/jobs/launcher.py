@@ -9,7 +9,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 # Shadow mode forks, which is only safe without threads; and jobs that run side by side should not compete.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
@@ -51,9 +51,7 @@ class Launcher:
             if status is None:
                 _kill(worker)
             waiter.join()
-        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 2000))
-        lines = self._log.read().decode(errors="replace").strip().splitlines()
-        return Ending(status, lines[-1] if lines else "")
+        return Ending(status, last_line(self._log))
 
     def close(self) -> None:
         """End the worker."""
@@ -63,22 +61,39 @@ class Launcher:
     def _running_worker(self) -> "subprocess.Popen[bytes]":
         if self._worker is None or self._worker.poll() is not None:
             self._dismiss()
-            # In a session of its own, Ctrl-C does not reach the solver, which would take it for the end of the solve.
-            self._worker = subprocess.Popen(
-                [sys.executable, "-P", "-m", "heursched_env.jobs.worker", str(os.getpid())],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=self._log,
-                env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)},
-                start_new_session=True,
-            )
+            self._worker = start_module("heursched_env.jobs.worker", [str(os.getpid())], self._log)
         return self._worker
 
     def _dismiss(self) -> None:
         if self._worker is not None:
-            with contextlib.suppress(OSError), self._worker:  # closes the pipes, of which one may hold a request
-                _kill(self._worker)
+            dismiss(self._worker)
             self._worker = None
+
+
+def start_module(module: str, arguments: list[str], log: IO[bytes]) -> "subprocess.Popen[bytes]":
+    """Run a module in a new Python process with one thread, pipes for stdin and stdout, and its stderr in `log`."""
+    # In a session of its own, Ctrl-C does not reach the solver, which would take it for the end of the solve.
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", module, *arguments],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=log,
+        env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)},
+        start_new_session=True,
+    )
+
+
+def last_line(log: IO[bytes]) -> str:
+    """Return what a process last wrote to its log, which is the cause if it failed."""
+    log.seek(max(0, log.seek(0, os.SEEK_END) - 2000))
+    lines = log.read().decode(errors="replace").strip().splitlines()
+    return lines[-1] if lines else ""
+
+
+def dismiss(worker: "subprocess.Popen[bytes]") -> None:
+    """Kill a process of `start_module`, and close its pipes, of which one may hold a request."""
+    with contextlib.suppress(OSError), worker:
+        _kill(worker)
 
 
 def _exchange(worker: "subprocess.Popen[bytes]", request: bytes) -> int:

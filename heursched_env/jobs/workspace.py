@@ -5,7 +5,7 @@ import itertools
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +35,12 @@ def file_name(*parts: object) -> str:
     """Return a readable name that is safe on any file system, and distinct for distinct parts."""
     digest = hashlib.sha256(json.dumps(list(map(str, parts))).encode()).hexdigest()[:8]
     return "-".join([*(re.sub(r"[^A-Za-z0-9_-]+", "_", str(part))[:50] for part in parts), digest])
+
+
+def free_name(wanted: str, taken: Container[str], separator: str = "-") -> str:
+    """Return the name, or if that is taken, the name with the lowest number from 2 on that is not."""
+    numbered = (f"{wanted}{separator}{number}" for number in itertools.count(2))
+    return next(name for name in itertools.chain([wanted], numbered) if name not in taken)
 
 
 class Workspace:

@@ -11,6 +11,7 @@ from typing import Any
 
 from heursched_env.errors import InputError
 from heursched_env.heuristics import words
+from heursched_env.jobs.workspace import free_name
 from heursched_env.training.leaderboard import REFERENCE
 from heursched_env.training.registry import AgentSource, check_settings, find_agent, name_of, target_of
 
@@ -84,7 +85,7 @@ def entrants(
     for agent in agents:
         for source in words(agent) if isinstance(agent, str) else [_by_name_if_possible(agent, group)]:
             if not (isinstance(source, str) and sources.get(source) == source):
-                sources[_free_name(name_of(source, group), sources)] = source
+                sources[free_name(name_of(source, group), sources)] = source
     for name in settings:
         if name not in sources:
             raise InputError(f"there are settings for {name!r}, which is not among the agents")
@@ -97,15 +98,6 @@ def _by_name_if_possible(agent: AgentSource, group: str) -> AgentSource:
         with contextlib.suppress(InputError):
             return name if find_agent(name, group) is agent else agent
     return agent
-
-
-def _free_name(wanted: str, taken: Iterable[str]) -> str:
-    name = wanted
-    number = 1
-    while name in taken:
-        number += 1
-        name = f"{wanted}-{number}"
-    return name
 
 
 def _entrant(group: str, name: str, source: AgentSource, settings: dict[str, Any]) -> Entrant:

@@ -1,11 +1,11 @@
 """The rule of every leaderboard: the validation split chooses an agent's training, and the test split ranks it."""
 
-from collections.abc import Mapping
-from typing import NamedTuple, Protocol, TypeVar
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeVar
 
 REFERENCE = "greedy"
 
-Trained = TypeVar("Trained", contravariant=True)
+Trained = TypeVar("Trained")
 Row = TypeVar("Row")
 
 
@@ -16,24 +16,23 @@ class Variant(NamedTuple):
     margin: float = 0.0
 
 
-class Judge(Protocol[Trained, Row]):
-    """How a track scores what was trained. Lower is better."""
+def rank(
+    trainings: Mapping[str, Mapping[Variant, Trained]],
+    on_validation: Callable[[Trained], float],
+    row: Callable[[str, Mapping[Variant, Trained], Variant, Trained], Row],
+    on_test: Callable[[Row], float],
+) -> list[Row]:
+    """Return one row per agent, the best first.
 
-    def on_validation(self, trained: Trained) -> float:
-        """Return the loss by which an agent's trainings are compared."""
-
-    def row(self, name: str, own: Mapping[Variant, Trained], chosen: Variant, reference: Trained) -> Row:
-        """Describe an agent. Its scores on the test split are those of the chosen training alone."""
-
-    def on_test(self, row: Row) -> float:
-        """Return the loss by which rows are ranked."""
-
-
-def rank(trainings: Mapping[str, Mapping[Variant, Trained]], judge: Judge[Trained, Row]) -> list[Row]:
-    """Return one row per name, the best first. The reference must be among the names."""
+    Args:
+        trainings: By agent. The reference must be among them.
+        on_validation: The loss by which an agent's trainings are compared.
+        row: Describes an agent from its name, its trainings, the chosen one and the reference's chosen one.
+        on_test: The loss by which rows are ranked, which is that of the chosen training alone.
+    """
 
     def choose(own: Mapping[Variant, Trained]) -> Variant:
-        return min(own, key=lambda variant: judge.on_validation(own[variant]))
+        return min(own, key=lambda variant: on_validation(own[variant]))
 
     reference = trainings[REFERENCE][choose(trainings[REFERENCE])]
-    return sorted((judge.row(name, own, choose(own), reference) for name, own in trainings.items()), key=judge.on_test)
+    return sorted((row(name, own, choose(own), reference) for name, own in trainings.items()), key=on_test)

@@ -1,9 +1,5 @@
 """A learned controller, and its file."""
 
-import io
-import json
-import math
-import zipfile
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,8 +15,9 @@ from heursched_env.control.controllers.observation import ACTION_FEATURES, SOLVE
 from heursched_env.control.controllers.steering import Steering
 from heursched_env.control.protocol import Chooser
 from heursched_env.data.actions import Action, parse_actions
-from heursched_env.errors import InputError, describe
-from heursched_env.files import MEGABYTE, StrPath, atomic, check_format, read_bytes
+from heursched_env.data.formats.npz import reading_npz, write_npz
+from heursched_env.errors import InputError, check_positive, describe
+from heursched_env.files import MEGABYTE, StrPath, check_format
 from heursched_env.schedule import Schedule
 
 FORMAT = 1
@@ -46,8 +43,7 @@ class Controller:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "actions", parse_actions(self.actions))
-        if not 0 < self.horizon < math.inf:
-            raise InputError(f"the horizon must be positive and finite, not {self.horizon}")
+        check_positive("the horizon", self.horizon)
         if isinstance(self.rule, Network) and len(self.rule.bias) != len(self.actions):
             raise InputError(f"the network scores {len(self.rule.bias)} actions, not {len(self.actions)}")
 
@@ -97,9 +93,7 @@ class Controller:
 
     def save(self, path: StrPath) -> None:
         """Write a NumPy `.npz` file atomically. It holds the weights and a JSON header, and no pickle."""
-        arrays: dict[str, Any] = self.rule.weights() if isinstance(self.rule, Network) else {}
-        with atomic(path) as scratch, scratch.open("wb") as handle:
-            np.savez(handle, header=np.array(json.dumps(self._header())), **arrays)
+        write_npz(path, "header", self._header(), self.rule.weights() if isinstance(self.rule, Network) else {})
 
     @classmethod
     def load(cls, path: StrPath) -> "Controller":
@@ -108,14 +102,8 @@ class Controller:
         Raises:
             InputError: If the file is missing, damaged, of another kind or from a later release.
         """
-        raw = read_bytes(path, MAX_BYTES)
-        try:
-            arrays = _unpack(raw)
-            header = json.loads(arrays.pop("header").item())
-            document = header | {"weights": arrays}
-        except _DAMAGE as error:
-            raise InputError(f"{path}: not a controller file, or a damaged one ({describe(error)})") from None
-        return cls.from_dict(document, path)
+        with reading_npz(path, "header", "not a controller file, or a damaged one", MAX_BYTES) as (header, arrays):
+            return cls.from_dict(header | {"weights": arrays}, path)
 
     def _header(self) -> dict[str, Any]:
         header = {
@@ -149,16 +137,3 @@ def is_controller_file(path: StrPath) -> bool:
             return handle.read(4) == b"PK\x03\x04"
     except OSError:
         return False
-
-
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, MemoryError, RuntimeError)
-
-
-def _unpack(raw: bytes) -> dict[str, np.ndarray]:
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if sum(item.file_size for item in archive.infolist()) > MAX_BYTES:
-            raise ValueError("it is too large when unpacked")
-        return {
-            name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
-            for name in archive.namelist()
-        }

@@ -12,7 +12,7 @@ from heursched_env.control.controllers.guard import Guard
 from heursched_env.control.controllers.observation import Array, History
 from heursched_env.control.protocol import Call, Request, View, Wait
 from heursched_env.data.actions import Action, parse_actions, work_unit
-from heursched_env.errors import InputError
+from heursched_env.errors import InputError, check_positive
 
 ActionPolicy = Callable[[Array, Array], Any]
 
@@ -104,8 +104,7 @@ class PolicyStrategy:
     def __init__(self, policy: ActionPolicy, actions: Iterable[Sequence[Any]], horizon: float | None = 10.0) -> None:
         if not callable(policy):
             raise InputError(f"a policy must be callable with an observation and a mask, not {type(policy).__name__}")
-        if horizon is not None and not 0 < horizon < math.inf:
-            raise InputError(f"the horizon must be positive and finite, not {horizon}")
+        check_positive("the horizon", horizon)
         self.__dict__.update(policy=policy, actions=parse_actions(actions), horizon=horizon)
 
     @property

@@ -20,12 +20,9 @@ from heursched_env.env.controllers.spaces import spaces
 from heursched_env.env.rendering import METADATA, check_mode
 from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath
-from heursched_env.gap import primal_gap
+from heursched_env.gap import FINISHED, primal_integral
 from heursched_env.instances import find_instances, generate
 from heursched_env.instances.solu import look_up, read_solu
-
-# After these the solver has nothing left to find, so no more gap is charged.
-FINISHED = ("optimal", "infeasible", "unbounded", "inforunbd")
 
 
 class LiveEnv(gymnasium.Env[Array, np.int64]):
@@ -211,6 +208,4 @@ class _Solve:
     def integral(self, reference: float) -> float:
         """The primal integral so far, over the horizon. A solve that was stopped keeps its last gap to the end."""
         end = self.seconds if self.status is None or self.status in FINISHED else self._horizon
-        times = [0.0, *(seconds for seconds, _ in self._found), end]
-        gaps = [1.0, *(primal_gap(value, reference) for _, value in self._found)]
-        return float(np.dot(gaps, np.diff(times))) / self._horizon
+        return primal_integral(self._found, reference, end) / self._horizon

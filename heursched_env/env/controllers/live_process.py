@@ -9,16 +9,16 @@ import json
 import os
 import signal
 import subprocess
-import sys
 import tempfile
 import threading
 import weakref
 from typing import IO, Any
 
+from heursched_env.jobs.launcher import dismiss, last_line, start_module
+
 # By name, so that no env imports SCIP.
 MODULE = "heursched_env.scip.stepping"
 CRASHED = "crashed"
-_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
 
 
 class Solver:
@@ -28,14 +28,7 @@ class Solver:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the child
         # The kernel ties a child's life to the thread that started it, so only the main thread may ask for that.
         parent = [str(os.getpid())] if threading.current_thread() is threading.main_thread() else []
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", MODULE, *parent],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._log,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)},
-            start_new_session=True,
-        )
+        self._process = start_module(MODULE, parent, self._log)
         self._owner = os.getpid()
         self.close = weakref.finalize(self, _end, self._process, self._log, self._owner)
 
@@ -73,17 +66,10 @@ class Solver:
         code = self._process.returncode
         if code is not None and code < 0:
             return f"the solver's process was ended by a signal ({signal.strsignal(-code)})"
-        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 2000))
-        lines = self._log.read().decode(errors="replace").strip().splitlines()
-        return lines[-1] if lines else f"the solver's process ended with status {code}"
+        return last_line(self._log) or f"the solver's process ended with status {code}"
 
 
 def _end(process: subprocess.Popen[bytes], log: IO[bytes], owner: int) -> None:
-    if owner != os.getpid():
-        return
-    process.kill()
-    process.wait()
-    for stream in (process.stdin, process.stdout, log):
-        with contextlib.suppress(OSError):
-            if stream is not None:
-                stream.close()
+    if owner == os.getpid():
+        dismiss(process)
+        log.close()

@@ -15,7 +15,7 @@ from heursched_env.control.controllers.observation import Array
 from heursched_env.control.protocol import Phase
 from heursched_env.data.actions import WAIT, Action, nearest_action, work_unit
 from heursched_env.data.solves import SolvedInstance, Solves, Step
-from heursched_env.errors import InputError
+from heursched_env.errors import InputError, check_positive
 from heursched_env.gap import primal_gap
 
 # A replay does not tell the root from the tree, so its phases end with this one.
@@ -105,8 +105,7 @@ def tabulate(
     Raises:
         InputError: If no solve of a recording found a solution.
     """
-    if horizon is not None and not 0 < horizon < math.inf:
-        raise InputError(f"the horizon must be positive and finite, not {horizon}")
+    check_positive("the horizon", horizon)
     chosen = tuple(actions or {action[:2]: action for item in recordings for action in item.actions}.values())
     instances: list[SolvedInstance] = []
     samples: list[Sample] = []

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from heursched_env.evaluation.settings import Setting
 from heursched_env.experiment.racing.candidates import alike
+from heursched_env.jobs.workspace import free_name
 
 
 @dataclass(kw_only=True)
@@ -30,11 +31,7 @@ class Field:
                 if name != setting.name:
                     self.aliases[setting.name] = name
                 return name
-        name = setting.name
-        number = 1
-        while name in self.candidates:  # it was learned again, with a larger budget
-            number += 1
-            name = f"{setting.name} {number}"
+        name = free_name(setting.name, self.candidates, " ")  # it may have been learned again, with a larger budget
         self.candidates[name] = replace(setting, name=name)
         return name
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from heursched_env.data.actions import DEFAULT_HEURISTICS, actions_of
 from heursched_env.data.formats.solves_file import load_solves, write_solves
 from heursched_env.data.solves import SPLITS, Solves
-from heursched_env.errors import InputError, unknown
+from heursched_env.errors import InputError, check_seed, unknown
 from heursched_env.experiment.recording.batch import instance_jobs
 from heursched_env.files import StrPath
 from heursched_env.instances import find_instances
@@ -63,8 +63,7 @@ def record_solves(
     horizon = LONGEST_PASS * budget if horizon is None else horizon
     if not 0 < horizon <= budget < math.inf:
         raise InputError(f"the horizon must be positive and at most the budget, not {horizon} and {budget}")
-    if not 0 <= seed < 2**31:
-        raise InputError(f"seed must be from 0 to {2**31 - 1}, not {seed}")
+    check_seed(seed)
     actions = actions_of(heuristics)
     splits = _splits(instances)
     terms = {"actions": actions, "budget": budget, "horizon": horizon, "seed": seed}

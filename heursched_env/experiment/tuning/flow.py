@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from heursched_env import control
-from heursched_env.errors import DataWarning, InputError
+from heursched_env.errors import DataWarning, InputError, check_positive
 from heursched_env.experiment.tuning import sizing
 from heursched_env.experiment.tuning.outcome import Tuning, conclude
 from heursched_env.experiment.tuning.progress import JOURNAL, Attempt, Journal, Stage
@@ -57,9 +57,8 @@ def tune(
     """
     started = time.monotonic()
     control.check_goal(goal)
-    for name, seconds in (("time limit", time_limit), ("budget", budget)):
-        if not 0 < seconds < math.inf:
-            raise InputError(f"the {name} must be positive and finite, not {seconds}")
+    check_positive("the time limit", time_limit)
+    check_positive("the budget", budget)
     hashes = {path: sha256(path) for path in find_instances(instances)}
     paths = sorted(hashes, key=hashes.__getitem__)  # an order that no naming scheme can bias
     executor = executor or Executor()

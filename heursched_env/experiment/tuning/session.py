@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from heursched_env.evaluation.harness import Cell, as_runs, solve_jobs
-from heursched_env.evaluation.metrics import FINISHED
 from heursched_env.evaluation.scoring import score
 from heursched_env.evaluation.settings import BASELINES, Setting
 from heursched_env.experiment.racing.evidence import Evidence, Round
 from heursched_env.experiment.tuning.progress import Journal, Stage
 from heursched_env.experiment.tuning.sizing import Pace, Size
+from heursched_env.gap import FINISHED
 from heursched_env.jobs import Executor
 from heursched_env.jobs.job import Job
 from heursched_env.jobs.workspace import Instance

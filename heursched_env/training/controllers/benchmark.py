@@ -19,11 +19,11 @@ from heursched_env.files import StrPath, sha256, write_json
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import file_name, open_workspace
 from heursched_env.results import CONTROLLERS, CONTROLLERS_FORMAT, FORMAT, read_result, versions
-from heursched_env.training.controllers.judge import ControllerBenchmark, IntegralJudge, Played
+from heursched_env.training.controllers.judge import ControllerBenchmark, Played, standings
 from heursched_env.training.controllers.task import DEFAULT_STEPS, Task
 from heursched_env.training.controllers.trainer import learn, replay_integrals
 from heursched_env.training.entrants import Entrant, entrants
-from heursched_env.training.leaderboard import Variant, rank
+from heursched_env.training.leaderboard import Variant
 from heursched_env.training.origin import digests
 from heursched_env.training.registry import AGENTS, CONTROLLER_GROUP, AgentSource
 from heursched_env.training.runs import Runs
@@ -89,7 +89,7 @@ def benchmark_controllers(
             steps=steps,
             settings={name: dict(values) for name, values in (settings or {}).items()},
             versions=versions(),
-            standings=rank(trainings, IntegralJudge()),
+            standings=standings(trainings),
             failed=list(failures),
             failures=list(failures.values()),
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from heursched_env.bootstrap import bootstrap_ratio
-from heursched_env.training.leaderboard import Variant
+from heursched_env.training.leaderboard import Variant, rank
 
 
 class Played(NamedTuple):
@@ -54,25 +54,18 @@ class ControllerBenchmark(TypedDict):
     failures: list[str]
 
 
-class IntegralJudge:
-    """Compares the integrals of each instance as ratios, so that all instances weigh alike."""
+def standings(trainings: Mapping[str, Mapping[Variant, Played]]) -> list[Standing]:
+    """Rank the agents. The integrals of each instance are compared as ratios, so that all instances weigh alike."""
+    return rank(trainings, lambda played: np.log(played.validation).mean(), _standing, lambda row: row["ratio"])
 
-    def on_validation(self, trained: Played) -> float:
-        """Return the logarithm of the geometric mean."""
-        return float(np.log(trained.validation).mean())
 
-    def on_test(self, row: Standing) -> float:
-        """Return the ratio to the reference."""
-        return row["ratio"]
-
-    def row(self, name: str, own: Mapping[Variant, Played], chosen: Variant, reference: Played) -> Standing:
-        """Return the agent's standing."""
-        ratios = {variant: np.divide(played.test, reference.test) for variant, played in own.items()}
-        return {
-            "agent": name,
-            "integral": float(np.mean(own[chosen].test)),
-            **bootstrap_ratio(ratios[chosen], np.ones(len(reference.test))),
-            "controller": own[chosen].controller,
-            "seed": chosen.seed,
-            "ratios": [float(values.mean()) for values in ratios.values()],
-        }
+def _standing(name: str, own: Mapping[Variant, Played], chosen: Variant, reference: Played) -> Standing:
+    ratios = {variant: np.divide(played.test, reference.test) for variant, played in own.items()}
+    return {
+        "agent": name,
+        "integral": float(np.mean(own[chosen].test)),
+        **bootstrap_ratio(ratios[chosen], np.ones(len(reference.test))),
+        "controller": own[chosen].controller,
+        "seed": chosen.seed,
+        "ratios": [float(values.mean()) for values in ratios.values()],
+    }

@@ -61,7 +61,7 @@ def leaderboard(
             }
     greedy = by_agent[REFERENCE][min(by_agent[REFERENCE])].schedule
     judge = _Judge(splits, alpha, fallback_price(splits["train"]), greedy, best, bound, agents)
-    return rank(entries, judge), best, bound
+    return rank(entries, judge.on_validation, judge.row, lambda row: row["test"]["adjusted_cost"]), best, bound
 
 
 def ranked(rows: Iterable[AnyRow], split: str, alpha: float) -> list[AnyRow]:
@@ -94,9 +94,6 @@ class _Judge:
 
     def on_validation(self, trained: Training) -> float:
         return self._adjusted("validation", trained.schedule)["adjusted_cost"]
-
-    def on_test(self, row: Row) -> float:
-        return row["test"]["adjusted_cost"]
 
     def row(self, name: str, own: Mapping[Variant, Training], chosen: Variant, reference: Training) -> Row:
         schedule = own[chosen].schedule

@@ -8,7 +8,7 @@ from typing import Any
 
 from heursched_env.data.dataset import TauDataset
 from heursched_env.data.formats.snapshot import read_snapshot
-from heursched_env.errors import InputError
+from heursched_env.errors import InputError, check_seed
 from heursched_env.files import check_format, read_json, write_json
 from heursched_env.schedule import Schedule
 from heursched_env.training.agent import is_policy
@@ -71,8 +71,7 @@ def train(problem: Problem, agent: AgentSource, seed: int = 0, settings: Mapping
         seed: From 0 to 2³¹ − 1.
         settings: Arguments for the agent's constructor.
     """
-    if not 0 <= seed < 2**31:
-        raise InputError(f"seed must be from 0 to {2**31 - 1}, not {seed}")
+    check_seed(seed)
     learner = make_agent(agent, settings)
     name = name_of(agent)
     start = time.perf_counter()
