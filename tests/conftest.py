@@ -1,3 +1,4 @@
+import ctypes
 import functools
 import gc
 import json
@@ -6,6 +7,7 @@ import signal
 from dataclasses import dataclass
 from pathlib import Path
 
+import pyscipopt
 import pytest
 from hypothesis import settings
 
@@ -41,6 +43,12 @@ def bundled_datasets_are_read_once():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(dataset, "read_source", read)
         yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def scip_prints_its_own_errors():
+    """CVXPY calls `Model.redirectOutput`, which sends all later errors to `sys.stderr`, and pytest replaces that."""
+    ctypes.CDLL(pyscipopt.scip.__file__).SCIPmessageSetErrorPrintingDefault()
 
 
 @dataclass
@@ -92,6 +100,8 @@ def inline_jobs(monkeypatch):
             return
         for job in jobs:
             job.output.parent.mkdir(parents=True, exist_ok=True)
+            if job.function.endswith("highs:run"):  # an earlier solve has fixed the process's number of threads
+                pytest.importorskip("highspy").Highs.resetGlobalScheduler(True)
             try:
                 pkgutil.resolve_name(job.function)(job.output, **json.loads(json.dumps(job.arguments)))
             except InputError as error:

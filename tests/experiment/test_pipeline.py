@@ -20,7 +20,7 @@ margins = []
 
 [race]
 instances = { count = 1, size = [110, 110], seed = 4 }
-time_limit = 0.5
+time_limit = 0.2
 top = 1
 patience = [0]
 effort = []
@@ -29,14 +29,15 @@ adapt = false
 
 [live]
 instances = { count = 2, size = [150, 150], seed = 5 }
-time_limit = 0.5
-reference_time = 0.5
+time_limit = 0.2
+reference_time = 0.3
 """
 
 
-def test_the_whole_flow_and_its_resumption(cli, tmp_path, request):
+@pytest.mark.usefixtures("undrawn", "inline_jobs")
+def test_the_whole_flow_and_its_resumption(cli, tmp_path):
     (tmp_path / "tiny.toml").write_text(TINY)
-    outcome = cli("run", "tiny.toml", "--out", "out", "--jobs", 1)  # each stage starts a worker per job slot
+    outcome = cli("run", "tiny.toml", "--out", "out", "--jobs", 1)
     assert outcome.status == 0
     assert all(title in outcome.out for title in ("test split", "Race for", "Live comparison", "(winner)"))
     run, live = (json.loads((tmp_path / "out" / name).read_text()) for name in ("run.json", "live/evaluation.json"))
@@ -60,7 +61,6 @@ def test_the_whole_flow_and_its_resumption(cli, tmp_path, request):
         return {path: path.stat().st_mtime_ns for pattern in patterns for path in (tmp_path / "out").glob(pattern)}
 
     before = stamps()
-    request.getfixturevalue("undrawn")
     assert cli("run", "tiny.toml", "--out", "out").out == outcome.out
     assert stamps() == before
 

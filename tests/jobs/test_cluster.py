@@ -47,7 +47,8 @@ def test_all_three_stages_give_what_they_give_locally(cluster, mips, tmp_path):
     settings, results = RecordSettings(("fracdiving", "rins"), max_nodes=2), []
     for name, executor in (("local", Executor(2)), ("dask", Executor(cluster=cluster[0]))):
         collection = collect([mips["gisp"], broken], tmp_path / name / "r", settings, executor=executor)
-        offline = benchmark(random_dataset(0), tmp_path / name / "b", agents=[], executor=executor, report=False)
+        terms = {"agents": [], "margins": [], "report": False}
+        offline = benchmark(random_dataset(0), tmp_path / name / "b", executor=executor, **terms)
         live = evaluate(mips["gisp"], [], tmp_path / name / "e", baselines=["control"], executor=executor)
         iterations = [call.iterations for node in collection.instances[0].nodes for call in node.calls]
         results.append((iterations, collection.failures, offline["rows"][0]["schedule"], live["best_known"]))

@@ -45,14 +45,25 @@ def written():
     return {path.name: path.stat().st_mtime_ns for path in Path("out/controllers").glob("*.npz")}
 
 
-def test_it_ranks_on_the_test_split_and_new_test_instances_need_no_training():
-    _, rows = run("control-all")
-    assert list(rows) == ["greedy", "control-all"]
+STUBBORN = """
+from heursched_env import Policy, Schedule
+
+class Stubborn:
+    def train(self, task, seed):
+        return Schedule([("support@0.6", None)], start=[("jump", 100)], policy=Policy(effort=10.0, patience=6))
+"""
+
+
+def test_it_ranks_on_the_test_split_and_new_test_instances_need_no_training(own_agents):
+    own_agents(stubborn=STUBBORN)
+    stubborn = "my_agents.stubborn:Stubborn"
+    _, rows = run(stubborn)
+    assert list(rows) == ["greedy", stubborn]
     assert rows["greedy"]["ratio"] == pytest.approx(1)
     before = written()
     # What paid in training does not pay on the test split.
     swapped = replace(SOLVES, instances=SOLVES.instances[:3] + toy_solves("support@0.6").instances[3:])
-    assert list(run("control-all", swapped)[1]) == ["control-all", "greedy"]
+    assert list(run(stubborn, swapped)[1]) == [stubborn, "greedy"]
     assert written() == before
 
 
