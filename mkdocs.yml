@@ -15,24 +15,25 @@ extra_css: [manual.css]
 
 nav:
   - Home: index.md
-  - Tutorials:
-      - tutorials/faster-solves.md
-      - tutorials/own-agent.md
-      - tutorials/own-heuristic.md
   - Solving:
+      - tutorials/faster-solves.md
+      - attach.md
       - modelling-libraries.md
       - own-instances.md
       - instance-files.md
       - measuring.md
       - long-runs.md
-  - Learning:
+  - Training:
+      - tutorials/own-agent.md
       - datasets.md
       - environment.md
-      - agents.md
       - closed-loop.md
-  - Background:
-      - heuristics.md
+      - agents.md
+  - Paper and method:
+      - paper.md
       - method.md
+      - heuristics.md
+      - tutorials/own-heuristic.md
       - results.md
   - Reference:
       - glossary.md
