@@ -1,4 +1,3 @@
-import ctypes
 import functools
 import gc
 import json
@@ -7,7 +6,6 @@ import signal
 from dataclasses import dataclass
 from pathlib import Path
 
-import pyscipopt
 import pytest
 from hypothesis import settings
 
@@ -43,12 +41,6 @@ def bundled_datasets_are_read_once():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(dataset, "read_source", read)
         yield
-
-
-@pytest.fixture(scope="module", autouse=True)
-def scip_prints_its_own_errors():
-    """CVXPY calls `Model.redirectOutput`, which sends all later errors to `sys.stderr`, and pytest replaces that."""
-    ctypes.CDLL(pyscipopt.scip.__file__).SCIPmessageSetErrorPrintingDefault()
 
 
 @dataclass

@@ -62,3 +62,9 @@ def test_all_that_scip_writes_is_taken(model, tmp_path):
 def test_an_error_names_its_line(model, text, cause):
     with pytest.raises(InputError, match=rf"a\.set, line 2: .*{cause}"):
         apply_set_text(model, text, "a.set")
+
+
+def test_errors_are_seen_after_a_model_has_redirected_its_output():
+    pyscipopt.Model().redirectOutput()
+    with pytest.raises(InputError, match="line 1: .*range"):
+        apply_set_text(pyscipopt.Model(), "limits/gap = -1", "a.set")

@@ -1,10 +1,8 @@
-import csv
 from dataclasses import replace
 
 import psutil
 import pyscipopt
 import pytest
-from support import SHARED, needs_shared
 
 from heursched_env import InputError, Policy, Schedule, heuristics
 from heursched_env.scip import attach
@@ -13,7 +11,6 @@ from heursched_env.scip.problem.models import read_model
 
 EVERYTHING = Schedule([*((name, 100) for name in heuristics.DIVING), *((name, 5) for name in heuristics.LNS)])
 MIXED = Schedule([("pscostdiving", 4), ("rins", 2), ("distributiondiving", 6), ("mutation", 1), ("fracdiving", 300)])
-OPTIMA = list(csv.reader((SHARED / "mip" / "optima.csv").read_text().splitlines()))[1:] if SHARED.is_dir() else []
 
 
 def traced(path, schedule, **parameters):
@@ -22,16 +19,6 @@ def traced(path, schedule, **parameters):
     attach(model, schedule, on_call=calls.append)
     model.optimize()
     return model, calls
-
-
-@needs_shared
-@pytest.mark.parametrize(("name", "optimum"), [row[:2] for row in OPTIMA])
-def test_known_optima_are_reached(name, optimum):
-    model, _ = traced(SHARED / "mip" / name, replace(EVERYTHING, policy=Policy(patience=0)))
-    if optimum == "infeasible":
-        assert model.getStatus() == "infeasible"
-    else:
-        assert (model.getStatus(), model.getObjVal()) == ("optimal", pytest.approx(float(optimum), rel=1e-5))
 
 
 @pytest.mark.parametrize("family", ["gisp", "fcmnf", "setcover"])

@@ -1,12 +1,13 @@
 """No heuristic changes an optimum or a status, and each solution holds in the original problem."""
 
 import csv
+from dataclasses import replace
 
 import pytest
 from problems import knapsack, random_mip, silent_model
 from support import SHARED, needs_shared
 
-from heursched_env import Policy, Schedule, heuristics
+from heursched_env import Policy, Schedule, control, heuristics
 from heursched_env.scip import attach
 from heursched_env.scip.problem.models import read_model
 
@@ -68,12 +69,14 @@ def test_the_status_of_odd_problems_is_that_of_default_scip(case, schedule):
 
 
 @needs_shared
+@pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize(("name", "optimum"), [row[:2] for row in OPTIMA])
-def test_the_default_on_scips_test_set(name, optimum):
+def test_every_heuristic_and_then_the_default_on_scips_test_set(name, optimum):
     model = read_model(SHARED / "mip" / name)
+    schedule = replace(control.default(), root=EVERYTHING.entries)
     if optimum == "infeasible":
-        attach(model)
+        attach(model, schedule)
         model.optimize()
         assert model.getStatus() == "infeasible"
     else:
-        solve_to(float(optimum), model)
+        solve_to(float(optimum), model, schedule)

@@ -1,11 +1,12 @@
 """Reading an instance into a SCIP model, and writing its solution."""
 
+import codecs
 import os
 import re
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from typing import IO
 
@@ -20,9 +21,12 @@ _WITHOUT_BEST_SOLUTION = ("infeasible", "unbounded", "inforunbd")
 
 @contextmanager
 def captured_messages() -> Iterator[IO[bytes]]:
-    """Collect what SCIP prints to the C library's stderr, where it explains why it could not read a file."""
+    """Collect what SCIP prints to stderr, where it explains why it could not read a file.
+
+    After any model's `redirectOutput`, which CVXPY calls, that is Python's stderr and not the C library's.
+    """
     sys.stderr.flush()
-    with tempfile.TemporaryFile() as log:
+    with tempfile.TemporaryFile(buffering=0) as log, redirect_stderr(codecs.getwriter("utf-8")(log)):  # type: ignore[type-var]
         saved = os.dup(2)
         os.dup2(log.fileno(), 2)
         try:
