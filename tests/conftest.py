@@ -92,6 +92,8 @@ def inline_jobs(monkeypatch):
             return
         for job in jobs:
             job.output.parent.mkdir(parents=True, exist_ok=True)
+            if job.function.endswith("highs:run"):  # an earlier solve has fixed the process's number of threads
+                pytest.importorskip("highspy").Highs.resetGlobalScheduler(True)
             try:
                 pkgutil.resolve_name(job.function)(job.output, **json.loads(json.dumps(job.arguments)))
             except InputError as error:

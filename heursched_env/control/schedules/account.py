@@ -12,7 +12,7 @@ from heursched_env.schedule import Policy
 # A call that closes this share of the gap between incumbent and bound earns the full patience.
 WORTHWHILE = 0.02
 # Calls may delay SCIP's next step before the first LP by this share of its work, and presolving by a moment more.
-BEFORE_LP = 0.6
+BEFORE_LP = 0.8
 MOMENT = 0.2
 # There, a call that closed the whole gap would earn this multiple of that work.
 EARNINGS = 2.0

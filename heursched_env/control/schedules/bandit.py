@@ -168,10 +168,10 @@ class Bandit:
         return Request(entry.heuristic, limit, work)
 
     def _opening_cap(self, entry: Entry, view: View, typical: float) -> float:
-        """Before the first LP, each entry may take twice the share of the credit that the one before it could."""
+        """Before the first LP, each entry may take three times the share of the credit that the one before it could."""
         if view.phase >= Phase.ROOT:
             return self._cap(entry, view, typical)
-        return max(LEAST_CALL, self._account.credit * min(1.0, 2.0 ** (1 - len(self._opening))))
+        return max(LEAST_CALL, self._account.credit * min(1.0, 3.0 ** (1 - len(self._opening))))
 
     def _cap(self, entry: Entry, view: View, typical: float) -> float:
         """A call that runs to its own end, as a dive does, is worth nothing if it is cut short, so it gets more."""

@@ -16,7 +16,7 @@ BACKTRACKS = 50
 # One try may take this many operations per nonzero, and so may its repair. Most need about ten.
 OPERATIONS_PER_NONZERO = 100
 LEAST_OPERATIONS = 2_000_000
-TRY_SWEEPS = 0.03  # setting a try up
+TRY_SWEEPS = 0.02  # setting a try up
 # What a try and its LP take per nonzero, and per variable or row.
 NONZERO_BYTES = 200
 LINE_BYTES = 1000

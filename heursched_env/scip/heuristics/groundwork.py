@@ -15,8 +15,6 @@ from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities
 from heursched_env.scip.problem.slacks import Folded, fold
 from heursched_env.scip.solver import Solver
 
-ITERATION = 0.6  # the work of a simplex iteration here, as a share of one in SCIP's own LP
-LP_SWEEPS = 0.25  # presolving an LP
 COMPLETION_SWEEPS = 4.0  # an LP that would complete a point gets this much, whatever the call has left
 LONGEST_LP = 30.0  # in sweeps, or in seconds of work if that is more; it holds where a call has no cap of its own
 
@@ -86,14 +84,14 @@ class Groundwork:
         """The optimum of the LP within these bounds, if the attempt's work suffices for it."""
         m = self.matrix
         solver = self._solver
-        prices = solver.prices
+        sweep = solver.prices.sweep
+        set_up, price = _lp_prices(m, domain)
         # Finite bounds make the dual simplex method several times faster. The margin is for rounding errors.
         margin = 1e-6 * ~m.integer
         lower = np.maximum(m.lower, domain.lower - margin * (1 + np.abs(np.nan_to_num(domain.lower))))
         upper = np.minimum(m.upper, domain.upper + margin * (1 + np.abs(np.nan_to_num(domain.upper))))
-        attempt.work += prices.lp + LP_SWEEPS * prices.sweep
-        work = LONGEST_LP * max(1.0, prices.sweep) if attempt.max_work is None else attempt.max_work - attempt.work
-        price = ITERATION * prices.iteration
+        attempt.work += set_up
+        work = LONGEST_LP * max(1.0, sweep) if attempt.max_work is None else attempt.max_work - attempt.work
         outcome = self._lp.solve(lower, upper, max(work, least_work) / price + 10, solver.seconds_left())
         attempt.work += price * self._lp.iterations
         attempt.lp_iterations += self._lp.iterations
@@ -121,6 +119,13 @@ class Groundwork:
         costly = objective != 0
         least = objective[costly] @ np.where(objective > 0, domain.lower, domain.upper)[costly]
         return bool(least >= self._solver.cutoff > -math.inf)
+
+
+def _lp_prices(m: Matrix, domain: Domain) -> tuple[float, float]:
+    """The work of presolving an LP and of one iteration. With the integer variables fixed, the LP falls apart."""
+    lines = len(m.objective) + len(m.lhs)
+    is_completion = (domain.lower == domain.upper)[m.integer].all()
+    return 3e-4 + 7e-7 * len(m.row_value) + 1.5e-6 * lines, (3e-5 + 3e-9 * lines) * (0.3 if is_completion else 1.0)
 
 
 class _Holder:
