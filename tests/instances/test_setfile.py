@@ -66,5 +66,5 @@ def test_an_error_names_its_line(model, text, cause):
 
 def test_errors_are_seen_after_a_model_has_redirected_its_output():
     pyscipopt.Model().redirectOutput()
-    with pytest.raises(InputError, match="line 1: .*range"):
+    with pytest.raises(InputError, match=r"line 1: .*range"):
         apply_set_text(pyscipopt.Model(), "limits/gap = -1", "a.set")
