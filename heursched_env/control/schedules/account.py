@@ -17,8 +17,12 @@ MOMENT = 0.2
 # There, a call that closed the whole gap would earn this multiple of that work.
 EARNINGS = 2.0
 FIRST_LP_SWEEPS = 8.0
+# The share of the gap that a first solution is taken to close.
+FIRST_SOLUTION = 0.3
 # SCIP keeps its turn only if, at its pace, it would close this share of the gap in as long again as the solve has taken.
 BRISK = 0.5
+# At the root SCIP gets this share of the work in any case, since its cuts improve the LP solution that calls go by.
+LEAST_SHARE = 0.25
 # A solve that SCIP ends within this much work needs no heuristic, and within the next figure none but a dive.
 TINY = 0.008
 GRACE = 0.05
@@ -56,7 +60,7 @@ def _expected(view: View) -> float:
 def _closed(before: View, after: View) -> float:
     """The share of the gap between incumbent and bound that has gone from one view to the next."""
     if before.incumbent == math.inf:
-        return float(after.incumbent < math.inf)
+        return FIRST_SOLUTION * (after.incumbent < math.inf)
     if math.isinf(before.bound):
         return relative_gap(before.incumbent, after.incumbent)
     return min(1.0, max(0.0, 1 - (after.incumbent - after.bound) / max(before.incumbent - before.bound, 1e-9)))
@@ -78,6 +82,8 @@ class Account:
         self._spent_in_vain = 0.0
         self._work_at_gain = 0.0
         self._last_call = 0.0
+        self._scips_lead = 0.0
+        self._scips_due = 0.0
         self._own_pace = 0.0
         self._scips_pace: float | None = None
 
@@ -99,9 +105,12 @@ class Account:
         if before is None or before.phase != view.phase:
             self.credit = allowance
         elif view.incumbent < before.incumbent:
-            self.credit = min(2 * allowance, self.credit + EARNINGS * step * _closed(before, view))
+            self.credit = min(1.5 * allowance, self.credit + EARNINGS * step * _closed(before, view))
 
     def _update_paces(self, before: View, view: View) -> None:
+        self._scips_lead = max(0.0, self._scips_lead + view.work - before.work - self._last_call)
+        self._scips_due += LEAST_SHARE * self._last_call - (1 - LEAST_SHARE) * (view.work - before.work)
+        self._scips_due = max(self._scips_due, -typical_work(view, self.spent))
         if self._last_call:
             self._own_pace += 0.3 * (_closed(before, view) / self._last_call - self._own_pace)
         elif view.work > before.work:
@@ -123,10 +132,16 @@ class Account:
         self._last_call = call.work
 
     def is_scips_turn(self) -> bool:
-        """Whether SCIP's next round at the root promises more than a call. It gets one round to show what it can do."""
+        """Whether SCIP's next round at the root promises more than a call.
+
+        It gets one round to show what it can do, and by this rule no more than about half of the time.
+        """
         view = self._view
         assert view is not None
-        if view.phase != Phase.ROOT or view.incumbent == math.inf:
+        typical = typical_work(view, self.spent)
+        if view.phase != Phase.ROOT or self._scips_due > typical:
+            return view.phase == Phase.ROOT
+        if view.incumbent == math.inf or self._scips_lead > 2 * typical:
             return False
         pace = self._scips_pace
         return pace is None or pace > max(self._own_pace, BRISK / (view.work + self.spent))

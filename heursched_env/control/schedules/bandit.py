@@ -162,16 +162,17 @@ class Bandit:
         limit = scaled_limit(entry, self._scale)
         if limit is not None:
             size = sweep_of(view) / STEADY_SWEEP if heuristics.describe(entry.heuristic).unit == "steps" else 1.0
-            import os
-            limit *= float(os.environ.get("LIM", 1)) if limit == 50 else 1
             limit = min(MAX_LIMIT, math.ceil(limit * max(1.0, size, (view.work + self._account.spent) / 10)))
         return Request(entry.heuristic, limit, work)
 
     def _opening_cap(self, entry: Entry, view: View, typical: float) -> float:
-        """Before the first LP, each entry may take three times the share of the credit that the one before it could."""
+        """Before the first LP, each entry may take four times the share of the credit that the one before it could."""
         if view.phase >= Phase.ROOT:
             return self._cap(entry, view, typical)
-        return max(LEAST_CALL, self._account.credit * min(1.0, 3.0 ** (1 - len(self._opening))))
+        cap = self._account.credit * min(1.0, 4.0 ** (1 - len(self._opening)))
+        if heuristics.describe(entry.heuristic).sizes:
+            cap = min(cap, 2 * CAP * typical)
+        return max(LEAST_CALL, cap)
 
     def _cap(self, entry: Entry, view: View, typical: float) -> float:
         """A call that runs to its own end, as a dive does, is worth nothing if it is cut short, so it gets more."""

@@ -13,9 +13,6 @@ from heursched_env.scip.solver import Solver
 
 OPERATION = 4e-9  # the work of one of the kernel's operations
 BACKTRACKS = 50
-# One try may take this many operations per nonzero, and so may its repair. Most need about ten.
-OPERATIONS_PER_NONZERO = 100
-LEAST_OPERATIONS = 2_000_000
 TRY_SWEEPS = 0.02  # setting a try up
 # What a try and its LP take per nonzero, and per variable or row.
 NONZERO_BYTES = 200
@@ -27,6 +24,8 @@ Plan = tuple[Reals, Reals]
 
 class Fixing(Heuristic):
     """A subclass says in which order variables are fixed, and at what. The limit counts tries."""
+
+    ends_at_first_solution = False
 
     def __init__(self, solver: Solver, name: str) -> None:
         super().__init__(solver, name)
@@ -48,9 +47,12 @@ class Fixing(Heuristic):
     def run(self, attempt: Attempt) -> None:
         """Make one try after another, each by the next plan."""
         ground = groundwork_of(self.solver)
+        had_incumbent = self.solver.cutoff < np.inf
         for _ in attempt.steps():
             self._try(attempt, ground, self.plan(ground.matrix, self._tries))
             self._tries += 1
+            if attempt.trail and not had_incumbent and self.ends_at_first_solution:
+                return
 
     def _try(self, attempt: Attempt, ground: Groundwork, plan: Plan) -> None:
         domain = self._fix(attempt, ground, plan)
@@ -69,7 +71,7 @@ class Fixing(Heuristic):
         integers = np.flatnonzero(m.integer)
         order = integers[np.argsort(keys[integers], kind="stable")]
         domain = ground.new_domain()
-        ended = fixing_kernel.fix(m, domain, order, targets, BACKTRACKS, _operations(m))
+        ended = fixing_kernel.fix(m, domain, order, targets, BACKTRACKS, fixing_kernel.most_operations(m))
         attempt.work += OPERATION * int(domain.scalars[0]["operations"]) + TRY_SWEEPS * self.solver.prices.sweep
         return domain if ended else None
 
@@ -79,7 +81,7 @@ class Fixing(Heuristic):
         search = landscape.new_search(int(self.rng.integers(2**63)))
         own = search.scalars[0]
         jump_kernel.move_to(landscape.matrix, search, landscape.narrow(point))
-        operations = _operations(landscape.matrix) // 5
+        operations = fixing_kernel.most_operations(landscape.matrix) // 5
         for part in range(1, 11):
             if not own["best_step"]:
                 jump_kernel.search(landscape.matrix, search, 2**62, part * operations // 10)
@@ -89,12 +91,10 @@ class Fixing(Heuristic):
             attempt.submit(ground.rough)
 
 
-def _operations(m: Matrix) -> int:
-    return max(LEAST_OPERATIONS, OPERATIONS_PER_NONZERO * len(m.row_value))
-
-
 class Propagate(Fixing):
-    """Fix, propagate and repair, with no LP solution to go by."""
+    """Fix, propagate and repair, with no LP solution to go by. Its solutions are a start for others, and seldom more."""
+
+    ends_at_first_solution = True
 
     def plan(self, m: Matrix, number: int) -> Plan:
         """Five rules in turn. From the second round on, each has noise in its order."""
@@ -111,18 +111,20 @@ class Propagate(Fixing):
             (np.arange(n) + 0.1 * n * noise, np.where(m.objective == 0, loose, np.copysign(up, m.objective))),
             (self.rng.random(n), up),
         )
-        return plans[number % len(plans)]
+        # The first two are bold. Where only an LP can tell that they have failed, the careful ones come first.
+        return plans[(number + (0 if m.integer.all() else 2)) % len(plans)]
 
 
 class LpFix(Fixing):
     """Goes by an LP solution. Before SCIP has one, it solves the LP itself, and the neighbourhoods use that too."""
 
     _guide: Reals
+    _has_failed = False
 
     def can_run(self) -> bool:
         """After presolve it waits for SCIP's LP, which is next."""
-        is_presolving = self.solver.model.getStage() == SCIP_STAGE.PRESOLVING
-        return (is_presolving or self.solver.has_relaxed_solution()) and super().can_run()
+        may_solve = self.solver.model.getStage() == SCIP_STAGE.PRESOLVING and not self._has_failed
+        return (may_solve or self.solver.has_relaxed_solution()) and super().can_run()
 
     def run(self, attempt: Attempt) -> None:
         """Get an LP solution, and round it in one way after another."""
@@ -132,6 +134,7 @@ class LpFix(Fixing):
             attempt.iterations = 1
             guide = ground.solve_lp(attempt, ground.new_domain())
             if guide is None:
+                self._has_failed = bool(attempt.exhausted)
                 return
             self.solver.keep_relaxed_solution(guide)
             # The LP would have been solved in vain without a try.

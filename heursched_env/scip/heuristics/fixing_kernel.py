@@ -52,6 +52,11 @@ class Domain(NamedTuple):
     decisions: Table
 
 
+def most_operations(m: Matrix) -> int:
+    """What one try may take. Most need about ten per nonzero."""
+    return max(2_000_000, 100 * len(m.row_value))
+
+
 def new_domain(m: Matrix, lower: Reals, upper: Reals) -> Domain:
     """These bounds, propagated."""
     n = len(lower)

@@ -10,7 +10,7 @@ from heursched_env.scip.heuristics import fixing_kernel, jump_kernel
 from heursched_env.scip.heuristics.base import Attempt
 from heursched_env.scip.heuristics.fixing_kernel import Domain
 from heursched_env.scip.problem.definitions import Substituted, substitute
-from heursched_env.scip.problem.lp import Lp, Outcome
+from heursched_env.scip.problem.lp import Lp, Outcome, is_presolved
 from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities
 from heursched_env.scip.problem.slacks import Folded, fold
 from heursched_env.scip.solver import Solver
@@ -86,13 +86,10 @@ class Groundwork:
         solver = self._solver
         sweep = solver.prices.sweep
         set_up, price = _lp_prices(m, domain)
-        # Finite bounds make the dual simplex method several times faster. The margin is for rounding errors.
-        margin = 1e-6 * ~m.integer
-        lower = np.maximum(m.lower, domain.lower - margin * (1 + np.abs(np.nan_to_num(domain.lower))))
-        upper = np.minimum(m.upper, domain.upper + margin * (1 + np.abs(np.nan_to_num(domain.upper))))
         attempt.work += set_up
         work = LONGEST_LP * max(1.0, sweep) if attempt.max_work is None else attempt.max_work - attempt.work
-        outcome = self._lp.solve(lower, upper, max(work, least_work) / price + 10, solver.seconds_left())
+        # The domain's bounds on continuous variables are implied, but make the dual simplex method several times faster.
+        outcome = self._lp.solve(domain.lower, domain.upper, max(work, least_work) / price + 10, solver.seconds_left())
         attempt.work += price * self._lp.iterations
         attempt.lp_iterations += self._lp.iterations
         attempt.exhausted = outcome != Outcome.STOPPED
@@ -122,10 +119,12 @@ class Groundwork:
 
 
 def _lp_prices(m: Matrix, domain: Domain) -> tuple[float, float]:
-    """The work of presolving an LP and of one iteration. With the integer variables fixed, the LP falls apart."""
+    """The work of setting an LP up and of one iteration. With the integer variables fixed, the LP falls apart."""
     lines = len(m.objective) + len(m.lhs)
     is_completion = (domain.lower == domain.upper)[m.integer].all()
-    return 3e-4 + 7e-7 * len(m.row_value) + 1.5e-6 * lines, (3e-5 + 3e-9 * lines) * (0.3 if is_completion else 1.0)
+    set_up = (7e-7 * len(m.row_value) + 1.5e-6 * lines) * (1.0 if is_presolved(m) else 0.1)
+    iteration = 2e-5 + 2e-9 * lines + 5e-10 * len(m.row_value)
+    return 3e-4 + set_up, iteration * (0.3 if is_completion else 1.0)
 
 
 class _Holder:

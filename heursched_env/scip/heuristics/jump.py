@@ -69,10 +69,9 @@ class Jump(Heuristic):
             if attempt.work > (attempt.max_work or stall) or self._calls_to_skip or self.solver.stopped():
                 break
             stretch = min(1.5 * stretch, max(LONGEST_STRETCH, 5 * check))
-        if attempt.trail:
-            ground.rough = landscape.widen(state.best)
-        elif self.solver.cutoff == np.inf:
-            ground.rough = ground.near_miss = landscape.widen(state.x)
+        ground.rough = landscape.widen(state.best if attempt.trail else state.x)
+        if self.solver.cutoff == np.inf:
+            ground.near_miss = ground.rough
 
     def _search_for(self, ground: Groundwork) -> tuple[Landscape, jump_kernel.State]:
         if self._search is None or ground.landscape is not self._search[0]:

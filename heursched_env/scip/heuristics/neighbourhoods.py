@@ -5,16 +5,58 @@ import math
 import numpy as np
 
 from heursched_env.scip import kernels
+from heursched_env.scip.heuristics import fixing_kernel
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
 from heursched_env.scip.heuristics.groundwork import groundwork_of
-from heursched_env.scip.heuristics.submip import SubMip
+from heursched_env.scip.heuristics.submip import STYLES, SubMip
 from heursched_env.scip.heuristics.walking import walk
-from heursched_env.scip.problem.matrix import Flags, Reals
+from heursched_env.scip.problem.matrix import Flags, Matrix, Reals
 from heursched_env.scip.solver import Solver
+
+WIDE = 50  # the span of a variable's bounds
+
+
+class _Styles:
+    """How often each style of sub-MIP has succeeded, and has given up in vain, in one solve."""
+
+    def __init__(self) -> None:
+        self.solve = 0
+        self.counts = np.zeros((len(STYLES), 2))
+
+    def draw(self, solve: int, has_incumbent: bool, rng: np.random.Generator) -> int:
+        """Thompson sampling. The plain style starts ahead if there is an incumbent, and the second if not."""
+        if solve != self.solve:
+            self.solve = solve
+            self.counts[:] = 0
+        successes, failures = self.counts.T
+        return int(np.argmax(rng.beta(1 + successes + 2 * np.eye(len(STYLES))[int(not has_incumbent)], 2 + failures)))
+
+    def add(self, style: int, attempt: Attempt) -> None:
+        """Recent calls count most. One that has searched all that was free says nothing about its style."""
+        if not attempt.exhausted:
+            self.counts *= 0.97
+            self.counts[style, 0 if attempt.trail else 1] += 1
+
+
+def _choices(m: Matrix) -> Flags:
+    """The integer variables, without a minority of wide ones. Such a one is a count or a sum, and follows the others."""
+    narrow = m.integer & (m.upper - m.lower <= WIDE)
+    return narrow if 2 * narrow.sum() > m.integer.sum() else m.integer
+
+
+def _spread(m: Matrix, scores: Reals) -> Reals:
+    """Let the scores seep through the rows to the variables around."""
+    rows = np.repeat(np.arange(len(m.lhs)), np.diff(m.row_start))
+    for _ in range(3):
+        of_rows = np.bincount(rows, scores[m.row_variable], len(m.lhs)) / np.maximum(1, np.diff(m.row_start))
+        scores = np.bincount(m.row_variable, of_rows[rows], len(scores)) / np.maximum(1, np.diff(m.column_start))
+    return scores
 
 
 class Neighbourhood(Heuristic):
     """A subclass says which variables stay free. Continuous ones always do. The limit counts sub-MIP nodes."""
+
+    is_centre_feasible = True
 
     @classmethod
     def prepare(cls, solver: Solver) -> None:
@@ -40,9 +82,23 @@ class Neighbourhood(Heuristic):
         if centre is None or not len(centre):
             attempt.ran = False
             return
-        fixed = self.solver.matrix.integer & ~self.free(centre, attempt.size or 0.3)
+        fixed = _choices(self.solver.matrix) & ~self.free(centre, attempt.size or 0.3)
+        values = np.rint(centre)
+        if not self.is_centre_feasible:
+            fixed = self._compatible(fixed, values)
+        styles = self.solver.shared(_Styles)
+        style = styles.draw(self.solver.hooks.solves, self.solver.cutoff < math.inf, self.rng)
         seed = int(self.rng.integers(2**30))
-        self.solver.shared(SubMip).search(self.solver, attempt, fixed, np.rint(centre), seed)
+        self.solver.shared(SubMip).search(self.solver, attempt, fixed, values, seed, style)
+        styles.add(style, attempt)
+
+    def _compatible(self, fixed: Flags, values: Reals) -> Flags:
+        """Those of the fixings that propagation leaves standing, when they are made in a random order."""
+        matrix = self.solver.matrix
+        domain = groundwork_of(self.solver).new_domain()
+        order = self.rng.permutation(np.flatnonzero(fixed))
+        fixing_kernel.fix(matrix, domain, order, values, 0, fixing_kernel.most_operations(matrix))
+        return fixed & (domain.lower == values) & (domain.upper == values)
 
     def top(self, scores: Reals, among: Flags, size: float) -> Flags:
         """Of the marked variables, the share `size` with the highest scores, and at least one."""
@@ -85,14 +141,20 @@ class Relaxation(Neighbourhood):
 class Rounding(Neighbourhood):
     """What is fractional in the LP solution stays free, and a share of the rest. It needs no incumbent."""
 
+    is_centre_feasible = False
+
     def centre(self) -> Reals | None:
         """The LP solution."""
         return self.solver.relaxed_solution()
 
     def free(self, centre: Reals, size: float) -> Flags:
-        """Draw the share."""
-        whole = self.solver.matrix.integer & (np.abs(centre - np.rint(centre)) < 1e-6)
-        return ~whole | self.top(self.rng.random(len(centre)), whole, size)
+        """Draw the share, in most calls from around the fractional variables."""
+        matrix = self.solver.matrix
+        whole = matrix.integer & (np.abs(centre - np.rint(centre)) < 1e-6)
+        scores = 0.5 + self.rng.random(len(centre))
+        if self.rng.random() < 0.7:
+            scores *= _spread(matrix, (matrix.integer & ~whole).astype(float)) + 1e-9
+        return ~whole | self.top(scores, whole, size)
 
 
 class Rows(Neighbourhood):
@@ -128,6 +190,8 @@ class Cluster(Graph):
 
 class Repair(Graph):
     """Mends a nearly feasible point that another heuristic has left. What lies around its violated rows stays free."""
+
+    is_centre_feasible = False
 
     def can_run(self) -> bool:
         """It needs such a point, and rests once there is an incumbent."""

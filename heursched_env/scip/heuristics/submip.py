@@ -41,12 +41,20 @@ _PARAMETERS = {
     "presolving/maxrestarts": 0,
     "presolving/maxrounds": PRESOLVE_ROUNDS,
     "estimation/restarts/restartpolicy": "n",
-    "conflict/enable": False,
     "branching/pscost/priority": 10**8,
+    "separating/maxrounds": 0,
     "nodeselection/estimate/stdpriority": 10**8,
     "limits/maxsol": 5,
     "lp/checkdualfeas": False,
 }
+
+_PLAIN = {"conflict/enable": False, "branching/inference/priority": 1000, "separating/maxroundsroot": 0}
+# Ways to search a sub-MIP: by the LP alone; by what fixings imply, where solutions are rare; and with cuts, where the LP is weak.
+STYLES = (
+    _PLAIN,
+    _PLAIN | {"conflict/enable": True, "branching/inference/priority": 2 * 10**8},
+    _PLAIN | {"separating/maxroundsroot": 3},
+)
 
 
 class SubMip:
@@ -57,15 +65,13 @@ class SubMip:
         self._model.hideOutput()
         self._scip = capi.pointer(self._model)
         self._model.setPresolve(SCIP_PARAMSETTING.FAST)
-        import os
-        self._model.setSeparating(SCIP_PARAMSETTING.FAST if os.environ.get("CUTS") else SCIP_PARAMSETTING.OFF)
-        self._model.setParams({"separating/maxroundsroot": int(os.environ.get("CUTS", 0)), "separating/maxrounds": 0})
+        self._model.setSeparating(SCIP_PARAMSETTING.FAST)
         self._model.setHeuristics(SCIP_PARAMSETTING.FAST)
         api().setSubscipsOff(self._scip, True)
         self._model.setParams(_PARAMETERS)
         hooks.follow(self._scip)
 
-    def search(self, solver: Solver, attempt: Attempt, fixed: Flags, values: Reals, seed: int) -> None:
+    def search(self, solver: Solver, attempt: Attempt, fixed: Flags, values: Reals, seed: int, style: int = 0) -> None:
         """Solve the main problem with these variables fixed at these values, and submit each improvement at once."""
         source = solver.extract
         matrix = source.matrix
@@ -90,6 +96,7 @@ class SubMip:
             attempt.exhausted = False
             return
         c = api()
+        self._model.setParams(STYLES[style])
         c.createProbBasic(self._scip, b"")
         try:
             variables = building.build(solver.scip, self._scip, source, lower, upper, kept, rows)

@@ -48,11 +48,12 @@ class Lp:
         columns = (len(m.objective), objective, lower, upper, None)
         entries = (len(rows), start.ctypes.data, rows.ctypes.data, values)
         c.lpiLoadColLP(self._lpi, capi.OBJSEN_MINIMIZE, *columns, len(m.lhs), lhs, rhs, None, *entries)
-        # With no basis the solver presolves, which gains more than a basis would once the integer variables are fixed.
-        c.lpiSetIntpar(self._lpi, capi.LPPAR_FROMSCRATCH, 1)
-        c.lpiSetIntpar(self._lpi, capi.LPPAR_PRESOLVING, 1)
         c.lpiSetIntpar(self._lpi, capi.LPPAR_SCALING, 1)
-        c.lpiSetIntpar(self._lpi, capi.LPPAR_PRICING, capi.PRICING_STEEPQSTART)
+        # A basis gains nothing once the integer variables are fixed, and would keep the solver from presolving.
+        c.lpiSetIntpar(self._lpi, capi.LPPAR_FROMSCRATCH, 1)
+        c.lpiSetIntpar(self._lpi, capi.LPPAR_PRESOLVING, is_presolved(m))
+        if not is_presolved(m):
+            c.lpiSetIntpar(self._lpi, capi.LPPAR_PRICING, capi.PRICING_STEEPQSTART)
 
     def solve(self, lower: Reals, upper: Reals, most_iterations: float, seconds: float) -> Outcome:
         """Solve within these bounds."""
@@ -82,6 +83,11 @@ class Lp:
         if c.lpiIsPrimalInfeasible(lpi):
             return Outcome.INFEASIBLE
         return Outcome.STOPPED if c.lpiIsIterlimExc(lpi) or c.lpiIsTimelimExc(lpi) else Outcome.FAILED
+
+
+def is_presolved(m: Matrix) -> bool:
+    """Presolving an LP pays where most variables are continuous. Elsewhere it can take ten times as long as the LP."""
+    return bool(m.integer.mean() < 0.5)
 
 
 def _finite(array: Reals) -> Reals:
