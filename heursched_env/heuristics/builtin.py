@@ -75,8 +75,8 @@ BUILT_IN = (
     _neighbourhood("random", weight=0.5),
     _neighbourhood("cluster"),
     _neighbourhood("rounding", needs=(LP,), weight=0.5),
-    _fixing("propagate", "Propagate", limit=5, weight=0.05),
+    _fixing("propagate", "Propagate", limit=5, weight=0.02),
     _fixing("lpfix", "LpFix", limit=5, weight=0.2),
-    _fixing("complete", "Complete", limit=1, weight=2.0),
+    _fixing("complete", "Complete", limit=1, weight=10.0),
     Descriptor("repair", group="fixing", unit=SUB_MIP_NODES, runner=f"{_PACKAGE}.neighbourhoods:Repair", limit=200, sizes=(0.1, 0.3, 0.6)),
 )

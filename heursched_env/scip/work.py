@@ -43,7 +43,7 @@ class Prices:
         nonzeros = c.getNNZs(scip)
         return cls(
             iteration=1.5e-5 + 8e-9 * lines + 8e-10 * nonzeros,
-            lp=1.2e-4 + 2e-7 * lines + 5e-9 * nonzeros,
+            lp=2.5e-4 + 2e-7 * lines + 5e-9 * nonzeros,
             sweep=2e-5 + 5e-6 * lines + 5e-7 * nonzeros,
             cuts=5e-5 * nonzeros**0.75,
             presolve=7e-6 * nonzeros + 2.5e-4 * min(c.getNBinVars(scip), 10_000 + nonzeros / 100),

@@ -18,7 +18,7 @@ MEMORY = 0.97
 FAVOUR = 4.0
 # The weight of a heuristic that a schedule saw in training and left out is multiplied by this.
 DISFAVOUR = 0.25
-# A call may do this many times the typical work.
+# An arm's calls start at the typical work, and may grow to this many times as much.
 CAP = 3.0
 # A larger gain, such as that of a first solution, counts as this much.
 LARGEST_GAIN = 0.1
@@ -28,12 +28,13 @@ STEADY_SWEEP = 0.05
 
 @dataclass
 class Arm:
-    """A heuristic, how much is expected of it, and its recent reward and work."""
+    """A heuristic, how much is expected of it, its recent reward and work, and the typical calls that one may take."""
 
     entry: Entry
     weight: float
     reward: float = 0.0
     work: float = 0.0
+    stride: float = 1.0
 
 
 def arms_of(schedule: Schedule) -> dict[str, Arm]:
@@ -73,6 +74,7 @@ class Bandit:
         self._seen_lp = False
         self._has_called_with_lp = False
         self._opened = False
+        self._last_cap = math.inf
         self._waiting = True
         self._scale = 1.0
         self._usual_gain = 0.0
@@ -104,6 +106,8 @@ class Bandit:
             arm.work *= MEMORY
         pulled = self._arm_of(call.heuristic)
         pulled.work += call.work
+        if call.work >= self._last_cap:
+            pulled.stride = min(CAP, pulled.stride * (2.0 if call.gain else 1.25))
         if call.gain > 0:
             gain = min(call.gain, LARGEST_GAIN)
             self._usual_gain += 0.3 * (gain - self._usual_gain) if self._usual_gain else gain
@@ -163,6 +167,7 @@ class Bandit:
         if limit is not None:
             size = sweep_of(view) / STEADY_SWEEP if heuristics.describe(entry.heuristic).unit == "steps" else 1.0
             limit = min(MAX_LIMIT, math.ceil(limit * max(1.0, size, (view.work + self._account.spent) / 10)))
+        self._last_cap = work
         return Request(entry.heuristic, limit, work)
 
     def _opening_cap(self, entry: Entry, view: View, typical: float) -> float:
@@ -171,13 +176,14 @@ class Bandit:
             return self._cap(entry, view, typical)
         cap = self._account.credit * min(1.0, 4.0 ** (1 - len(self._opening)))
         if heuristics.describe(entry.heuristic).sizes:
-            cap = min(cap, 2 * CAP * typical)
+            cap = min(cap, 1.5 * CAP * typical)
         return max(LEAST_CALL, cap)
 
     def _cap(self, entry: Entry, view: View, typical: float) -> float:
         """A call that runs to its own end, as a dive does, is worth nothing if it is cut short, so it gets more."""
         most = self._account.credit if view.phase < Phase.ROOT else self._account.share()
-        cap = min(CAP * typical, max(most, LEAST_CALL))
+        stride = CAP if entry.limit is None else self._arm_of(entry.heuristic).stride
+        cap = min(stride * typical, max(most, LEAST_CALL))
         if entry.limit is None and view.phase >= Phase.ROOT:
             return cap + (3.0 if view.incumbent == math.inf else 0.5) * view.work
         return cap

@@ -52,6 +52,7 @@ class Fixing(Heuristic):
             self._try(attempt, ground, self.plan(ground.matrix, self._tries))
             self._tries += 1
             if attempt.trail and not had_incumbent and self.ends_at_first_solution:
+                ground.crude_cutoff = self.solver.cutoff
                 return
 
     def _try(self, attempt: Attempt, ground: Groundwork, plan: Plan) -> None:

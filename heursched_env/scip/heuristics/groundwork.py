@@ -47,12 +47,14 @@ class Groundwork:
     Attributes:
         near_miss: The latest point with whole integer variables that has turned out infeasible.
         rough: The latest point of the local search, if no LP has settled its continuous variables yet.
+        crude_cutoff: The cutoff that `propagate` has left. The local search does better to start anew than from there.
     """
 
     def __init__(self, solver: Solver) -> None:
         self.matrix = solver.matrix
         self.near_miss: Reals | None = None
         self.rough: Reals | None = None
+        self.crude_cutoff = math.inf
         self._solver = weakref.proxy(solver)
         self._completed: set[int] = set()
 

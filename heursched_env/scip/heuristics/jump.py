@@ -49,7 +49,7 @@ class Jump(Heuristic):
         own = state.scalars[0]
         first_step = int(own["steps"])
         first_operation = int(own["operations"])
-        self._choose_start(landscape, state)
+        self._choose_start(ground, state)
         last_step = first_step + (attempt.limit or 2**62)
         check = self.solver.prices.sweep / 20
         stretch = max(FIRST_STRETCH, check)
@@ -78,14 +78,15 @@ class Jump(Heuristic):
             self._search = ground.landscape, ground.landscape.new_search(int(self.rng.integers(2**63)))
         return self._search
 
-    def _choose_start(self, landscape: Landscape, state: jump_kernel.State) -> None:
-        """A better incumbent. At first the point nearest to zero, or with no incumbent a rounded LP solution."""
+    def _choose_start(self, ground: Groundwork, state: jump_kernel.State) -> None:
+        """A better incumbent, unless it is crude. At first the point nearest to zero, or a rounded LP solution."""
+        landscape = ground.landscape
         own = state.scalars[0]
         cutoff = self.solver.cutoff - landscape.offset
         point = self.solver.incumbent()
         if point is None:
             point = self.solver.relaxed_solution() if own["steps"] == 0 or self.rng.random() < RESTARTS else None
-        elif cutoff >= own["best_value"] - 1e-6 * max(1.0, abs(cutoff)):
+        elif self.solver.cutoff == ground.crude_cutoff or cutoff >= own["best_value"] - 1e-6 * max(1.0, abs(cutoff)):
             point = None
         own["best_value"] = min(own["best_value"], cutoff)
         if point is not None or own["steps"] == 0:

@@ -29,7 +29,7 @@ class _Styles:
             self.solve = solve
             self.counts[:] = 0
         successes, failures = self.counts.T
-        return int(np.argmax(rng.beta(1 + successes + 2 * np.eye(len(STYLES))[int(not has_incumbent)], 2 + failures)))
+        return int(np.argmax(rng.beta(1 + successes + 3 * np.eye(len(STYLES))[int(not has_incumbent)], 2 + failures)))
 
     def add(self, style: int, attempt: Attempt) -> None:
         """Recent calls count most. One that has searched all that was free says nothing about its style."""
