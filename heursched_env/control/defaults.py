@@ -24,7 +24,10 @@ def check_goal(goal: str) -> None:
 def default(goal: str = "balanced") -> Schedule:
     """The bundled default for a goal: `primal`, `balanced` or `proof`."""
     check_goal(goal)
-    return replace(Schedule.control_all(), policy=_POLICIES[goal], provenance={"default": goal})
+    control = Schedule.control_all()
+    # The other goals spend too little to make up for SCIP's own LNS heuristics.
+    replaces = control.replaces if goal == "primal" else ()
+    return replace(control, policy=_POLICIES[goal], replaces=replaces, provenance={"default": goal})
 
 
 def policies(goal: str = "balanced") -> list[Policy]:

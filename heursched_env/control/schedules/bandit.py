@@ -18,7 +18,7 @@ MEMORY = 0.97
 FAVOUR = 4.0
 # The weight of a heuristic that a schedule saw in training and left out is multiplied by this.
 DISFAVOUR = 0.25
-# An arm's calls start at the typical work, and may grow to this many times as much.
+# An arm's calls may grow to this many times the typical work, and start at half of that.
 CAP = 3.0
 # A larger gain, such as that of a first solution, counts as this much.
 LARGEST_GAIN = 0.1
@@ -34,7 +34,7 @@ class Arm:
     weight: float
     reward: float = 0.0
     work: float = 0.0
-    stride: float = 1.0
+    stride: float = 1.5
 
 
 def arms_of(schedule: Schedule) -> dict[str, Arm]:
@@ -48,7 +48,7 @@ def priors_of(schedule: Schedule) -> tuple[tuple[Entry, float], ...]:
     priors = [(entry, max(1.0, FAVOUR / rank)) for rank, entry in enumerate(schedule.entries, 1)]
     held = {heuristics.split_variant(entry.heuristic)[0] for entry in schedule.entries}
     others = [Entry(item.name, item.limit) for item in heuristics.BUILT_IN]
-    for entry in (*others, *schedule.before_lp, *schedule.first_pass):
+    for entry in (*schedule.before_lp, *schedule.first_pass, *others):
         base = heuristics.split_variant(entry.heuristic)[0]
         if base not in held:
             held.add(base)
