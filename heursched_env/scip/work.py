@@ -26,7 +26,7 @@ class Prices:
         lp: Starting an LP solve, with the propagation around it.
         sweep: Going through the whole problem once, as a round of presolving does.
         cuts: One round of cuts at the root, without its LP.
-        presolve: What presolving is likely to take. Most of that is probing the binary variables.
+        presolve: What presolving is likely to take. That can be off by a factor of five.
     """
 
     iteration: float
@@ -42,11 +42,11 @@ class Prices:
         lines = c.getNVars(scip) + c.getNConss(scip)
         nonzeros = c.getNNZs(scip)
         return cls(
-            iteration=1.5e-5 + 8e-9 * lines + 8e-10 * nonzeros,
-            lp=2.5e-4 + 2e-7 * lines + 5e-9 * nonzeros,
+            iteration=2.5e-5 + 6e-9 * lines + 8e-10 * nonzeros,
+            lp=3e-4 + 1e-7 * lines + 5e-9 * nonzeros,
             sweep=2e-5 + 5e-6 * lines + 5e-7 * nonzeros,
             cuts=5e-5 * nonzeros**0.75,
-            presolve=7e-6 * nonzeros + 2.5e-4 * min(c.getNBinVars(scip), 10_000 + nonzeros / 100),
+            presolve=1e-5 * nonzeros + 1e-4 * min(c.getNBinVars(scip), 3000),
         )
 
 

@@ -82,6 +82,7 @@ class Account:
         self._spent_in_vain = 0.0
         self._work_at_gain = 0.0
         self._last_call = 0.0
+        self._earned = 0.0
         self._scips_lead = 0.0
         self._scips_due = 0.0
         self._own_pace = 0.0
@@ -104,8 +105,11 @@ class Account:
         allowance = min(BEFORE_LP * step + MOMENT * (view.phase == Phase.START), self.share())
         if before is None or before.phase != view.phase:
             self.credit = allowance
+            self._earned = 0.0
         elif view.incumbent < before.incumbent:
-            self.credit = min(1.5 * allowance, self.credit + EARNINGS * step * _closed(before, view))
+            earned = EARNINGS * step * _closed(before, view)
+            self._earned += earned
+            self.credit = min(1.5 * allowance, self.credit + earned)
 
     def _update_paces(self, before: View, view: View) -> None:
         self._scips_lead = max(0.0, self._scips_lead + view.work - before.work - self._last_call)
@@ -116,6 +120,10 @@ class Account:
         elif view.work > before.work:
             pace = _closed(before, view) / (view.work - before.work)
             self._scips_pace = pace if self._scips_pace is None else (pace + self._scips_pace) / 2
+
+    def end_opening(self) -> None:
+        """Before the first LP, what an opening has left of its allowance is kept only as far as it was earned."""
+        self.credit = min(self.credit, self._earned)
 
     def refill(self) -> None:
         """Start afresh with the full patience, as after an improvement."""

@@ -3,7 +3,7 @@
 import functools
 import math
 import random
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass
 
 from heursched_env import heuristics
@@ -18,8 +18,14 @@ MEMORY = 0.97
 FAVOUR = 4.0
 # The weight of a heuristic that a schedule saw in training and left out is multiplied by this.
 DISFAVOUR = 0.25
-# An arm's calls may grow to this many times the typical work, and start at half of that.
+# A dive may do this many times the typical work.
 CAP = 3.0
+# A call that reaches its limit in vain makes its arm's next one this much deeper, and one that pays a little less deep.
+DEEPER = 1.4
+SHALLOWER = 0.9
+FIRST_STRIDE = 2.0
+MOST_STRIDE = 16.0
+KINSHIP = 0.5
 # A larger gain, such as that of a first solution, counts as this much.
 LARGEST_GAIN = 0.1
 # A limit on steps grows in proportion on a problem whose sweep is longer than this.
@@ -34,7 +40,13 @@ class Arm:
     weight: float
     reward: float = 0.0
     work: float = 0.0
-    stride: float = 1.5
+    stride: float = FIRST_STRIDE
+
+    @functools.cached_property
+    def kin(self) -> str:
+        """Its class, if it is one of SCIP's heuristics."""
+        descriptor = heuristics.describe(self.entry.heuristic)
+        return descriptor.group if descriptor.scip_plugin else ""
 
 
 def arms_of(schedule: Schedule) -> dict[str, Arm]:
@@ -106,8 +118,10 @@ class Bandit:
             arm.work *= MEMORY
         pulled = self._arm_of(call.heuristic)
         pulled.work += call.work
-        if call.work >= self._last_cap:
-            pulled.stride = min(CAP, pulled.stride * (2.0 if call.gain else 1.25))
+        if call.gain:
+            pulled.stride = max(FIRST_STRIDE, SHALLOWER * pulled.stride)
+        elif call.work >= self._last_cap or call.iterations == call.limit:
+            pulled.stride = min(MOST_STRIDE, DEEPER * pulled.stride) if call.size else min(CAP, DEEPER * pulled.stride)
         if call.gain > 0:
             gain = min(call.gain, LARGEST_GAIN)
             self._usual_gain += 0.3 * (gain - self._usual_gain) if self._usual_gain else gain
@@ -122,6 +136,7 @@ class Bandit:
         """Queue the schedule's own entries when their phase begins."""
         if view.phase == self._phase:
             return
+        self._opened &= self._seen_lp
         if view.phase < Phase.ROOT:
             if self._phase is None or view.incumbent == math.inf:
                 self._opening = deque(self._schedule.before_lp)
@@ -142,13 +157,22 @@ class Bandit:
             entry = self._opening.popleft()
             if self._can_afford(entry, view) and view.can_run(entry.heuristic):
                 return self._request(entry, view, self._opening_cap(entry, view, typical))
-        if self._seen_lp and not self._opened:
+        if not self._opened:
             self._opened = True
-            account.refill()
+            account.refill() if self._seen_lp else account.end_opening()
         if (wait := account.wait()) is not None:
             return Wait(wait)
         arms = [arm for name, arm in self._arms.items() if name not in self._idle]
-        arms.sort(key=lambda arm: -self._random.gammavariate(arm.weight + arm.reward, 1.0) / (typical + arm.work))
+        # SCIP's heuristics of one class are much alike, so what one has cost in vain counts against the others too.
+        in_vain: Counter[str] = Counter()
+        for arm in self._arms.values():
+            in_vain[arm.kin] += arm.work / (1 + arm.reward)
+
+        def promise(arm: Arm) -> float:
+            work = typical + arm.work + (KINSHIP * in_vain[arm.kin] if arm.kin else 0.0)
+            return self._random.gammavariate(arm.weight + arm.reward, 1.0) / work
+
+        arms.sort(key=promise, reverse=True)
         for entry in (arm.entry for arm in arms):
             if view.can_run(entry.heuristic):
                 return self._request(entry, view, self._cap(entry, view, typical))
@@ -166,7 +190,8 @@ class Bandit:
         limit = scaled_limit(entry, self._scale)
         if limit is not None:
             size = sweep_of(view) / STEADY_SWEEP if heuristics.describe(entry.heuristic).unit == "steps" else 1.0
-            limit = min(MAX_LIMIT, math.ceil(limit * max(1.0, size, (view.work + self._account.spent) / 10)))
+            depth = self._arm_of(entry.heuristic).stride / FIRST_STRIDE
+            limit = min(MAX_LIMIT, math.ceil(limit * depth * max(1.0, size, (view.work + self._account.spent) / 10)))
         self._last_cap = work
         return Request(entry.heuristic, limit, work)
 

@@ -13,7 +13,7 @@ from heursched_env.scip.solver import Solver
 
 OPERATION = 4e-9  # the work of one of the kernel's operations
 BACKTRACKS = 50
-TRY_SWEEPS = 0.02  # setting a try up
+TRY_SWEEPS = 0.05  # setting a try up
 # What a try and its LP take per nonzero, and per variable or row.
 NONZERO_BYTES = 200
 LINE_BYTES = 1000

@@ -174,8 +174,9 @@ def _gain(s: State, j: int) -> float:
 
 
 @kernel
-def _sort(points: Reals, count: int) -> None:
-    """Shell sort by value. Of equal values, a row that starts to hold comes before one that stops."""
+def _sort(points: Reals, count: int) -> int:
+    """Shell sort by value; it returns its steps. Of equal values, a row that starts to hold comes first."""
+    steps = 0
     gap = 1
     while gap < count // 3:
         gap = 3 * gap + 1
@@ -186,7 +187,10 @@ def _sort(points: Reals, count: int) -> None:
                 for column in range(3):
                     points[at, column], points[at - gap, column] = points[at - gap, column], points[at, column]
                 at -= gap
+                steps += 1
+        steps += count
         gap //= 3
+    return steps
 
 
 @kernel
@@ -232,8 +236,7 @@ def _best_value(m: Matrix, s: State, j: int) -> float:
     for value in (m.lower[j], m.upper[j], s.x[j] - step, s.x[j] + step):
         if abs(value) < LARGEST_VALUE and m.lower[j] <= value <= m.upper[j]:
             count = _add_point(s.points, count, value, 0.0, 0.0)
-    _sort(s.points, count)
-    s.scalars[0]["operations"] += 6 * count
+    s.scalars[0]["operations"] += _sort(s.points, count) + 3 * (count + m.column_start[j + 1] - m.column_start[j])
 
     best = s.x[j]
     least = np.inf

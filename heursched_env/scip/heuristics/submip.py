@@ -17,7 +17,7 @@ from heursched_env.scip.work import Prices, lp_work
 
 START_UP = 2e-3  # the work of starting and ending a solve of any size
 SETUP_SWEEPS = 2  # building, presolving and freeing a sub-MIP, in sweeps of it
-REDUCTION_SWEEPS = 0.03  # choosing and shrinking it, in sweeps of the main problem
+REDUCTION_SWEEPS = 0.15  # choosing and shrinking it, in sweeps of the main problem
 # A call with no cap of its own may do this much work, and this much more per node. Both grow where its set-up alone
 # takes longer. A cap that depended on the node limit would make a call with a lower limit take another path.
 BASE_WORK = 0.3
