@@ -131,8 +131,8 @@ class Schedule:
     def control_all(cls) -> "Schedule":
         """The strongest control that needs no data: a fixed opening, then an online bandit over every heuristic."""
         return cls(
-            start=[("propagate", 5), ("jump", 50_000), ("complete", 1), ("lpfix", 5), ("rounding@0.2", 500)],
-            root=[("lpfix", 5), ("pscostdiving", None), ("relaxation", 50), ("rounding@0.2", 500)],
+            start=[("propagate", 5), ("jump", 50_000), ("complete", 1), ("lpfix", 5), ("rounding@0.2", 1000)],
+            root=[("lpfix", 5), ("pscostdiving", None), ("rounding@0.2", 1000), ("relaxation", 50)],
             replaces=heuristics.LNS,
             policy=Policy(effort=3.0, patience=12, adapt=True),
         )

@@ -12,8 +12,8 @@ from heursched_env.schedule import Policy
 # A call that closes this share of the gap between incumbent and bound earns the full patience.
 WORTHWHILE = 0.02
 # Calls may delay SCIP's next step before the first LP by this share of its work, and presolving by a moment more.
-BEFORE_LP = 0.8
-MOMENT = 0.2
+BEFORE_LP = 0.15
+MOMENT = 0.4
 # There, a call that closed the whole gap would earn this multiple of that work.
 EARNINGS = 2.0
 FIRST_LP_SWEEPS = 8.0
@@ -109,7 +109,7 @@ class Account:
         elif view.incumbent < before.incumbent:
             earned = EARNINGS * step * _closed(before, view)
             self._earned += earned
-            self.credit = min(1.5 * allowance, self.credit + earned)
+            self.credit = min(self.share(), 2 * allowance, self.credit + earned)
 
     def _update_paces(self, before: View, view: View) -> None:
         self._scips_lead = max(0.0, self._scips_lead + view.work - before.work - self._last_call)

@@ -26,6 +26,10 @@ SHALLOWER = 0.9
 FIRST_STRIDE = 2.0
 MOST_STRIDE = 16.0
 KINSHIP = 0.5
+# A neighbourhood in the opening that has nothing to search is tried again wider, up to this size.
+WIDEST_RETRY = 0.7
+# The typical calls that a neighbourhood in the opening may take before the first LP.
+OPENING_SEARCH = 9.0
 # A larger gain, such as that of a first solution, counts as this much.
 LARGEST_GAIN = 0.1
 # A limit on steps grows in proportion on a problem whose sweep is longer than this.
@@ -87,6 +91,7 @@ class Bandit:
         self._has_called_with_lp = False
         self._opened = False
         self._last_cap = math.inf
+        self._from_opening: Entry | None = None
         self._waiting = True
         self._scale = 1.0
         self._usual_gain = 0.0
@@ -118,6 +123,9 @@ class Bandit:
             arm.work *= MEMORY
         pulled = self._arm_of(call.heuristic)
         pulled.work += call.work
+        is_too_narrow = call.size and call.size < WIDEST_RETRY and call.ran and call.iterations <= 1 and not call.gain
+        if self._from_opening is not None and is_too_narrow and call.work < self._last_cap / 2:
+            self._opening.appendleft(self._from_opening)
         if call.gain:
             pulled.stride = max(FIRST_STRIDE, SHALLOWER * pulled.stride)
         elif call.work >= self._last_cap or call.iterations == call.limit:
@@ -153,9 +161,11 @@ class Bandit:
         if self._has_called_with_lp and account.is_scips_turn():
             return Wait()
         typical = typical_work(view, account.spent)
+        self._from_opening = None
         while self._opening:
             entry = self._opening.popleft()
             if self._can_afford(entry, view) and view.can_run(entry.heuristic):
+                self._from_opening = entry
                 return self._request(entry, view, self._opening_cap(entry, view, typical))
         if not self._opened:
             self._opened = True
@@ -199,10 +209,10 @@ class Bandit:
         """Before the first LP, each entry may take four times the share of the credit that the one before it could."""
         if view.phase >= Phase.ROOT:
             return self._cap(entry, view, typical)
-        cap = self._account.credit * min(1.0, 4.0 ** (1 - len(self._opening)))
-        if heuristics.describe(entry.heuristic).sizes:
-            cap = min(cap, 1.5 * CAP * typical)
-        return max(LEAST_CALL, cap)
+        account = self._account
+        if heuristics.describe(entry.heuristic).sizes and view.incumbent < math.inf:
+            return min(OPENING_SEARCH * typical, account.share())  # no first solution is waiting for it to end
+        return max(LEAST_CALL, account.credit * min(1.0, 4.0 ** (1 - len(self._opening))))
 
     def _cap(self, entry: Entry, view: View, typical: float) -> float:
         """A call that runs to its own end, as a dive does, is worth nothing if it is cut short, so it gets more."""

@@ -124,11 +124,14 @@ class Heuristic:
     def resize(self, attempt: Attempt) -> None:
         """Widen after a search that was exhausted, and narrow after one that gave up in vain.
 
-        A success widens only by half a step. Without that, a run of tiny gains would keep a size too small.
+        A success widens only by half a step. Without that, a run of tiny gains would keep a size too small. A
+        search that was over before it began widens by a full step, however late it comes.
         """
         if self.size is None or attempt.exhausted is None or (attempt.trail and not attempt.exhausted):
             return
         self._resized += 1
         step = (1 + max(0.2, 1 / math.sqrt(self._resized))) ** (0.5 if attempt.trail else 1)
+        if attempt.exhausted and attempt.iterations <= 1 and not attempt.trail:
+            step = 2.0
         odds = self.size / (1 - self.size) * (step if attempt.exhausted else 1 / step)
         self.size = min(LARGEST_SIZE, max(SMALLEST_SIZE, odds / (1 + odds)))

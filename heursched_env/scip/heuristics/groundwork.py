@@ -125,8 +125,8 @@ def _lp_prices(m: Matrix, domain: Domain) -> tuple[float, float]:
     lines = len(m.objective) + len(m.lhs)
     is_completion = (domain.lower == domain.upper)[m.integer].all()
     set_up = (7e-7 * len(m.row_value) + 1.5e-6 * lines) * (1.0 if is_presolved(m) else 0.1)
-    iteration = 2e-5 + 2e-9 * lines + 5e-10 * len(m.row_value)
-    return 3e-4 + set_up, iteration * (0.3 if is_completion else 1.0)
+    iteration = (2e-5 + 2e-9 * lines + 5e-10 * len(m.row_value)) * (0.7 if is_presolved(m) else 1.0)
+    return 3e-4 + set_up, iteration * (0.5 if is_completion else 1.0)
 
 
 class _Holder:
