@@ -102,14 +102,20 @@ class Account:
 
     def _update_before_lp(self, before: View | None, view: View) -> None:
         step = _next_step(view)
-        allowance = min(BEFORE_LP * step + MOMENT * (view.phase == Phase.START), self.share())
+        allowance = self.allowance()
         if before is None or before.phase != view.phase:
             self.credit = allowance
             self._earned = 0.0
         elif view.incumbent < before.incumbent:
             earned = EARNINGS * step * _closed(before, view)
             self._earned += earned
-            self.credit = min(self.share(), 2 * allowance, self.credit + earned)
+            self.credit = min(allowance, self.credit + earned)
+
+    def allowance(self) -> float:
+        """By how much calls may delay SCIP's next step before the first LP, unless they pay."""
+        view = self._view
+        assert view is not None
+        return min(BEFORE_LP * _next_step(view) + MOMENT * (view.phase == Phase.START), self.share())
 
     def _update_paces(self, before: View, view: View) -> None:
         self._scips_lead = max(0.0, self._scips_lead + view.work - before.work - self._last_call)
@@ -142,17 +148,17 @@ class Account:
     def is_scips_turn(self) -> bool:
         """Whether SCIP's next round at the root promises more than a call.
 
-        It gets one round to show what it can do, and by this rule no more than about half of the time.
+        It gets one round to show what it can do, which also brings its own heuristics into play. Its pace gets it no more
+        than about half of the work.
         """
         view = self._view
         assert view is not None
         typical = typical_work(view, self.spent)
         if view.phase != Phase.ROOT or self._scips_due > typical:
             return view.phase == Phase.ROOT
-        if view.incumbent == math.inf or self._scips_lead > 2 * typical:
-            return False
-        pace = self._scips_pace
-        return pace is None or pace > max(self._own_pace, BRISK / (view.work + self.spent))
+        if (pace := self._scips_pace) is None:
+            return True
+        return self._scips_lead < 2 * typical and pace > max(self._own_pace, BRISK / (view.work + self.spent))
 
     def wait(self) -> float | None:
         """How much SCIP must work before the next call; `None` if one is due now."""

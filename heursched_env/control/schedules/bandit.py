@@ -28,8 +28,8 @@ MOST_STRIDE = 16.0
 KINSHIP = 0.5
 # A neighbourhood in the opening that has nothing to search is tried again wider, up to this size.
 WIDEST_RETRY = 0.7
-# The typical calls that a neighbourhood in the opening may take before the first LP.
-OPENING_SEARCH = 9.0
+# Before the first LP, a neighbourhood in the opening may take this many allowances.
+OPENING_SEARCH = 2.2
 # A larger gain, such as that of a first solution, counts as this much.
 LARGEST_GAIN = 0.1
 # A limit on steps grows in proportion on a problem whose sweep is longer than this.
@@ -211,7 +211,8 @@ class Bandit:
             return self._cap(entry, view, typical)
         account = self._account
         if heuristics.describe(entry.heuristic).sizes and view.incumbent < math.inf:
-            return min(OPENING_SEARCH * typical, account.share())  # no first solution is waiting for it to end
+            # No first solution is waiting for it to end.
+            return min(OPENING_SEARCH * account.allowance(), account.share(), MOST_STRIDE * typical)
         return max(LEAST_CALL, account.credit * min(1.0, 4.0 ** (1 - len(self._opening))))
 
     def _cap(self, entry: Entry, view: View, typical: float) -> float:

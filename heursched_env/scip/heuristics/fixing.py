@@ -13,6 +13,7 @@ from heursched_env.scip.solver import Solver
 
 OPERATION = 4e-9  # the work of one of the kernel's operations
 BACKTRACKS = 50
+MOST_ROWS_PER_VARIABLE = 10
 TRY_SWEEPS = 0.05  # setting a try up
 # What a try and its LP take per nonzero, and per variable or row.
 NONZERO_BYTES = 200
@@ -123,8 +124,10 @@ class LpFix(Fixing):
     _has_failed = False
 
     def can_run(self) -> bool:
-        """After presolve it waits for SCIP's LP, which is next."""
-        may_solve = self.solver.model.getStage() == SCIP_STAGE.PRESOLVING and not self._has_failed
+        """It waits for SCIP's LP after presolve, and also before if most rows are likely to be dominated by others."""
+        model = self.solver.model
+        is_tall = model.getNConss() > MOST_ROWS_PER_VARIABLE * model.getNVars()
+        may_solve = model.getStage() == SCIP_STAGE.PRESOLVING and not is_tall and not self._has_failed
         return (may_solve or self.solver.has_relaxed_solution()) and super().can_run()
 
     def run(self, attempt: Attempt) -> None:
