@@ -51,11 +51,13 @@ def measure(model: pyscipopt.Model, caller: Caller) -> None:
     jump_kernel.move_to(folded.matrix, state, np.zeros(len(state.x)))
     start = time.process_time()
     jump_kernel.search(folded.matrix, state, STEPS, 2**62)
-    rate = STEPS / (time.process_time() - start)
+    seconds = time.process_time() - start
+    operations = int(state.scalars[0]["operations"])
     memory = sum(np.asarray(array).nbytes for array in (*matrix, *folded.matrix, *state))
     nonzeros = len(matrix.row_value)
     print(f"{nonzeros:,} nonzeros, {len(matrix.objective):,} variables: reading the matrix takes {reading:.3f} s")
-    print(f"  jump: {rate:,.0f} steps/s, {memory / nonzeros:.0f} bytes per nonzero")
+    print(f"  jump: {STEPS / seconds:,.0f} steps/s, {memory / nonzeros:.0f} bytes per nonzero")
+    print(f"  a step of jump: {operations / STEPS:.0f} operations of {1e9 * seconds / operations:.1f} ns")
 
     caller.call("jump", STEPS)
     calls = [caller.call("random@0.1", 1, fixed_size=True) for _ in range(3)]

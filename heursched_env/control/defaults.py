@@ -10,7 +10,7 @@ GOALS = ("primal", "balanced", "proof")
 _POLICIES = {
     "primal": Schedule.control_all().policy,
     "patient": Policy(effort=10.0, patience=30, adapt=True),
-    "balanced": Policy(effort=0.1, patience=4, adapt=True),
+    "balanced": Policy(effort=0.08, patience=4, adapt=True),
     "proof": Policy(effort=0.03, patience=1, adapt=True),
 }
 
@@ -24,10 +24,7 @@ def check_goal(goal: str) -> None:
 def default(goal: str = "balanced") -> Schedule:
     """The bundled default for a goal: `primal`, `balanced` or `proof`."""
     check_goal(goal)
-    control = Schedule.control_all()
-    # The other goals spend too little to make up for SCIP's own LNS heuristics.
-    replaces = control.replaces if goal == "primal" else ()
-    return replace(control, policy=_POLICIES[goal], replaces=replaces, provenance={"default": goal})
+    return replace(Schedule.control_all(), policy=_POLICIES[goal], provenance={"default": goal})
 
 
 def policies(goal: str = "balanced") -> list[Policy]:

@@ -46,7 +46,9 @@ def _neighbourhood(name: str, needs: tuple[str, ...] = (INCUMBENT,), weight: flo
 
 
 def _fixing(name: str, runner: str, limit: int, weight: float) -> Descriptor:
-    return Descriptor(name, group="fixing", unit="tries", runner=f"{_PACKAGE}.fixing:{runner}", limit=limit, weight=weight)
+    return Descriptor(
+        name, group="fixing", unit="tries", runner=f"{_PACKAGE}.fixing:{runner}", limit=limit, weight=weight
+    )
 
 
 BUILT_IN = (
@@ -78,5 +80,12 @@ BUILT_IN = (
     _fixing("propagate", "Propagate", limit=5, weight=0.02),
     _fixing("lpfix", "LpFix", limit=5, weight=0.2),
     _fixing("complete", "Complete", limit=1, weight=10.0),
-    Descriptor("repair", group="fixing", unit=SUB_MIP_NODES, runner=f"{_PACKAGE}.neighbourhoods:Repair", limit=200, sizes=(0.1, 0.3, 0.6)),
+    Descriptor(
+        "repair",
+        group="fixing",
+        unit=SUB_MIP_NODES,
+        runner=f"{_PACKAGE}.neighbourhoods:Repair",
+        limit=200,
+        sizes=(0.1, 0.3, 0.6),
+    ),
 )

@@ -15,12 +15,13 @@ def _members(*groups: str) -> tuple[str, ...]:
 DIVING = _members("diving")
 LNS = _members("lns")
 PAPER = DIVING + LNS
-_OWN = _members("jump", "neighbourhood")
+_OWN = _members("jump", "neighbourhood", "fixing")
 CLASSES = {
     "diving": DIVING,
     "lns": LNS,
     "jump": _members("jump"),
     "neighbourhood": _members("neighbourhood"),
+    "fixing": _members("fixing"),
     "paper": PAPER,
     "both": PAPER,
     "fast": ("farkasdiving", "pscostdiving", "fracdiving", *_OWN),

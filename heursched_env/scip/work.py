@@ -42,7 +42,7 @@ class Prices:
         lines = c.getNVars(scip) + c.getNConss(scip)
         nonzeros = c.getNNZs(scip)
         return cls(
-            iteration=2.5e-5 + 6e-9 * lines + 8e-10 * nonzeros,
+            iteration=min(2.5e-5, 5e-6 + 3e-8 * lines) + 6e-9 * lines + 8e-10 * nonzeros,
             lp=3e-4 + 1e-7 * lines + 5e-9 * nonzeros,
             sweep=2e-5 + 5e-6 * lines + 5e-7 * nonzeros,
             cuts=5e-5 * nonzeros**0.75,
@@ -56,7 +56,7 @@ def lp_work(scip: Pointer, prices: Prices) -> float:
     if c.getStage(scip) not in _SEARCHING:
         return 0.0
     iterations = c.getNLPIterations(scip) + c.getNStrongbranchLPIterations(scip)
-    solves = c.getNLPs(scip) + c.getNStrongbranchs(scip) + c.getNTotalNodes(scip)
+    solves = c.getNLPs(scip) + c.getNStrongbranchs(scip) / 3 + c.getNTotalNodes(scip)
     return float(iterations * prices.iteration + solves * prices.lp)
 
 

@@ -12,8 +12,8 @@ from support import ROOT
 from heursched_env import InputError, Policy, Schedule, TauDataset, heuristics
 from heursched_env.scip import Caller, attach
 from heursched_env.scip.heuristics import jump_kernel
-from heursched_env.scip.problem.slacks import fold
 from heursched_env.scip.problem.models import read_model
+from heursched_env.scip.problem.slacks import fold
 
 ONCE = Policy(effort=0, patience=0)
 
@@ -51,21 +51,26 @@ def test_jump_solves_equalities_and_ranges_over_every_kind_of_variable():
     assert sum(count > 1 for count in found) >= 5
 
 
-def test_jumps_incremental_scores_equal_those_from_scratch():
+@pytest.mark.parametrize("compound", [False, True])
+def test_jumps_incremental_scores_equal_those_from_scratch(compound):
     def drift(caller):
         folded = fold(caller.solver.matrix)
         matrix = folded.matrix
         state = jump_kernel.new_state(matrix, folded.soft, 5)
         jump_kernel.move_to(matrix, state, np.zeros(len(matrix.objective)))
+        state.scalars["compound"] = compound
         jump_kernel.search(matrix, state, 500, 10**9)
         dense = np.zeros((len(matrix.lhs), len(state.x)))
         dense[np.repeat(np.arange(len(dense)), np.diff(matrix.row_start)), matrix.row_variable] = matrix.row_value
 
-        def penalty(x):
-            excess = np.maximum(state.low - dense @ x, dense @ x - state.high)
-            return state.weight @ np.where(excess > 0, jump_kernel.VIOLATION + state.slope * excess, 0)
+        _, weight, low, high, _, slope = state.rows.T
+        _, jumps, scores, _ = state.variables.T
 
-        return state.score - [penalty(state.x) - penalty(state.x + jump) for jump in np.diag(state.jump)]
+        def penalty(x):
+            excess = np.maximum(low - dense @ x, dense @ x - high)
+            return weight @ np.where(excess > 0, jump_kernel.VIOLATION + slope * excess, 0)
+
+        return scores - [penalty(state.x) - penalty(state.x + jump) for jump in np.diag(jumps)]
 
     for seed in range(5):
         assert np.abs(before_presolve(random_mip(seed)[0], drift)).max() < 1e-5

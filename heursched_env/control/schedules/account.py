@@ -27,7 +27,7 @@ LEAST_SHARE = 0.25
 TINY = 0.008
 GRACE = 0.05
 # What the first call has to set up, and the least that any call takes beside a share of a sweep.
-SET_UP = 0.02
+SET_UP = 0.05
 LEAST_CALL = 0.003
 # For a view that knows only the nonzeros, as that of a replay does.
 SWEEP_PER_NONZERO = 2e-6

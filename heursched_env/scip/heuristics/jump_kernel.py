@@ -13,11 +13,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heursched_env.scip.kernels.sampling import draw, include
-from heursched_env.scip.problem.slacks import HIGH_PRICE, HIGH_START, HIGH_STEP, LOW_PRICE, LOW_START, LOW_STEP
 from heursched_env.scip.kernels import entry, kernel
 from heursched_env.scip.kernels.blocks import ArrayOf
+from heursched_env.scip.kernels.sampling import draw, include
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals, Table
+from heursched_env.scip.problem.slacks import HIGH_PRICE, HIGH_START, HIGH_STEP, LOW_PRICE, LOW_START, LOW_STEP
 
 OPERATION = 7e-9  # the work of what the search counts as one operation
 CANDIDATES = 25  # good jumps that a step compares
@@ -31,6 +31,10 @@ LEAST_STINT = 2_000_000
 GROWTH = 1.0001  # each rise of a weight is this much larger than the last, so that old ones fade
 LARGEST_VALUE = 1e9
 VIOLATION = 0.5  # the part of a penalty that does not depend on how far off the row is
+
+# What belongs to one variable or row lies side by side, since a large problem spends its time waiting for memory.
+X, JUMP, SCORE, COST = range(4)
+ACTIVITY, WEIGHT, LOW, HIGH, REACH, SLOPE = range(6)
 
 SCALARS = np.dtype(
     [
@@ -55,31 +59,23 @@ class State(NamedTuple):
     """All that the search knows. A set of indices is a pair of arrays; see `include`.
 
     Attributes:
-        x: The current point. `best` is the best feasible one, and differs from it only in the set `changed`.
-        jump: Per variable, the change that it would make. `score` is by how much that lowers the weighted penalties,
-            and `cost` by how much it raises the objective, the price of slacks included.
+        variables: Per variable, its value `X` and the `JUMP` that it would make. `SCORE` is by how much that lowers the
+            weighted penalties, and `COST` by how much it raises the objective, the price of slacks included.
+        rows: Per row, its `ACTIVITY` and `WEIGHT`, and its sides `LOW` and `HIGH`. `REACH` is the most that one
+            variable can change its activity, and `SLOPE` the penalty per unit of violation.
+        best: The best feasible point. It differs from the current one only in the set `changed`.
         soft: Per row, what its slacks cost; see `slacks.Folded`.
-        reach: Per row, the most that one variable can change its activity.
-        slope: Per row, the penalty per unit of violation.
         good: The variables whose jump pays, as far as is known. `improving` are those whose jump lowers the objective.
         points: Room for one variable's breakpoints: the value, and the changes of the constant and of the slope.
         chain: The variables of the compound move that is under way. `chain_from` has their values before it.
     """
 
     scalars: Annotated[NDArray[np.void], ArrayOf(SCALARS)]
-    x: Reals
+    variables: Table
+    rows: Table
     best: Reals
-    jump: Reals
-    score: Reals
-    cost: Reals
     soft: Table
     binary: Flags
-    activity: Reals
-    weight: Reals
-    low: Reals
-    high: Reals
-    reach: Reals
-    slope: Reals
     good: Indices
     good_at: Indices
     improving: Indices
@@ -91,6 +87,12 @@ class State(NamedTuple):
     points: Table
     chain: Indices
     chain_from: Reals
+    has_soft_rows: bool
+
+    @property
+    def x(self) -> Reals:
+        """The current point."""
+        return self.variables[:, X]
 
 
 def new_state(m: Matrix, soft: Reals, seed: int) -> State:
@@ -116,15 +118,11 @@ def new_state(m: Matrix, soft: Reals, seed: int) -> State:
 
     return State(
         scalars=scalars,
-        **{name: np.zeros(n) for name in ("x", "best", "jump", "score", "cost")},  # type: ignore[arg-type]
+        variables=np.zeros((n, 4)),
+        rows=np.column_stack([np.zeros(rows), np.ones(rows), m.lhs - slack(m.lhs), m.rhs + slack(m.rhs), reach, slope]),
+        best=np.zeros(n),
         soft=soft,
         binary=m.integer & (m.upper - m.lower == 1),
-        activity=np.zeros(rows),
-        weight=np.ones(rows),
-        low=m.lhs - slack(m.lhs),
-        high=m.rhs + slack(m.rhs),
-        reach=reach,
-        slope=slope,
         **empty_set("good", n),  # type: ignore[arg-type]
         **empty_set("improving", n),  # type: ignore[arg-type]
         **empty_set("violated", rows),  # type: ignore[arg-type]
@@ -132,6 +130,7 @@ def new_state(m: Matrix, soft: Reals, seed: int) -> State:
         points=np.zeros((4 * int(np.diff(m.column_start).max(initial=0)) + 4, 3)),
         chain=np.zeros(LINKS, np.int64),
         chain_from=np.zeros(LINKS),
+        has_soft_rows=bool(soft[:, [LOW_PRICE, HIGH_PRICE]].any()),
     )
 
 
@@ -170,7 +169,7 @@ def _slack_cost(soft: Reals, i: int, activity: float) -> float:
 def _gain(s: State, j: int) -> float:
     """What the jump of variable j pays in all, less a margin for rounding."""
     own = s.scalars[0]
-    return float(s.score[j] - own["objective_weight"] * s.cost[j] - 1e-7 * own["increment"])
+    return float(s.variables[j, SCORE] - own["objective_weight"] * s.variables[j, COST] - 1e-7 * own["increment"])
 
 
 @kernel
@@ -210,8 +209,8 @@ def _best_value(m: Matrix, s: State, j: int) -> float:
     for p in range(m.column_start[j], m.column_start[j + 1]):
         i = m.column_row[p]
         a = m.column_value[p]
-        hard = s.weight[i] * s.slope[i]
-        constant = VIOLATION * s.weight[i]
+        hard = s.rows[i, WEIGHT] * s.rows[i, SLOPE]
+        constant = VIOLATION * s.rows[i, WEIGHT]
         for side, sign, fixed_part, price in (
             (m.lhs[i], -1.0, constant, hard),
             (m.rhs[i], 1.0, constant, hard),
@@ -220,7 +219,7 @@ def _best_value(m: Matrix, s: State, j: int) -> float:
         ):
             if a == 0 or price == 0 or np.isinf(side):
                 continue
-            edge = s.x[j] + (side - s.activity[i]) / a
+            edge = s.variables[j, X] + (side - s.rows[i, ACTIVITY]) / a
             steepness = price * abs(a)
             if sign * a < 0:  # values below the edge pay
                 edge = np.ceil(edge - 1e-9) if m.integer[j] else edge
@@ -233,12 +232,12 @@ def _best_value(m: Matrix, s: State, j: int) -> float:
                 if m.lower[j] <= edge < m.upper[j]:
                     count = _add_point(s.points, count, edge, fixed_part, steepness)
     step = 1.0 if m.integer[j] else np.inf
-    for value in (m.lower[j], m.upper[j], s.x[j] - step, s.x[j] + step):
+    for value in (m.lower[j], m.upper[j], s.variables[j, X] - step, s.variables[j, X] + step):
         if abs(value) < LARGEST_VALUE and m.lower[j] <= value <= m.upper[j]:
             count = _add_point(s.points, count, value, 0.0, 0.0)
     s.scalars[0]["operations"] += _sort(s.points, count) + 3 * (count + m.column_start[j + 1] - m.column_start[j])
 
-    best = s.x[j]
+    best = s.variables[j, X]
     least = np.inf
     cost = 0.0
     for k in range(count):
@@ -246,7 +245,7 @@ def _best_value(m: Matrix, s: State, j: int) -> float:
         if k > 0:
             cost += slope * (value - s.points[k - 1, 0])
         cost += min(0.0, s.points[k, 1])
-        if cost < least and abs(value - s.x[j]) > 1e-7 and abs(value) < LARGEST_VALUE:
+        if cost < least and abs(value - s.variables[j, X]) > 1e-7 and abs(value) < LARGEST_VALUE:
             least = cost
             best = value
         cost += max(0.0, s.points[k, 1])
@@ -257,24 +256,25 @@ def _best_value(m: Matrix, s: State, j: int) -> float:
 @kernel
 def _refresh(m: Matrix, s: State, j: int) -> None:
     """Compute the jump and the score of one variable from scratch."""
-    _aim(m, s, j, m.lower[j] + m.upper[j] - s.x[j] if s.binary[j] else _best_value(m, s, j))
+    _aim(m, s, j, m.lower[j] + m.upper[j] - s.variables[j, X] if s.binary[j] else _best_value(m, s, j))
 
 
 @kernel
 def _aim(m: Matrix, s: State, j: int, target: float) -> None:
-    jump = target - s.x[j]
+    jump = target - s.variables[j, X]
     score = 0.0
     cost = m.objective[j] * jump
     for p in range(m.column_start[j], m.column_start[j + 1]):
         i = m.column_row[p]
-        now = _penalty(s.activity[i], s.low[i], s.high[i], s.slope[i])
-        activity = s.activity[i] + m.column_value[p] * jump
-        score += s.weight[i] * (now - _penalty(activity, s.low[i], s.high[i], s.slope[i]))
-        cost += _slack_cost(s.soft, i, activity) - _slack_cost(s.soft, i, s.activity[i])
+        now = _penalty(s.rows[i, ACTIVITY], s.rows[i, LOW], s.rows[i, HIGH], s.rows[i, SLOPE])
+        activity = s.rows[i, ACTIVITY] + m.column_value[p] * jump
+        score += s.rows[i, WEIGHT] * (now - _penalty(activity, s.rows[i, LOW], s.rows[i, HIGH], s.rows[i, SLOPE]))
+        if s.has_soft_rows:
+            cost += _slack_cost(s.soft, i, activity) - _slack_cost(s.soft, i, s.rows[i, ACTIVITY])
     s.scalars[0]["operations"] += 4 + m.column_start[j + 1] - m.column_start[j]
-    s.jump[j] = jump
-    s.score[j] = score
-    s.cost[j] = cost
+    s.variables[j, JUMP] = jump
+    s.variables[j, SCORE] = score
+    s.variables[j, COST] = cost
     include(s.good, s.good_at, j, _gain(s, j) > 0)
     include(s.improving, s.improving_at, j, cost < 0 or (not s.binary[j] and m.objective[j] != 0))
 
@@ -282,20 +282,20 @@ def _aim(m: Matrix, s: State, j: int, target: float) -> None:
 @kernel
 def _rescore_row(m: Matrix, s: State, i: int, old_activity: float, old_weight: float) -> None:
     """Bring the scores of a row's variables up to date, after its activity or its weight has changed."""
-    low = s.low[i]
-    high = s.high[i]
-    slope = s.slope[i]
-    activity = s.activity[i]
-    weight = s.weight[i]
-    if min(activity, old_activity) - s.reach[i] >= low and max(activity, old_activity) + s.reach[i] <= high:
+    low = s.rows[i, LOW]
+    high = s.rows[i, HIGH]
+    slope = s.rows[i, SLOPE]
+    activity = s.rows[i, ACTIVITY]
+    weight = s.rows[i, WEIGHT]
+    if min(activity, old_activity) - s.rows[i, REACH] >= low and max(activity, old_activity) + s.rows[i, REACH] <= high:
         return  # no single jump could violate it, then or now
     base = weight * _penalty(activity, low, high, slope) - old_weight * _penalty(old_activity, low, high, slope)
     for p in range(m.row_start[i], m.row_start[i + 1]):
         k = m.row_variable[p]
-        shift = m.row_value[p] * s.jump[k]
+        shift = m.row_value[p] * s.variables[k, JUMP]
         then = weight * _penalty(activity + shift, low, high, slope)
         change = base - then + old_weight * _penalty(old_activity + shift, low, high, slope)
-        s.score[k] += change
+        s.variables[k, SCORE] += change
         if change > 0 and s.good_at[k] == 0 and _gain(s, k) > 0:
             include(s.good, s.good_at, k, True)
     s.scalars[0]["operations"] += m.row_start[i + 1] - m.row_start[i]
@@ -304,15 +304,15 @@ def _rescore_row(m: Matrix, s: State, i: int, old_activity: float, old_weight: f
 @kernel
 def _reprice_row(m: Matrix, s: State, i: int, old_activity: float) -> None:
     """Bring the costs of a soft row's variables up to date, after its activity has changed."""
-    activity = s.activity[i]
+    activity = s.rows[i, ACTIVITY]
     base = _slack_cost(s.soft, i, activity) - _slack_cost(s.soft, i, old_activity)
     s.scalars[0]["value"] += base
     for p in range(m.row_start[i], m.row_start[i + 1]):
         k = m.row_variable[p]
-        shift = m.row_value[p] * s.jump[k]
+        shift = m.row_value[p] * s.variables[k, JUMP]
         change = _slack_cost(s.soft, i, activity + shift) - _slack_cost(s.soft, i, old_activity + shift) - base
-        s.cost[k] += change
-        if change < 0 and s.cost[k] < 0:
+        s.variables[k, COST] += change
+        if change < 0 and s.variables[k, COST] < 0:
             include(s.improving, s.improving_at, k, True)
         if change < 0 and _gain(s, k) > 0:
             include(s.good, s.good_at, k, True)
@@ -331,16 +331,16 @@ def _refresh_some(m: Matrix, s: State, i: int) -> None:
 
 @kernel
 def _make_jump(m: Matrix, s: State, j: int) -> None:
-    jump = s.jump[j]
+    jump = s.variables[j, JUMP]
     for p in range(m.column_start[j], m.column_start[j + 1]):
         i = m.column_row[p]
-        before = s.activity[i]
-        s.activity[i] += m.column_value[p] * jump
-        include(s.violated, s.violated_at, i, not s.low[i] <= s.activity[i] <= s.high[i])
-        _rescore_row(m, s, i, before, s.weight[i])
-        if s.soft[i, LOW_PRICE] + s.soft[i, HIGH_PRICE] > 0:
+        before = s.rows[i, ACTIVITY]
+        s.rows[i, ACTIVITY] += m.column_value[p] * jump
+        include(s.violated, s.violated_at, i, not s.rows[i, LOW] <= s.rows[i, ACTIVITY] <= s.rows[i, HIGH])
+        _rescore_row(m, s, i, before, s.rows[i, WEIGHT])
+        if s.has_soft_rows and s.soft[i, LOW_PRICE] + s.soft[i, HIGH_PRICE] > 0:
             _reprice_row(m, s, i, before)
-    s.x[j] = min(m.upper[j], max(m.lower[j], s.x[j] + jump))
+    s.variables[j, X] = min(m.upper[j], max(m.lower[j], s.variables[j, X] + jump))
     s.scalars[0]["value"] += m.objective[j] * jump
     s.scalars[0]["operations"] += 2 * (m.column_start[j + 1] - m.column_start[j])
     include(s.changed, s.changed_at, j, True)
@@ -378,11 +378,11 @@ def _pick(m: Matrix, s: State) -> int:
 def _helper(m: Matrix, s: State) -> int:
     """A variable whose jump would bring a random violated row nearer to holding, or -1."""
     i = s.violated[1 + draw(s.scalars, s.violated[0])]
-    wanted = 1.0 if s.activity[i] < s.low[i] else -1.0
+    wanted = 1.0 if s.rows[i, ACTIVITY] < s.rows[i, LOW] else -1.0
     found = -1
     seen = 0
     for p in range(m.row_start[i], m.row_start[i + 1]):
-        if wanted * m.row_value[p] * s.jump[m.row_variable[p]] > 0:
+        if wanted * m.row_value[p] * s.variables[m.row_variable[p], JUMP] > 0:
             seen += 1
             found = m.row_variable[p] if draw(s.scalars, seen) == 0 else found
     s.scalars[0]["operations"] += m.row_start[i + 1] - m.row_start[i]
@@ -398,7 +398,7 @@ def _compound_move(m: Matrix, s: State) -> bool:
     while j >= 0:
         total += _gain(s, j)
         s.chain[own["links"]] = j
-        s.chain_from[own["links"]] = s.x[j]
+        s.chain_from[own["links"]] = s.variables[j, X]
         own["links"] += 1
         _make_jump(m, s, j)
         pays = total > -1e-5 * own["increment"] and own["links"] > 1
@@ -418,9 +418,9 @@ def _raise_row_weights(m: Matrix, s: State) -> None:
     size = s.violated[0]
     for turn in range(min(size, BUMPED_ROWS)):
         i = s.violated[1 + (turn if size <= BUMPED_ROWS else draw(s.scalars, size))]
-        before = s.weight[i]
-        s.weight[i] += s.scalars[0]["increment"]
-        _rescore_row(m, s, i, s.activity[i], before)
+        before = s.rows[i, WEIGHT]
+        s.rows[i, WEIGHT] += s.scalars[0]["increment"]
+        _rescore_row(m, s, i, s.rows[i, ACTIVITY], before)
         _refresh_some(m, s, i)
 
 
@@ -446,15 +446,15 @@ def _rebuild(m: Matrix, s: State) -> None:
     for i in range(len(m.lhs)):
         activity = 0.0
         for p in range(m.row_start[i], m.row_start[i + 1]):
-            activity += m.row_value[p] * s.x[m.row_variable[p]]
-        s.activity[i] = activity
+            activity += m.row_value[p] * s.variables[m.row_variable[p], X]
+        s.rows[i, ACTIVITY] = activity
         own["value"] += _slack_cost(s.soft, i, activity)
-        s.weight[i] = max(s.weight[i] / own["increment"], 1e-3)
-        include(s.violated, s.violated_at, i, not s.low[i] <= activity <= s.high[i])
+        s.rows[i, WEIGHT] = max(s.rows[i, WEIGHT] / own["increment"], 1e-3)
+        include(s.violated, s.violated_at, i, not s.rows[i, LOW] <= activity <= s.rows[i, HIGH])
     own["objective_weight"] /= own["increment"]
     own["increment"] = 1.0
-    for j in range(len(s.x)):
-        own["value"] += m.objective[j] * s.x[j]
+    for j in range(len(s.best)):
+        own["value"] += m.objective[j] * s.variables[j, X]
         _refresh(m, s, j)
     own["operations"] += len(m.row_value)
     own["rebuilt_at"] = own["operations"]
@@ -465,7 +465,7 @@ def move_to(m: Matrix, s: State, point: Reals) -> None:
     """Go on from the nearest point that respects bounds and integrality. The weights stay."""
     for j in range(len(point)):
         value = np.rint(point[j]) if m.integer[j] else point[j]
-        s.x[j] = min(m.upper[j], max(m.lower[j], value))
+        s.variables[j, X] = min(m.upper[j], max(m.lower[j], value))
         include(s.changed, s.changed_at, j, True)
     _rebuild(m, s)
 
@@ -474,7 +474,7 @@ def move_to(m: Matrix, s: State, point: Reals) -> None:
 def search(m: Matrix, s: State, last_step: int, last_operation: int) -> None:
     """Take steps until one of the two counts is reached. Where it pauses has no effect on the path."""
     own = s.scalars[0]
-    sweep = len(m.row_value) + len(s.x)
+    sweep = len(m.row_value) + len(s.best)
     while own["steps"] < last_step and own["operations"] < last_operation:
         own["steps"] += 1
         own["operations"] += 10
@@ -499,5 +499,5 @@ def search(m: Matrix, s: State, last_step: int, last_operation: int) -> None:
             own["switched_at"] = own["operations"]
             while s.changed[0] > 0:
                 k = s.changed[s.changed[0]]
-                s.best[k] = s.x[k]
+                s.best[k] = s.variables[k, X]
                 include(s.changed, s.changed_at, k, False)

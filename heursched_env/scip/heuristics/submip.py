@@ -9,8 +9,8 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_STAGE
 from heursched_env.scip.bindings import capi, hooks
 from heursched_env.scip.bindings.capi import Pointer, api
 from heursched_env.scip.heuristics import building
-from heursched_env.scip.problem import reduction
 from heursched_env.scip.heuristics.base import Attempt
+from heursched_env.scip.problem import reduction
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.work import Prices, lp_work

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heursched_env.scip.kernels.sampling import Dice, draw, new_dice
 from heursched_env.scip.kernels import entry
+from heursched_env.scip.kernels.sampling import Dice, draw, new_dice
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix
 
 _FINE = 2**24  # a probability is drawn in this many steps

@@ -23,7 +23,14 @@ MODULES: tuple[tuple[str, ...], ...] = (
     ("problem.extraction", "heuristics.building", "heuristics.walking"),
 )
 # What else the machine code depends on.
-_SOURCES = ("kernels.blocks", "kernels.compiler", "kernels.native", "kernels.sampling", "problem.matrix", "problem.slacks")
+_SOURCES = (
+    "kernels.blocks",
+    "kernels.compiler",
+    "kernels.native",
+    "kernels.sampling",
+    "problem.matrix",
+    "problem.slacks",
+)
 _DIGEST = 32  # bytes
 
 _lock = threading.RLock()
