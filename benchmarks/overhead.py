@@ -20,7 +20,7 @@ import numpy as np
 import pyscipopt
 
 from heursched_env import instances
-from heursched_env.scip import attach
+from heursched_env.scip import attach, kernels
 from heursched_env.scip.problem.models import read_model
 
 TINY_SOLVES = 200
@@ -58,7 +58,9 @@ def child(goal: str, path: str = "", seed: str = "0") -> float:
     if path == "nothing":
         model = pyscipopt.Model()
         model.hideOutput()
-        return timed_solve(model, goal)
+        seconds = timed_solve(model, goal)
+        kernels.load()  # a compiler that fails is quick too
+        return seconds
     if not path:
         return sum(timed_solve(knapsack(number), goal) for number in range(TINY_SOLVES))
     model = read_model(path, int(seed))

@@ -10,13 +10,13 @@ from heursched_env.evaluation.documents import Evaluation
 from heursched_env.evaluation.harness import assemble, solve_jobs
 from heursched_env.evaluation.references import search_references, stated_references
 from heursched_env.evaluation.scoring import MAIN_BASELINES
-from heursched_env.evaluation.settings import Setting, check, distinct, load_setting, pins
+from heursched_env.evaluation.settings import Setting, as_begun, check, distinct, load_setting, pins
 from heursched_env.files import StrPath, write_json
 from heursched_env.heuristics import words
 from heursched_env.instances import find_instances
 from heursched_env.instances.solu import read_known
 from heursched_env.jobs import Executor, Failure
-from heursched_env.jobs.workspace import open_workspace, pinned_otherwise
+from heursched_env.jobs.workspace import Workspace, open_workspace, pinned_otherwise
 from heursched_env.results import EVALUATION, read_result, versions
 from heursched_env.schedule import Schedule
 
@@ -78,6 +78,7 @@ def evaluate(
     executor = executor or Executor()
 
     with open_workspace(out, "evaluate") as workspace:
+        settings = as_begun(settings, workspace.pinned)
         workspace.pin({"time_limit": time_limit, "pyscipopt": versions()["pyscipopt"], **pins(settings)})
         named = workspace.admit(paths)
         known = stated_references(entries, solu, {item.name: item.path for item in named}) if solu else {}
@@ -107,7 +108,7 @@ def evaluate(
 
 def made_with_others(folder: Path, settings: list[Setting]) -> bool:
     """Whether the folder holds solves of other settings under these settings' names."""
-    return pinned_otherwise(folder, "evaluate", pins(settings))
+    return pinned_otherwise(folder, "evaluate", pins(as_begun(settings, Workspace(folder, "evaluate").pinned)))
 
 
 def _listed(sources: Source | Iterable[Source]) -> list[Source]:

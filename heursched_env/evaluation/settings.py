@@ -1,6 +1,6 @@
 """The ways of solving that the live harness compares."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,10 @@ BASELINES = {
     )
 }
 CONTROLS = ("control", "control-lns", "control-all")
+_FORMER_OPENING: dict[str, Any] = {
+    "start": [("jump", 50_000)],
+    "root": [("pscostdiving", None), ("relaxation", 50), ("rounding", 50)],
+}
 
 
 def load_setting(source: Setting | Schedule | StrPath) -> Setting:
@@ -73,6 +77,22 @@ def distinct(schedules: Sequence[Setting], baselines: Sequence[Setting]) -> list
         name = free_name(setting.name, {*named, *reserved})
         named[name] = replace(setting, name=name)
     return list(named.values())
+
+
+def as_begun(settings: Sequence[Setting], pinned: Mapping[str, Any]) -> list[Setting]:
+    """The settings, with the opening of release 0.2.0 in place of today's where a folder was begun with that."""
+    today = Schedule.control_all()
+
+    def restored(setting: Setting) -> Setting:
+        stored = pinned.get(f"setting {setting.name}", {}).get("schedule")
+        schedule = setting.schedule
+        if not isinstance(schedule, Schedule) or (schedule.start, schedule.root) != (today.start, today.root):
+            return setting
+        former = replace(schedule, **_FORMER_OPENING)
+        is_former = stored and all(stored.get(key) == former.to_dict()[key] for key in _FORMER_OPENING)
+        return replace(setting, schedule=former) if is_former else setting
+
+    return [restored(setting) for setting in settings]
 
 
 def pins(settings: Sequence[Setting]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from heursched_env.heuristics.builtin import BUILT_IN
 from heursched_env.heuristics.descriptor import INCUMBENT, LP, SUB_MIP_NODES, Descriptor, split_variant, variant
 from heursched_env.heuristics.registry import describe, find, is_known, names, register
-from heursched_env.heuristics.selection import CLASSES, DIVING, LNS, PAPER, check, expand, select, words
+from heursched_env.heuristics.selection import CLASSES, DIVING, LNS, PAPER, check, expand, select, without_fixing, words
 
 # The heuristics that SCIP itself has. Programs rely on each of these names being a SCIP plugin.
 ALL = PAPER
@@ -29,5 +29,6 @@ __all__ = [
     "select",
     "split_variant",
     "variant",
+    "without_fixing",
     "words",
 ]

@@ -12,13 +12,16 @@ from heursched_env.control import Call, Phase, Request, Setting, Totals, View, m
 
 
 def simulate(schedule, pays, work=200.0):
-    """`pays(name, solver's work + calls' work)` says whether a call gains 1%. Returns (moment, name) of each call."""
+    """`pays(name, solver's work + calls' work)` says whether a call gains 1%. Returns (moment, name) of each call.
+
+    All can run but `complete`, which a real solve offers only once after each `jump`.
+    """
     chooser = make_chooser(schedule)
     incumbent = 1000.0
     own = spent = 0.0
     calls = []
     while own + spent < work:
-        view = View(Phase.TREE, incumbent, 0.5 * incumbent, own, int(1000 * own), own, 5, 1000, lambda name: True)
+        view = View(Phase.TREE, incumbent, 0.5 * incumbent, own, int(1000 * own), own, 5, 1000, "complete".__ne__)
         request = chooser.choose(view)
         if not isinstance(request, Request):
             own += min(work, max(0.05, request.work))

@@ -1,7 +1,7 @@
 """How much work an adaptive schedule may spend: more while its heuristics pay, and less and less once they do not.
 
-SCIP's next step competes on the same terms. Before the first LP, a call has to close the gap about as fast as presolving
-and that LP are expected to. After it, SCIP keeps its turn while its rounds close the gap faster than the calls do.
+SCIP's next step competes on the same terms. Before the first LP, a call has to close the gap about as fast as
+presolving and that LP may. After it, SCIP keeps its turn while its rounds close the gap faster than the calls do.
 """
 
 import math
@@ -19,7 +19,7 @@ EARNINGS = 2.0
 FIRST_LP_SWEEPS = 8.0
 # The share of the gap that a first solution is taken to close.
 FIRST_SOLUTION = 0.3
-# SCIP keeps its turn only if, at its pace, it would close this share of the gap in as long again as the solve has taken.
+# SCIP keeps its turn only if its pace would close this share of the gap in as long again as the solve has taken.
 BRISK = 0.5
 # At the root SCIP gets this share of the work in any case, since its cuts improve the LP solution that calls go by.
 LEAST_SHARE = 0.25
@@ -148,8 +148,8 @@ class Account:
     def is_scips_turn(self) -> bool:
         """Whether SCIP's next round at the root promises more than a call.
 
-        It gets one round to show what it can do, which also brings its own heuristics into play. Its pace gets it no more
-        than about half of the work.
+        It gets one round to show what it can do, which also brings its own heuristics into play. Its pace gets it
+        no more than about half of the work.
         """
         view = self._view
         assert view is not None

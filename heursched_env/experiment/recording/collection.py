@@ -1,10 +1,11 @@
 """Recording in shadow mode: what each heuristic would find at the same points of a solve."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from heursched_env import heuristics
 from heursched_env.data.formats.recording_file import read_recording
@@ -16,8 +17,11 @@ from heursched_env.instances import find_instances
 from heursched_env.jobs import Executor, Failure
 from heursched_env.jobs.job import Job
 from heursched_env.jobs.workspace import Instance, open_workspace
+from heursched_env.schedule import Schedule
 
-_CLASSES = "classes"  # in a folder without this pin, `all` stands for the paper's heuristics
+# A pin that says what the names of classes stood for. Without it, `all` is the paper's heuristics. At 2, there was no
+# class `fixing`, and `control-all` had another opening.
+_CLASSES = "classes"
 
 
 @dataclass(frozen=True)
@@ -41,12 +45,25 @@ def collect(
     settings = settings or RecordSettings()
     paths = find_instances(instances)
     with open_workspace(out, "collect") as workspace:
-        if not workspace.pinned:
-            workspace.pin({_CLASSES: 2})
-        elif _CLASSES not in workspace.pinned and settings.heuristics == heuristics.select("all"):
-            settings = replace(settings, heuristics=heuristics.PAPER)
+        if workspace.pinned:
+            settings = _as_begun(settings, workspace.pinned)
+        else:
+            workspace.pin({_CLASSES: 3})
         workspace.pin({**settings.to_dict(), "pyscipopt": version("pyscipopt")})
         return gather(record_jobs(workspace.admit(paths), settings, workspace.folder), executor or Executor())
+
+
+def _as_begun(settings: RecordSettings, pinned: Mapping[str, Any]) -> RecordSettings:
+    """What the same request meant to the release that began the folder."""
+    if _CLASSES not in pinned and settings.heuristics == heuristics.select("all"):
+        return replace(settings, heuristics=heuristics.PAPER)
+    if pinned.get(_CLASSES) != 2:
+        return settings
+    if settings.heuristics in (heuristics.select("all"), heuristics.select("fast")):
+        settings = replace(settings, heuristics=heuristics.without_fixing(settings.heuristics))
+    if settings.schedule is None and settings.driver().policy.adapt and "schedule" in pinned:
+        settings = replace(settings, schedule=Schedule.from_dict(pinned["schedule"]))
+    return settings
 
 
 def can_record() -> bool:

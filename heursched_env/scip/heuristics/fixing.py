@@ -94,7 +94,7 @@ class Fixing(Heuristic):
 
 
 class Propagate(Fixing):
-    """Fix, propagate and repair, with no LP solution to go by. Its solutions are a start for others, and seldom more."""
+    """Fix, propagate and repair, with no LP solution to go by. Its solutions are seldom more than a start."""
 
     ends_at_first_solution = True
 

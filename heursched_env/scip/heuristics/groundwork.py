@@ -90,7 +90,7 @@ class Groundwork:
         set_up, price = _lp_prices(m, domain)
         attempt.work += set_up
         work = LONGEST_LP * max(1.0, sweep) if attempt.max_work is None else attempt.max_work - attempt.work
-        # The domain's bounds on continuous variables are implied, but make the dual simplex method several times faster.
+        # The bounds on continuous variables are implied, but make the dual simplex method several times faster.
         outcome = self._lp.solve(domain.lower, domain.upper, max(work, least_work) / price + 10, solver.seconds_left())
         attempt.work += price * self._lp.iterations
         attempt.lp_iterations += self._lp.iterations

@@ -39,7 +39,7 @@ class _Styles:
 
 
 def _choices(m: Matrix) -> Flags:
-    """The integer variables, without a minority of wide ones. Such a one is a count or a sum, and follows the others."""
+    """The integer variables, without a minority of wide ones. Those are counts or sums that follow the others."""
     narrow = m.integer & (m.upper - m.lower <= WIDE)
     return narrow if 2 * narrow.sum() > m.integer.sum() else m.integer
 

@@ -49,7 +49,7 @@ _PARAMETERS = {
 }
 
 _PLAIN = {"conflict/enable": False, "branching/inference/priority": 1000, "separating/maxroundsroot": 0}
-# Ways to search a sub-MIP: by the LP alone; by what fixings imply, where solutions are rare; and with cuts, where the LP is weak.
+# Ways to search a sub-MIP: by the LP alone; by what fixings imply, for rare solutions; with cuts, for a weak LP.
 STYLES = (
     _PLAIN,
     _PLAIN | {"conflict/enable": True, "branching/inference/priority": 2 * 10**8},

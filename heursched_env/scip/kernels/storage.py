@@ -18,18 +18,16 @@ from heursched_env.files import atomic
 _PACKAGE = "heursched_env.scip"
 # The modules that hold entries, in shares that take about equally long to compile.
 MODULES: tuple[tuple[str, ...], ...] = (
-    ("heuristics.jump_kernel", "problem.definitions"),
-    ("heuristics.fixing_kernel", "problem.reduction"),
-    ("problem.extraction", "heuristics.building", "heuristics.walking"),
+    ("heuristics.jump_kernel",),
+    (
+        *("heuristics.building", "heuristics.fixing_kernel", "heuristics.walking"),
+        *("problem.definitions", "problem.extraction", "problem.reduction"),
+    ),
 )
 # What else the machine code depends on.
 _SOURCES = (
-    "kernels.blocks",
-    "kernels.compiler",
-    "kernels.native",
-    "kernels.sampling",
-    "problem.matrix",
-    "problem.slacks",
+    *("kernels.blocks", "kernels.compiler", "kernels.native", "kernels.sampling"),
+    *("problem.matrix", "problem.slacks"),
 )
 _DIGEST = 32  # bytes
 
