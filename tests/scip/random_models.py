@@ -96,7 +96,11 @@ class Draft:
         self.model.addConsSOS2(items, list(range(len(items))))
 
     def cardinality(self):
-        self.model.addConsCardinality(self.zeros_and(2), 2)
+        # SCIP itself fails on most that hold integer variables or negative bounds.
+        items = [self.model.addVar(ub=self.rng.randint(2, 6), obj=self.rng.randint(-20, 5)) for _ in range(4)]
+        self.model.addConsCardinality(items, 2)
+        total, value = self.terms(3)
+        self.model.addCons(total + 3 * quicksum(items) <= value + 20)
 
     def indicator(self):
         switch = self.rng.choice(self.binaries)

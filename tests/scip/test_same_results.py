@@ -30,10 +30,21 @@ def solved(model, **way):
     return calls
 
 
+def is_refuted(plain, model):
+    """Default SCIP loses the optimum of a few such models. A better solution that passes its check shows that."""
+    if model.getStatus() != "optimal" or plain.getStatus() not in ("optimal", "infeasible"):
+        return False
+    sign = 1 if model.getObjectiveSense() == "minimize" else -1
+    is_better = sign * (plain.getPrimalbound() - model.getObjVal()) > 1e-3
+    return is_better and model.checkSol(model.getBestSol(), printreason=False, original=True)
+
+
 def differences(plain, model):
     statuses = {plain.getStatus(), model.getStatus()}
     if "inforunbd" in statuses and statuses <= {"inforunbd", *NO_OPTIMUM}:
         return  # SCIP can tell which of the two only if it has come across a solution
+    if is_refuted(plain, model):
+        return
     if len(statuses) > 1:
         yield statuses
     elif statuses == {"optimal"}:

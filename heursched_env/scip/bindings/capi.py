@@ -89,6 +89,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "consGetHdlr": (_P, _P),
     "consGetLhs": (_REAL, _P, _P, _FLAG),
     "consGetRhs": (_REAL, _P, _P, _FLAG),
+    "conshdlrGetNConss": (_INT, _P),
     "consIsChecked": (_BOOL, _P),
     "copyConss": (Retcode, _P, _P, _P, _P, _BOOL, _BOOL, _FLAG),
     "createConsBasicLinear": (Retcode, _P, _OUT, _STR, _INT, _P, _P, _REAL, _REAL),

@@ -39,7 +39,6 @@ _PARAMETERS = {
     "misc/calcintegral": False,
     "timing/statistictiming": False,
     "presolving/maxrestarts": 0,
-    "presolving/maxrounds": PRESOLVE_ROUNDS,
     "estimation/restarts/restartpolicy": "n",
     "branching/pscost/priority": 10**8,
     "separating/maxrounds": 0,
@@ -61,6 +60,9 @@ class SubMip:
     """A second SCIP, which is given one small problem after another. Making it once saves loading its plugins."""
 
     def __init__(self) -> None:
+        self._start()
+
+    def _start(self) -> None:
         self._model = pyscipopt.Model()
         self._model.hideOutput()
         self._scip = capi.pointer(self._model)
@@ -96,14 +98,24 @@ class SubMip:
             attempt.exhausted = False
             return
         c = api()
-        self._model.setParams(STYLES[style])
+        self._model.setParams(STYLES[style] | {"presolving/maxrounds": _presolve_rounds(solver.scip, matrix)})
         c.createProbBasic(self._scip, b"")
         try:
             variables = building.build(solver.scip, self._scip, source, lower, upper, kept, rows)
             if math.isfinite(target):
                 c.setObjlimit(self._scip, target - _margin(solver.cutoff))
             self._solve(_Search(solver, attempt, point, kept, variables), seed)
-        finally:
+        except capi.ScipError as error:
+            # SCIP may crash if it is used or even freed after an error, so this one is left as it is.
+            self._model.to_ptr(True)
+            self._start()
+            attempt.exhausted = False
+            if error.code != capi.LPERROR:  # numerical trouble in one sub-MIP says nothing about the next
+                raise
+        except BaseException:
+            c.freeProb(self._scip)
+            raise
+        else:
             c.freeProb(self._scip)
 
     def _solve(self, search: "_Search", seed: int) -> None:
@@ -120,13 +132,7 @@ class SubMip:
             }
         )
         with hooks.watching(search):
-            try:
-                api().solve(self._scip)
-            except capi.ScipError as error:
-                if error.code != capi.LPERROR:  # numerical trouble in one sub-MIP says nothing about the next
-                    raise
-                attempt.exhausted = False
-                return
+            api().solve(self._scip)
         search.count(self._scip)
         attempt.exhausted = self._model.getStatus() in ("optimal", "infeasible")
 
@@ -179,6 +185,12 @@ class _Search(hooks.Watcher):
             attempt.iterations = nodes
             attempt.lp_iterations = c.getNLPIterations(sub)
             attempt.work += lp_work(sub, self._prices)
+
+
+def _presolve_rounds(scip: Pointer, matrix: Matrix) -> int:
+    """SCIP fails on SOS1 and cardinality constraints once presolving has removed a fixed variable of theirs."""
+    handlers = () if matrix.complete else (api().findConshdlr(scip, name) for name in (b"SOS1", b"cardinality"))
+    return 0 if any(handler and api().conshdlrGetNConss(handler) for handler in handlers) else PRESOLVE_ROUNDS
 
 
 def _bytes(matrix: Matrix, kept: Flags, rows: Flags) -> float:
