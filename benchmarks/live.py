@@ -1,4 +1,4 @@
-"""The live figures of docs/results.md.
+"""The figures of docs/results.md after `run` and `tune`.
 
     python benchmarks/live.py --data DATA --demo runs/demo --out runs/live [PART ...]
 
@@ -26,7 +26,6 @@ FAMILIES = ("bounds-1", "matrix-1", "rhs-1", "all-1")
 GENERATED = ("timetable", "lotsizing")
 BASELINES = ("default", "highs", "control-all")
 REFERENCES = Path(__file__).parent / "references"
-BUNDLED = control.Setting("schedule", schedule=control.default())
 
 
 def families(options: argparse.Namespace, executor: Executor) -> None:
@@ -94,27 +93,6 @@ def gisp_120(options: argparse.Namespace, executor: Executor) -> None:
     evaluation.evaluate(paths[3], _winner(options.demo), options.out / "gisp-120", time_limit=120, **terms)
 
 
-def miplib(options: argparse.Namespace, executor: Executor) -> None:
-    """`attach(model)` on mixed instances, against their optima.
-
-    It takes every second instance by name, since the bundled default was developed on the others.
-    """
-    held_out = sorted(instances.find_instances(options.data / "miplib"))[1::2]
-    terms: dict[str, Any] = {"baselines": BASELINES[:2], "seeds": options.seeds, "executor": executor}
-    evaluation.evaluate(held_out, BUNDLED, options.out / "miplib", solu=options.data / "miplib.solu", **terms)
-
-
-def proof(options: argparse.Namespace, executor: Executor) -> None:
-    """`attach(model)` on problems that default SCIP solves within a minute."""
-    sizes = {"fcmnf": (12, 14), "setcover": (300, 350), "gisp": (130, 145)}
-    folder = options.out / "proof-instances"
-    paths = [
-        path for name, size in sizes.items() for path in instances.generate(name, folder, count=4, size=size, seed=41)
-    ]
-    terms: dict[str, Any] = {"baselines": ["default"], "seeds": options.seeds, "executor": executor}
-    evaluation.evaluate([*paths, options.data / "mip"], BUNDLED, options.out / "proof", time_limit=60, **terms)
-
-
 def _winner(folder: Path) -> control.Setting:
     return replace(control.load(folder), name="schedule")
 
@@ -134,8 +112,6 @@ def finished(out: Path) -> Iterator[tuple[str, list[Any]]]:
     tuned = {name: runs(out / f"tuned-{name}") for name in (*FAMILIES, *GENERATED)}
     yield from ((f"{name}, tuned", own) for name, own in tuned.items())
     yield "The four families, tuned", [run for name in FAMILIES for run in tuned[name]]
-    yield "MIPLIB", runs(out / "miplib")
-    yield "Easy problems", runs(out / "proof")
 
 
 def print_table(out: Path) -> None:
@@ -158,8 +134,6 @@ PARTS: dict[str, Callable[[argparse.Namespace, Executor], None]] = {
     "tune": tune,
     "tune-generated": tune_generated,
     "gisp": gisp,
-    "miplib": miplib,
-    "proof": proof,
     "gisp-120": gisp_120,
 }
 

@@ -77,7 +77,7 @@ class Caller:
         return self.solver.has_open_lp()
 
     def can_run(self, name: str) -> bool:
-        """Whether the heuristic has what it needs now. A built-in one needs an integer variable that is not fixed."""
+        """Whether the heuristic has what it needs now. A built-in one needs a problem that suits it."""
         self._notice_new_solve()
         descriptor = registry.find(name)
         is_own = descriptor.name in _BUILT_IN and not descriptor.scip_plugin
@@ -87,7 +87,7 @@ class Caller:
             and api().getStage(self.scip) in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING)
             and (registry.INCUMBENT not in descriptor.needs or bool(api().getBestSol(self.scip)))
             and (registry.LP not in descriptor.needs or has_lp())
-            and (descriptor.name not in _BUILT_IN or self.solver.has_discrete_choice())
+            and (descriptor.name not in _BUILT_IN or self.solver.suits_heuristics())
             and self._guarded(name, lambda name: self.heuristic(name).can_run(), False)
         )
 

@@ -167,7 +167,9 @@ class Scheduler(pyscipopt.Heur):
         if phase >= Phase.ROOT and not self._caller.has_open_lp():
             return
         if phase != self._phase:
-            self._takeover.want(self._caller.solver.has_discrete_choice())
+            self._takeover.want(self._caller.solver.suits_heuristics())
+        if self._phase is None and self._named and capi.has_constraints(self._caller.scip, b"disjunction"):
+            self._caller.solver.warn("built-in heuristics will not run on a model with disjunction constraints")
         self._phase = phase
         self._chooser = self._chooser or control.make_chooser(self.schedule, self._seed)
         calls = 0

@@ -44,7 +44,7 @@ class Solver:
         self._version: tuple[int, ...] = ()
         self._extract: Extract | None = None
         self._prices: Prices | None = None
-        self._discrete: bool | None = None
+        self._suits: bool | None = None
         self._relaxed: Reals | None = None
         self._bound = (0, -math.inf)
         self._shared: dict[Any, Any] = {}
@@ -83,7 +83,7 @@ class Solver:
             self._version = version
             self._extract = None
             self._prices = None
-            self._discrete = None
+            self._suits = None
             self._relaxed = None
 
     def has_matrix(self) -> bool:
@@ -98,12 +98,16 @@ class Solver:
         found: Shared = self._shared[kind]
         return found
 
-    def has_discrete_choice(self) -> bool:
-        """Whether any integer variable is not fixed. If none is, the LP solves the problem, and gives its duals."""
+    def suits_heuristics(self) -> bool:
+        """Whether the built-in heuristics may run.
+
+        If no integer variable is free, the LP solves the problem, and gives its duals. With disjunctions, SCIP 10 may
+        lose the optimum at a restart, and an early incumbent can bring that about.
+        """
         self._forget_if_changed()
-        if self._discrete is None:
-            self._discrete = capi.has_discrete_choice(self.scip)
-        return self._discrete
+        if self._suits is None:
+            self._suits = capi.has_discrete_choice(self.scip) and not capi.has_constraints(self.scip, b"disjunction")
+        return self._suits
 
     def has_open_lp(self) -> bool:
         """Whether the node has an optimal LP solution with fractional variables that beats the incumbent."""

@@ -65,6 +65,48 @@ def test_goals_differ_in_what_they_spend_in_vain():
     assert primal > 2 * balanced > 2 * proof > 0
 
 
+def calls_until_it_waits(chooser, phase, gain, incumbent=1000.0, bound=0.0, work=0.0):
+    """Each call takes all the work that it may, and improves the incumbent by the share `gain`."""
+    requests = []
+    while len(requests) < 40:
+        view = View(phase, incumbent, bound, work, 0, 0.0, 5, 50_000, "complete".__ne__, sweep=0.05, presolve=1.0)
+        if not isinstance(request := chooser.choose(view), Request):
+            break
+        requests.append(request)
+        after = incumbent * (1 - gain)
+        chooser.observe(Call(*request[:2], 0, 0, True, 9, work=request.work, before=incumbent, after=after))
+        incumbent = after
+    return requests
+
+
+def test_an_opening_that_finds_nothing_starts_cheap_and_soon_lets_scip_presolve():
+    requests = calls_until_it_waits(make_chooser(control.default("primal")), Phase.START, 0, math.inf)
+    works = [request.work for request in requests]
+    assert works == sorted(works)
+    assert works[0] < 0.02
+    assert sum(works) < 0.6
+
+
+def test_before_the_first_lp_only_large_gains_earn_more_calls():
+    def count(gain):
+        return len(calls_until_it_waits(make_chooser(control.default("primal")), Phase.START, gain))
+
+    assert count(0.001) <= 4 < 10 < count(0.3)
+
+
+@pytest.mark.parametrize(("closed", "keeps_its_turn"), [(0.5, True), (0.0001, False)])
+def test_scip_keeps_its_turn_at_the_root_while_its_cuts_close_the_gap(closed, keeps_its_turn):
+    chooser = make_chooser(control.default("primal"))
+    assert len(calls_until_it_waits(chooser, Phase.ROOT, 0, work=1.0)) == 1
+    assert (calls_until_it_waits(chooser, Phase.ROOT, 0, bound=1000 * closed, work=1.05) == []) == keeps_its_turn
+
+
+def test_scip_gets_a_share_of_the_root_even_while_calls_pay():
+    chooser = make_chooser(control.default("primal"))
+    calls_until_it_waits(chooser, Phase.ROOT, 0.05, work=1.0)
+    assert 1 < len(calls_until_it_waits(chooser, Phase.ROOT, 0.05, 950.0, work=1.05)) < 10
+
+
 def test_start_runs_again_after_presolve_only_without_a_solution():
     def asked(incumbent):
         chooser = make_chooser(Schedule([("jump", 5), ("rins", 1)]))

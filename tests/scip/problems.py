@@ -7,12 +7,31 @@ import numpy as np
 import pyscipopt
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from heursched_env.scip import Caller
+
 
 def silent_model(**parameters):
     model = pyscipopt.Model()
     model.hideOutput()
     model.setParams(parameters)
     return model
+
+
+def before_presolve(model, action):
+    """What `action(caller)` returns, when a user's own plugin calls it before presolve."""
+
+    class Plugin(pyscipopt.Heur):
+        def heurexec(self, *_):
+            results.append(action(caller))
+            model.interruptSolve()
+            return {"result": pyscipopt.SCIP_RESULT.DIDNOTFIND}
+
+    results = []
+    model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    caller = Caller(model, ["jump", "support"])
+    model.includeHeur(Plugin(), "mine", "", "M", timingmask=pyscipopt.SCIP_HEURTIMING.BEFOREPRESOL)
+    model.optimize()
+    return results[0]
 
 
 def random_mip(seed, variables=22, rows=12):

@@ -69,6 +69,22 @@ def test_a_dive_that_fails_leaves_scip_at_its_node(where, optimum, monkeypatch):
     assert model.getObjVal() == pytest.approx(optimum)
 
 
+def test_a_sub_mip_that_scip_gives_up_on_is_never_used_again(optimum, monkeypatch):
+    def solve(sub):
+        subs.append(sub)
+        if len(subs) == 1:
+            raise capi.ScipError("SCIPsolve", capi.LPERROR)
+        original(sub)
+
+    subs = []
+    original = capi.api().solve
+    monkeypatch.setattr(capi.api(), "solve", solve)
+    attach(model := hard_knapsack(), OFTEN)
+    model.optimize()
+    assert model.getObjVal() == pytest.approx(optimum)
+    assert subs[0] not in subs[1:] != []
+
+
 def test_a_user_who_turns_warnings_into_errors_gets_the_error(monkeypatch):
     monkeypatch.setattr(runner("jump"), "run", fail)
     attach(model := hard_knapsack(), OFTEN)

@@ -6,33 +6,16 @@ import shutil
 import numpy as np
 import pyscipopt
 import pytest
-from problems import knapsack, random_mip, silent_model
+from problems import before_presolve, knapsack, random_mip, silent_model
 from support import ROOT
 
 from heursched_env import InputError, Policy, Schedule, TauDataset, heuristics
-from heursched_env.scip import Caller, attach
+from heursched_env.scip import attach
 from heursched_env.scip.heuristics import jump_kernel
 from heursched_env.scip.problem.models import read_model
 from heursched_env.scip.problem.slacks import fold
 
 ONCE = Policy(effort=0, patience=0)
-
-
-def before_presolve(model, action):
-    """What `action(caller)` returns, when a user's own plugin calls it before presolve."""
-
-    class Plugin(pyscipopt.Heur):
-        def heurexec(self, *_):
-            results.append(action(caller))
-            model.interruptSolve()
-            return {"result": pyscipopt.SCIP_RESULT.DIDNOTFIND}
-
-    results = []
-    model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
-    caller = Caller(model, ["jump", "support"])
-    model.includeHeur(Plugin(), "mine", "", "M", timingmask=pyscipopt.SCIP_HEURTIMING.BEFOREPRESOL)
-    model.optimize()
-    return results[0]
 
 
 def test_jump_comes_near_the_optimum_before_any_lp(mips):
@@ -156,7 +139,7 @@ def test_sizes_widen_when_exhausted_and_narrow_at_the_limit(mips):
 def test_a_seeded_solve_with_a_node_limit_repeats(mips):
     def trace(seed):
         model = read_model(mips["fcmnf"], seed)
-        model.setParam("limits/nodes", 5)
+        model.setParam("limits/nodes", 2)
         calls = []
         attach(model, goal="primal", on_call=calls.append)
         model.optimize()

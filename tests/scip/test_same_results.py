@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 from random_models import KINDS, random_lp, random_model
 
-from heursched_env import Policy, Schedule, control, heuristics
+from heursched_env import HeuristicWarning, Policy, Schedule, control, heuristics
 from heursched_env.scip import attach
 
 MODELS = int(os.environ.get("HEURSCHED_RANDOM_MODELS", len(KINDS)))
@@ -18,7 +18,7 @@ EVERYTHING = Schedule(
 WAYS = [{"schedule": EVERYTHING}, *({"goal": goal} for goal in control.GOALS)]
 NO_OPTIMUM = ("infeasible", "unbounded")
 
-pytestmark = pytest.mark.usefixtures("eager")
+pytestmark = [pytest.mark.usefixtures("eager"), pytest.mark.filterwarnings("ignore:.*disjunction constraints")]
 
 
 def solved(model, **way):
@@ -82,3 +82,17 @@ def test_the_duals_of_a_linear_program_are_those_of_default_scip():
         assert max(map(abs, expected)) < 1e6
         for way in WAYS:
             assert duals(seed, **way) == pytest.approx(expected), seed
+
+
+def test_a_disjunction_on_which_an_early_incumbent_makes_scip_lose_the_optimum():
+    with pytest.warns(HeuristicWarning, match="disjunction"):
+        solved(model := random_model(204), schedule=EVERYTHING)
+    assert model.getObjVal() == pytest.approx(59)
+
+
+@pytest.mark.parametrize("seed", [80, 110, 350])
+def test_sos1_constraints_whose_variables_a_sub_mip_fixes(seed):
+    solved(plain := random_model(seed))
+    for way in WAYS[:2]:
+        solved(model := random_model(seed), **way)
+        assert not list(differences(plain, model))

@@ -92,6 +92,11 @@ def test_tau_is_exact_for_jump_and_the_neighbourhoods(mips, tmp_path):
     assert any(tau > 1 for name, *_, tau in checked if name != "jump")
 
 
+def test_tau_is_exact_for_the_fixing_heuristics(mips, tmp_path):
+    checked = probe(mips["fcmnf"], tmp_path, heuristics=("propagate", "lpfix"), max_nodes=2, schedule=Schedule())
+    assert {name for name, *_ in checked} == {"propagate", "lpfix"}
+
+
 @needs_shared
 def test_tau_is_exact_on_a_miplib_instance_where_dives_backtrack(tmp_path):
     checked = probe(next((SHARED / "mip").glob("dcmulti*")), tmp_path, heuristics=heuristics.DIVING, max_nodes=2)

@@ -372,6 +372,12 @@ def has_discrete_choice(scip: Pointer) -> bool:
     return any(c.varGetLbGlobal(variable) < c.varGetUbGlobal(variable) for variable in variables)
 
 
+def has_constraints(scip: Pointer, *handlers: bytes) -> bool:
+    """Whether the transformed problem has a constraint of one of these kinds."""
+    c = api()
+    return any((found := c.findConshdlr(scip, name)) and c.conshdlrGetNConss(found) for name in handlers)
+
+
 def _statistics(scip: Pointer) -> Pointer:
     return _P.from_address(scip + SCIP_STAT).value or 0
 

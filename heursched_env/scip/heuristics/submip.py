@@ -98,7 +98,7 @@ class SubMip:
             attempt.exhausted = False
             return
         c = api()
-        self._model.setParams(STYLES[style] | {"presolving/maxrounds": _presolve_rounds(solver.scip, matrix)})
+        self._model.setParams(STYLES[style] | {"presolving/maxrounds": _presolve_rounds(solver.scip)})
         c.createProbBasic(self._scip, b"")
         try:
             variables = building.build(solver.scip, self._scip, source, lower, upper, kept, rows)
@@ -187,10 +187,9 @@ class _Search(hooks.Watcher):
             attempt.work += lp_work(sub, self._prices)
 
 
-def _presolve_rounds(scip: Pointer, matrix: Matrix) -> int:
+def _presolve_rounds(scip: Pointer) -> int:
     """SCIP fails on SOS1 and cardinality constraints once presolving has removed a fixed variable of theirs."""
-    handlers = () if matrix.complete else (api().findConshdlr(scip, name) for name in (b"SOS1", b"cardinality"))
-    return 0 if any(handler and api().conshdlrGetNConss(handler) for handler in handlers) else PRESOLVE_ROUNDS
+    return 0 if capi.has_constraints(scip, b"SOS1", b"cardinality") else PRESOLVE_ROUNDS
 
 
 def _bytes(matrix: Matrix, kept: Flags, rows: Flags) -> float:
