@@ -3,7 +3,7 @@
 import functools
 import math
 import random
-from collections import Counter, deque
+from collections import defaultdict, deque
 from dataclasses import dataclass
 
 from heursched_env import heuristics
@@ -23,8 +23,10 @@ CAP = 3.0
 # A call that reaches its limit in vain makes its arm's next one this much deeper, and one that pays a little less deep.
 DEEPER = 1.4
 SHALLOWER = 0.9
+# The typical calls that one call of an arm may take at first, and at most.
 FIRST_STRIDE = 2.0
 MOST_STRIDE = 16.0
+# The share of what its kin have cost in vain that counts against an arm.
 KINSHIP = 0.5
 # A neighbourhood in the opening that has nothing to search is tried again wider, up to this size.
 WIDEST_RETRY = 0.7
@@ -169,12 +171,15 @@ class Bandit:
                 return self._request(entry, view, self._opening_cap(entry, view, typical))
         if not self._opened:
             self._opened = True
-            account.refill() if self._seen_lp else account.end_opening()
+            if self._seen_lp:
+                account.refill()
+            else:
+                account.end_opening()
         if (wait := account.wait()) is not None:
             return Wait(wait)
         arms = [arm for name, arm in self._arms.items() if name not in self._idle]
         # SCIP's heuristics of one class are much alike, so what one has cost in vain counts against the others too.
-        in_vain: Counter[str] = Counter()
+        in_vain: defaultdict[str, float] = defaultdict(float)
         for arm in self._arms.values():
             in_vain[arm.kin] += arm.work / (1 + arm.reward)
 

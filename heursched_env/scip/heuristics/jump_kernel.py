@@ -123,10 +123,10 @@ def new_state(m: Matrix, soft: Reals, seed: int) -> State:
         best=np.zeros(n),
         soft=soft,
         binary=m.integer & (m.upper - m.lower == 1),
-        **empty_set("good", n),  # type: ignore[arg-type]
-        **empty_set("improving", n),  # type: ignore[arg-type]
-        **empty_set("violated", rows),  # type: ignore[arg-type]
-        **empty_set("changed", n),  # type: ignore[arg-type]
+        **empty_set("good", n),
+        **empty_set("improving", n),
+        **empty_set("violated", rows),
+        **empty_set("changed", n),
         points=np.zeros((4 * int(np.diff(m.column_start).max(initial=0)) + 4, 3)),
         chain=np.zeros(LINKS, np.int64),
         chain_from=np.zeros(LINKS),

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from heursched_env.scip.kernels import kernel
 from heursched_env.scip.kernels.blocks import ArrayOf
-from heursched_env.scip.problem.matrix import Indices
 
 _DICE = np.dtype([("random", np.uint64)])
 Dice = Annotated[NDArray[np.void], ArrayOf(_DICE)]
@@ -30,7 +29,7 @@ def draw(dice: NDArray[np.void], count: int) -> int:
 
 
 @kernel
-def include(items: Indices, at: Indices, item: int, member: bool) -> None:
+def include(items: NDArray[np.int64], at: NDArray[np.int64], item: int, member: bool) -> None:
     """Add or remove an item. `items[0]` is the set's size, and `at[item]` the item's place in `items`, or 0."""
     if member and at[item] == 0:
         items[0] += 1

@@ -45,7 +45,14 @@ class Substituted:
 
 
 class _Rows(NamedTuple):
-    """The new rows. The first are the values of the `defined` variables, less their `constant`."""
+    """The new rows. The first are the values of the `defined` variables, less their `constant`.
+
+    Attributes:
+        order: Per new row, the old one.
+        definition: Per variable, the new row that defines it, or -1.
+        open_count: Per old equality, its variables that could still be defined.
+        place: Per variable, where it stands in the row that is being written, or -1.
+    """
 
     order: Indices
     defined: Indices
@@ -64,7 +71,10 @@ def substitute(m: Matrix) -> Substituted:
     rows = len(m.lhs)
     room = GROWTH * len(m.row_value) + ALLOWANCE
     r = _Rows(
-        *(np.full(size, -1) for size in (rows, rows, n, rows)),
+        order=np.full(rows, -1),
+        defined=np.full(rows, -1),
+        definition=np.full(n, -1),
+        open_count=np.full(rows, -1),
         start=np.zeros(rows + 1, np.int64),
         variable=np.empty(room, np.int64),
         value=np.empty(room),
