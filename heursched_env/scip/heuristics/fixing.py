@@ -124,11 +124,19 @@ class LpFix(Fixing):
     _has_failed = False
 
     def can_run(self) -> bool:
-        """It waits for SCIP's LP after presolve, and also before if most rows are likely to be dominated by others."""
+        """It needs an LP solution, or a problem on which one before presolve is worth solving for."""
+        return super().can_run() and (self.solver.has_relaxed_solution() or self._may_solve())
+
+    def _may_solve(self) -> bool:
         model = self.solver.model
-        is_tall = model.getNConss() > MOST_ROWS_PER_VARIABLE * model.getNVars()
-        may_solve = model.getStage() == SCIP_STAGE.PRESOLVING and not is_tall and not self._has_failed
-        return (may_solve or self.solver.has_relaxed_solution()) and super().can_run()
+        if model.getStage() != SCIP_STAGE.PRESOLVING or self._has_failed:
+            return False
+        if model.getNConss() > MOST_ROWS_PER_VARIABLE * model.getNVars():  # presolve is likely to remove most
+            return False
+        # With no continuous variables and no equalities, a local search that is under way does better.
+        m = self.solver.matrix
+        is_under_way = groundwork_of(self.solver).rough is not None and self.solver.cutoff < np.inf
+        return not (is_under_way and m.integer.all() and (m.lhs < m.rhs).all())
 
     def run(self, attempt: Attempt) -> None:
         """Get an LP solution, and round it in one way after another."""
