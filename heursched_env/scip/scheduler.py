@@ -183,7 +183,17 @@ class Scheduler(pyscipopt.Heur):
             calls += 1
             self._execute(decision)
             if self._caller.solver.stopped():
+                self._close_tree_if_solved()
                 return
+
+    def _close_tree_if_solved(self) -> None:
+        """A dive may prove the incumbent optimal. SCIP would then stop with nodes left, and the status `unknown`."""
+        model = self._model
+        if self._phase == Phase.TREE and model.isLE(capi.api().getUpperbound(self._caller.scip), model.getLowerbound()):
+            leaves, children, siblings = model.getOpenNodes()
+            for node in (*leaves, *children, *siblings, model.getCurrentNode()):
+                model.cutoffNode(node)
+            capi.api().pruneTree(self._caller.scip)
 
     def _choose(self, view: View) -> Request | control.Wait:
         """Shadow mode records here."""

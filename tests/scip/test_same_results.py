@@ -90,9 +90,15 @@ def test_a_disjunction_on_which_an_early_incumbent_makes_scip_lose_the_optimum()
     assert model.getObjVal() == pytest.approx(59)
 
 
-@pytest.mark.parametrize("seed", [80, 110, 350])
-def test_sos1_constraints_whose_variables_a_sub_mip_fixes(seed):
+@pytest.mark.parametrize("seed", [110, 350, 889, 1081])
+def test_sos1_constraints_with_a_fixed_member(seed):
     solved(plain := random_model(seed))
     for way in WAYS[:2]:
         solved(model := random_model(seed), **way)
         assert not list(differences(plain, model))
+
+
+@pytest.mark.parametrize("seed", [456, 878])
+def test_a_dive_that_closes_the_gap_leaves_the_status_optimal(seed):
+    solved(model := random_model(seed), goal="primal")
+    assert model.getStatus() == "optimal"

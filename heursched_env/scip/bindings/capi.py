@@ -192,6 +192,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "paramGetName": (_P, _P),
     "performGenericDivingAlgorithm": (Retcode, _P, _P, _P, _P, C.POINTER(_INT), _BOOL, _LONG, _INT, _REAL, _INT),
     "propSetFreq": (None, _P, _INT),
+    "pruneTree": (Retcode, _P),
     "releaseCons": (Retcode, _P, _OUT),
     "releaseVar": (Retcode, _P, _OUT),
     "retransformObj": (_REAL, _P, _REAL),

@@ -78,6 +78,8 @@ class Diver(Heuristic):
         Two only ration effort and are left to the schedule: conflictdiving waits for a first conflict, and
         farkasdiving gives up on objectives whose coefficients are all alike.
         """
+        if capi.has_constraints(self.solver.scip, b"SOS1"):  # SCIP's dive fails on a member that presolve has fixed
+            return False
         return bool(api().isLPSolBasic(self.solver.scip)) and capi.diveset_available(self.solver.scip, self.plugin)
 
     def run(self, attempt: Attempt) -> None:
