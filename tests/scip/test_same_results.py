@@ -1,4 +1,4 @@
-"""Random models end alike with and without `attach`. HEURSCHED_RANDOM_MODELS=5000 runs that many."""
+"""Random models end alike with and without `attach`. HEURSCHED_RANDOM_MODELS=800 runs that many."""
 
 import os
 from collections import Counter
