@@ -5,6 +5,7 @@ import gymnasium
 from heursched_env import moved  # noqa: F401 - it makes the import paths of earlier releases work
 from heursched_env.control.controllers.controller import Controller
 from heursched_env.data import Score, TauDataset
+from heursched_env.data.memory.store import Memory
 from heursched_env.errors import DataWarning, HeuristicWarning, InputError
 from heursched_env.schedule import Entry, Policy, Schedule
 
@@ -15,6 +16,7 @@ __all__ = [
     "Entry",
     "HeuristicWarning",
     "InputError",
+    "Memory",
     "Policy",
     "Schedule",
     "Score",

@@ -77,6 +77,7 @@ _ROWS = {
     "heursched_env.experiment.tuning.{candidates,evidence}": "heursched_env.experiment.racing.{}",
     "heursched_env.experiment.tuning.journal": "heursched_env.experiment.tuning.progress",
     "heursched_env.heuristics.plugins:load_class": "heursched_env.loading:load",
+    "heursched_env.jobs.filesystem": "heursched_env.filesystem",
     "heursched_env.report.answer:offline_answer": "heursched_env.report.offline_tables",
     "heursched_env.report.figures:costs,leaderboard,learning_curves": "heursched_env.report.offline_figures",
     "heursched_env.report.figures:limits,success_rates,timeline": "heursched_env.report.offline_figures",

@@ -201,6 +201,8 @@ def test_each_format_has_its_version():
     homes = {
         "Schedule": "heursched_env.schedule:FORMAT",
         "Controller": "heursched_env.control.controllers.controller:FORMAT",
+        "Memory": "heursched_env.data.memory.archive:FORMAT",
+        "`progress.json`": "heursched_env.experiment.tuning.progress:FORMAT",
         "Winner": "heursched_env.control.sources:FORMAT",
         "Recording": "heursched_env.data.recording:FORMAT",
         "Recorded solves": "heursched_env.data.formats.solves_file:FORMAT",

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from support import ROOT
 
+from heursched_env import Memory
 from heursched_env.data import read_recording
 
 
@@ -36,6 +37,12 @@ def test_make_my_solves_faster(tmp_path):
     assert number("heursched", printed) > 0
     assert number("tuned", printed) >= 0
     assert (tmp_path / "mine" / "report.html").is_file()
+
+
+def test_solve_the_same_model_every_day(tmp_path):
+    printed = follow("every-day", tmp_path)
+    assert number("with the memory", printed) < 0.9 * number("without", printed)
+    assert len(Memory.load(tmp_path / "memory.npz")) == 5
 
 
 def test_train_my_own_agent(tmp_path):

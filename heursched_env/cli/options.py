@@ -29,6 +29,9 @@ Tolerance = Annotated[float, Option(help="How far from a node's best solution ne
 Heuristics = Annotated[str | None, Option(help="all, paper, fast, a class such as diving, or names with commas.")]
 Goal = Annotated[str, Option(help="primal: good solutions early; proof: an early proof; balanced: both.")]
 Solu = Annotated[Path | None, Option(metavar="FILE", help="Optimal or best known values, as a .solu file.")]
+Memory = Annotated[
+    Path | None, Option(metavar="PATH", help="Solutions of similar instances: a saved memory, or solution files.")
+]
 Split = Annotated[str | None, Option(help="train, validation, test or all.")]
 
 

@@ -108,7 +108,7 @@ class Explorer:
 
     def _needs_nothing(self, index: int) -> bool:
         name = self._actions[index].heuristic
-        return name != WAIT and not heuristics.describe(name).needs
+        return name != WAIT and set(heuristics.describe(name).needs) <= {heuristics.MEMORY}
 
     def _weight(self, index: int) -> float:
         """Heuristics of which little is expected are tried less often, but never left out."""

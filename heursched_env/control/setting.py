@@ -16,7 +16,8 @@ class Setting:
         aggressive: Whether SCIP's emphasis on heuristics is on.
         set_text: The contents of a SCIP `.set` file.
         schedule: A schedule or controller to attach.
-        solver: `scip`, or `highs`, which takes none of the above.
+        solver: `scip`, or a peer, which takes none of the above: `highs`, `cpsat`, `scip-warm` or `highs-warm`.
+        memory: The path of a memory for the schedule, or for a warm peer to start from.
     """
 
     name: str
@@ -25,6 +26,7 @@ class Setting:
     set_text: str = ""
     schedule: Schedule | Controller | None = None
     solver: str = "scip"
+    memory: str = ""
 
     def in_paper_mode(self) -> "Setting":
         """The paper's timing, its stop at the first new incumbent, absolute limits and one schedule for all nodes."""
@@ -35,10 +37,12 @@ class Setting:
         return replace(self, schedule=Schedule(self.schedule.entries, replaces=covered, policy=policy))
 
     def to_dict(self) -> dict[str, Any]:
-        """The setting as JSON. Output folders compare this form, so the usual solver is not written."""
+        """The setting as JSON. Output folders compare this form, so the usual solver and no memory are not written."""
         document = vars(self) | {"schedule": None if self.schedule is None else self.schedule.to_dict()}
         if self.solver == "scip":
             del document["solver"]
+        if not self.memory:
+            del document["memory"]
         return document
 
     @classmethod

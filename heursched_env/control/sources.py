@@ -1,6 +1,7 @@
 """Finding what to attach: a schedule, a controller, or the winner of an output folder."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from heursched_env import heuristics
@@ -8,17 +9,26 @@ from heursched_env.control.controllers.controller import Controller, is_controll
 from heursched_env.control.defaults import default
 from heursched_env.control.protocol import Strategy
 from heursched_env.control.setting import Setting
+from heursched_env.data.memory.store import MEMORY_FILE, Memory
 from heursched_env.errors import InputError
 from heursched_env.files import MEGABYTE, StrPath, check_format, read_json, write_json
 from heursched_env.schedule import Schedule
 
-FORMAT = 1
+FORMAT = 2
 WINNER = "winner.json"
 
 
 def save_winner(folder: StrPath, setting: Setting) -> None:
-    """Store the setting that `attach(model, folder)` will apply."""
-    write_json(Path(folder) / WINNER, {"format": FORMAT, "setting": setting.to_dict()})
+    """Store the setting that `attach(model, folder)` will apply, in the oldest format that can hold it.
+
+    A memory goes with it as memory.npz, so that the folder can be moved.
+    """
+    if setting.memory:
+        own = Path(folder) / MEMORY_FILE
+        if not (own.exists() and own.samefile(setting.memory)):
+            Memory.load(setting.memory).save(own)
+        setting = replace(setting, memory=MEMORY_FILE)
+    write_json(Path(folder) / WINNER, {"format": FORMAT if setting.memory else 1, "setting": setting.to_dict()})
 
 
 def load(source: Setting | Schedule | Strategy | StrPath) -> Setting:
@@ -69,7 +79,8 @@ def _read(path: Path, name: str) -> Setting:
         return Setting(name, schedule=Schedule.from_dict(document, path))
     check_format(document, path, "winner", FORMAT)
     try:
-        return Setting.from_dict(document["setting"] | {"name": name})
+        setting = Setting.from_dict(document["setting"] | {"name": name})
+        return replace(setting, memory=str(path.absolute().with_name(MEMORY_FILE))) if setting.memory else setting
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (KeyError, TypeError) as error:

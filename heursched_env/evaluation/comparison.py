@@ -14,6 +14,7 @@ Run = Mapping[str, Any]
 Pair = tuple[Run, Run]
 
 PEER = "highs"
+PEERS = (PEER, "highs-warm", "cpsat")
 RESOLUTION = 1e-3  # seconds; anything less is the clock's noise, and must not decide a ratio
 TIME_SHIFT = 1.0  # seconds; the usual shift in benchmarks of MIP solvers
 # The shift of each geometric mean. None marks an arithmetic mean, for what can be negative or is often 0.
@@ -56,9 +57,9 @@ def compare(runs: Sequence[Run], setting: str, baseline: str) -> Comparison:
     """Ratios of `setting` to `baseline`, paired by instance and seed.
 
     Time to optimality covers the pairs that either of them solved; the other counts with the time at which it stopped.
-    A problem that HiGHS cannot take is no win over HiGHS, so its failed runs are left out.
+    A problem that another solver cannot take is no win over it, so its failed runs are left out.
     """
-    usable = [run for run in runs if run["setting"] != PEER or run["status"] != "failed"]
+    usable = [run for run in runs if run["setting"] not in PEERS or run["status"] != "failed"]
     base = {(run["instance"], run["seed"]): run for run in usable if run["setting"] == baseline}
     own = {(run["instance"], run["seed"]): run for run in usable if run["setting"] == setting}
     pairs = [(run, base[key]) for key, run in own.items() if key in base]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from heursched_env import heuristics
+from heursched_env.control.remembering import OPENING
 from heursched_env.evaluation.documents import Evaluation, KnownValues, Run
 from heursched_env.evaluation.metrics import measures
 from heursched_env.evaluation.scoring import analyse
@@ -31,31 +32,45 @@ def solve_file(folder: Path, instance: str, setting: str, seed: int) -> Path:
 
 
 def solve_jobs(
-    turns: Iterable[tuple[Instance, int]], settings: Sequence[Setting], time_limit: float, folder: Path
+    turns: Iterable[tuple[Instance, int]],
+    settings: Sequence[Setting],
+    time_limit: float,
+    folder: Path,
+    keep_in: Path | None = None,
 ) -> dict[Cell, Job]:
     """One job per setting for each (instance, seed), writing into `folder`.
 
-    All settings run side by side, each first in turn, so that the machine's drift hits them alike.
+    All settings run side by side, each first in turn, so that the machine's drift hits them alike. The best solutions
+    are added to the memory `keep_in`.
     """
     folder.mkdir(parents=True, exist_ok=True)
     jobs = {}
     for turn, (instance, seed) in enumerate(turns):
         first = turn % len(settings)
         for setting in [*settings[first:], *settings[:first]]:
-            function = "heursched_env.evaluation.highs:run"
-            arguments: dict[str, Any] = {"path": str(instance.path), "seed": seed, "time_limit": time_limit}
-            if setting.solver == "scip":
-                function = "heursched_env.scip.solving:run"
-                arguments["setting"] = setting.to_dict()
+            function, own = _job_of(setting)
+            arguments = {"path": str(instance.path), "seed": seed, "time_limit": time_limit, **own}
+            if keep_in is not None:
+                arguments["keep_in"] = str(keep_in.absolute())
             label = f"{instance.name}, {setting.name}, seed {seed}"
             output = solve_file(folder, instance.name, setting.name, seed)
             jobs[Cell(instance, setting.name, seed)] = Job(label, function, arguments, output)
     return jobs
 
 
+def _job_of(setting: Setting) -> tuple[str, dict[str, Any]]:
+    """The function that solves with a setting, and its own arguments."""
+    if setting.solver == "cpsat":
+        return "heursched_env.evaluation.cpsat:run", {}
+    if setting.solver in ("highs", "highs-warm"):
+        return "heursched_env.evaluation.highs:run", {"memory": setting.memory} if setting.memory else {}
+    return "heursched_env.scip.solving:run", {"setting": setting.to_dict()}
+
+
 def as_runs(solves: Solves, settings: Sequence[Setting], time_limit: float) -> list[Run]:
     """The solves' measures. Those that need a reference mean nothing until `scoring.score` has seen them."""
     counted = {name for item in settings if item.schedule is not None for name in item.schedule.heuristics}
+    counted |= {entry.heuristic for entry in OPENING if counted and any(item.memory for item in settings)}
     paths = list(dict.fromkeys(cell.instance.path for cell in solves))
     group_of = groups(paths)
     return [
@@ -82,7 +97,7 @@ def assemble(
 ) -> Evaluation:
     """The evaluation of finished solves, of which a failed one is None. `schedules` names the settings under test."""
     used = versions()
-    for solver in ("scip", "highs"):
+    for solver in ("scip", "highs", "cpsat"):
         key = f"{solver}_version"
         if found := sorted({solve[key] for solve in solves.values() if solve and key in solve}):
             used[solver] = ", ".join(found)

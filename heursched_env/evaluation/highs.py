@@ -7,9 +7,10 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from heursched_env.errors import InputError
-from heursched_env.files import write_json
-from heursched_env.results import FORMAT
+from heursched_env.evaluation.peers import problem_for, write_solve
 
 if TYPE_CHECKING:
     from heursched_env.scip.problem.export import LinearProblem
@@ -34,20 +35,27 @@ def require() -> None:
         raise InputError("the baseline highs needs highspy: install it with `pip install 'heursched[highs]'`")
 
 
-def run(output: Path, *, path: str, seed: int, time_limit: float, keep_solution: bool = False) -> None:
+def run(
+    output: Path,
+    *,
+    path: str,
+    seed: int,
+    time_limit: float,
+    keep_solution: bool = False,
+    memory: str | None = None,
+    keep_in: str | None = None,
+) -> None:
     """The job that makes one solve with HiGHS. Its output has the keys of a solve with SCIP.
 
-    With `keep_solution` it also has `values`, the best solution by variable name.
+    With `keep_solution` it also has `values`, the best solution by variable name. With the path of a `memory`, HiGHS
+    starts from its consensus. The best solution is added to the memory `keep_in`.
     """
     import highspy
 
-    from heursched_env.scip.problem.export import linear_problem
-
-    try:
-        problem = linear_problem(path)
-    except InputError as error:
-        raise InputError(f"HiGHS cannot take {error}") from None
+    problem = problem_for("HiGHS", path)
     solver = _solver(problem, seed, time_limit)
+    if memory:
+        _start_warm(solver, path, memory)
     incumbents: list[tuple[float, float]] = []
 
     def keep(event: Any) -> None:
@@ -69,28 +77,36 @@ def run(output: Path, *, path: str, seed: int, time_limit: float, keep_solution:
         # No callback tells of the solution of a pure LP, or of one that presolve finds.
         if not incumbents or not math.isclose(incumbents[-1][1], objective, rel_tol=1e-6, abs_tol=1e-6):
             incumbents.append((seconds, objective))
+        incumbents[-1] = (incumbents[-1][0], objective)
     dual_bound = None
     if status == "optimal":
         dual_bound = objective
     elif any(column.integer for column in problem.columns) and math.isfinite(info.mip_dual_bound):
         dual_bound = info.mip_dual_bound
 
-    solve = {
-        "format": FORMAT,
-        "status": status,
-        "sense": problem.sense,
-        "objective": objective,
-        "dual_bound": dual_bound,
-        "gap": _gap(objective, dual_bound),
-        "seconds": seconds,
-        "nodes": max(0, info.mip_node_count),
-        "highs_version": solver.version(),
-        "incumbents": incumbents,
-    }
-    if keep_solution and objective is not None:
-        names = [column.name for column in problem.columns]
-        solve["values"] = dict(zip(names, solver.getSolution().col_value, strict=True))
-    write_json(output, solve)
+    more = {"nodes": max(0, info.mip_node_count), "highs_version": solver.version()}
+    if objective is not None:
+        values = dict(zip((column.name for column in problem.columns), solver.getSolution().col_value, strict=True))
+        more |= {"values": values} if keep_solution else {}
+        if keep_in:
+            from heursched_env.scip.memory.solutions import remember_values
+
+            remember_values(path, values, keep_in)
+    write_solve(output, problem, status, incumbents, dual_bound, seconds, **more)
+
+
+def _start_warm(solver: Any, path: str, memory: str) -> None:
+    """HiGHS completes a partial solution when its solve begins, with its whole solver."""
+    from heursched_env.scip.memory import solutions, warm
+    from heursched_env.scip.problem.models import read_model
+
+    model = read_model(path)
+    others = solutions.of_others(model, memory)
+    assert others is not None
+    shared = warm.consensus(warm.integer_values(model, others))
+    known = np.flatnonzero(~np.isnan(shared))
+    if len(known):
+        solver.setSolution(len(known), known.astype(np.int32), shared[known])
 
 
 def _solver(problem: "LinearProblem", seed: int, time_limit: float) -> Any:
@@ -127,14 +143,3 @@ def _solver(problem: "LinearProblem", seed: int, time_limit: float) -> Any:
     if solver.passModel(lp) == highspy.HighsStatus.kError:
         raise InputError("HiGHS refuses the problem's coefficients or bounds")
     return solver
-
-
-def _gap(objective: float | None, dual_bound: float | None) -> float | None:
-    """The gap between the bounds as SCIP defines it, and None where that is infinite."""
-    if objective is None or dual_bound is None:
-        return None
-    if abs(objective - dual_bound) < 1e-9:
-        return 0.0
-    if objective * dual_bound <= 0:
-        return None
-    return abs(objective - dual_bound) / min(abs(objective), abs(dual_bound))

@@ -3,14 +3,16 @@
 import math
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
+from heursched_env.data.memory.store import Memory
 from heursched_env.errors import InputError
 from heursched_env.evaluation.documents import Evaluation
 from heursched_env.evaluation.harness import assemble, solve_jobs
 from heursched_env.evaluation.references import search_references, stated_references
 from heursched_env.evaluation.scoring import MAIN_BASELINES
-from heursched_env.evaluation.settings import Setting, as_begun, check, distinct, load_setting, pins
+from heursched_env.evaluation.settings import Setting, as_begun, check, distinct, load_setting, pins, sharing_memory
 from heursched_env.files import StrPath, write_json
 from heursched_env.heuristics import words
 from heursched_env.instances import find_instances
@@ -38,6 +40,7 @@ def evaluate(
     paper_mode: bool = False,
     executor: Executor | None = None,
     stage: str = "evaluate",
+    memory: StrPath | None = None,
 ) -> Evaluation:
     """Solve every instance with each schedule and each baseline, and compare them in pairs.
 
@@ -55,6 +58,7 @@ def evaluate(
         paper_mode: Run the schedules and the controls as the paper does.
         executor: Where the solves run; by default in one local process at a time.
         stage: The name under which progress is reported.
+        memory: A memory for the schedules and the warm baselines. No instance gets its own solution from it.
 
     Raises:
         InputError: For a bad argument, before anything is written, or if `out` was made with other settings.
@@ -66,7 +70,10 @@ def evaluate(
     if not 0 <= reference_time < math.inf:
         raise InputError(f"the reference time must be finite and at least 0, not {reference_time}")
     tested = [load_setting(source) for source in _listed(schedules)]
-    settings = distinct(tested, _baselines(baselines))
+    settings = sharing_memory(distinct(tested, _baselines(baselines)), len(tested), memory)
+    if memory is not None and not any(setting.memory for setting in settings):
+        raise InputError(f"{memory}: nothing would use this memory; give a schedule, or scip-warm or highs-warm")
+    memories = {path: Memory.load(path) for path in {setting.memory for setting in settings} if path}
     if paper_mode:
         settings = [setting.in_paper_mode() for setting in settings]
     if not settings:
@@ -78,6 +85,8 @@ def evaluate(
     executor = executor or Executor()
 
     with open_workspace(out, "evaluate") as workspace:
+        snapshots = {path: str(item.snapshot(workspace.folder)) for path, item in memories.items()}
+        settings = [replace(setting, memory=snapshots.get(setting.memory, "")) for setting in settings]
         settings = as_begun(settings, workspace.pinned)
         workspace.pin({"time_limit": time_limit, "pyscipopt": versions()["pyscipopt"], **pins(settings)})
         named = workspace.admit(paths)

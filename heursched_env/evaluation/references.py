@@ -151,11 +151,19 @@ def _line(known: Known) -> str:
 
 
 def search_references(
-    instances: Sequence[Instance], folder: Path, time_limit: float, executor: Executor, *, seed: int = 0, **ends: float
+    instances: Sequence[Instance],
+    folder: Path,
+    time_limit: float,
+    executor: Executor,
+    *,
+    seed: int = 0,
+    keep_in: str = "",
+    **ends: float,
 ) -> tuple[dict[str, Found], list[Failure]]:
     """Search each instance for `time_limit` seconds: with HiGHS if it is installed, then with all our heuristics.
 
-    The search starts from every solution that `folder` holds for the instance. `ends` go to `Executor.run`.
+    The search starts from every solution that `folder` holds for the instance, and adds its best to the memory
+    `keep_in`. `ends` go to `Executor.run`.
 
     Returns:
         What was found, by the instance's name, and the searches that failed.
@@ -172,7 +180,7 @@ def search_references(
         if highs.installed() and not output.exists():
             terms = {"time_limit": HIGHS_SHARE * time_limit, "keep_solution": True}
             first.append(Job(instance.name, "heursched_env.evaluation.highs:run", shared | terms, peer))
-        arguments = shared | {"time_limit": time_limit, "prefix": prefix, "peer": peer.name}
+        arguments = shared | {"time_limit": time_limit, "prefix": prefix, "peer": peer.name, "keep_in": keep_in}
         searches[instance.name] = Job(f"{instance.name}, reference", f"{__name__}:search_job", arguments, output)
     if first:
         executor.run("HiGHS", first, **ends)  # where it fails, as on a nonlinear problem, SCIP has all the time
@@ -188,12 +196,15 @@ def search_references(
     return found, [failure for failure in failures.values() if failure.started]
 
 
-def search_job(output: Path, *, path: str, time_limit: float, seed: int, prefix: str, peer: str) -> None:
+def search_job(
+    output: Path, *, path: str, time_limit: float, seed: int, prefix: str, peer: str, keep_in: str = ""
+) -> None:
     """The job that searches one instance, and keeps the best solution that is feasible in the original problem.
 
     It starts from the files beside `output` whose names begin with `prefix`. Of these, `peer` is HiGHS's part of
     this effort, whose seconds count toward the time limit.
     """
+    from heursched_env.scip.memory.solutions import remember_values
     from heursched_env.scip.reference import check, search
 
     earlier = {file.name: read_result(file) for file in sorted(output.parent.glob(f"{prefix}-*.json"))}
@@ -214,4 +225,6 @@ def search_job(output: Path, *, path: str, time_limit: float, seed: int, prefix:
             best["status"] = "optimal"
     if own["status"] == "unbounded" or (own["status"] == "infeasible" and best["objective"] is None):
         best = {"status": own["status"], "objective": None, "values": None}
+    if keep_in and best["values"] is not None:
+        remember_values(path, best["values"], keep_in)
     write_json(output, {"format": FORMAT, "sense": own["sense"], **best})

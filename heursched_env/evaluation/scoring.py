@@ -11,7 +11,7 @@ from heursched_env.evaluation.metrics import measures
 # Every setting is compared with these, as far as they ran.
 MAIN_BASELINES = ("default", "control")
 # Each schedule is also compared with these: what a user would try first, and what needs no training.
-FURTHER_BASELINES = ("highs", "no-cuts", "control-lns", "control-all")
+FURTHER_BASELINES = ("highs", "cpsat", "scip-warm", "highs-warm", "no-cuts", "control-lns", "control-all")
 _FROM_REFERENCE = ("primal_integral", "final_gap", "dual_gap", "primal_gaps")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from heursched_env import control, heuristics
 from heursched_env.control import Setting
 from heursched_env.errors import InputError, unknown
-from heursched_env.evaluation import highs
+from heursched_env.evaluation import cpsat, highs
 from heursched_env.files import StrPath, read_text
 from heursched_env.jobs.workspace import free_name
 from heursched_env.schedule import Schedule
@@ -23,6 +23,9 @@ BASELINES = {
         Setting("control-lns", schedule=Schedule([*Schedule.control(), *((name, 50) for name in heuristics.LNS)])),
         Setting("control-all", schedule=Schedule.control_all()),
         Setting("highs", solver="highs"),
+        Setting("cpsat", solver="cpsat"),
+        Setting("scip-warm", solver="scip-warm"),
+        Setting("highs-warm", solver="highs-warm"),
         Setting("no-cuts", {"separating/maxrounds": 0, "separating/maxroundsroot": 0}),
         Setting("tuned", {f"heuristics/{name}/freqofs": 0 for name in heuristics.DIVING}),
         Setting("aggressive", aggressive=True),
@@ -30,6 +33,7 @@ BASELINES = {
     )
 }
 CONTROLS = ("control", "control-lns", "control-all")
+WARM = ("scip-warm", "highs-warm")
 _FORMER_OPENING: dict[str, Any] = {
     "start": [("jump", 50_000)],
     "root": [("pscostdiving", None), ("relaxation", 50), ("rounding", 50)],
@@ -61,8 +65,10 @@ def load_schedule(path: StrPath) -> Schedule:
 
 def check(setting: Setting) -> None:
     """Raise now the InputError that every solve with this setting would raise."""
-    if setting.solver == "highs":
+    if setting.solver in ("highs", "highs-warm"):
         highs.require()
+    elif setting.solver == "cpsat":
+        cpsat.require()
     else:
         from heursched_env.scip.solving import check_setting
 
@@ -77,6 +83,16 @@ def distinct(schedules: Sequence[Setting], baselines: Sequence[Setting]) -> list
         name = free_name(setting.name, {*named, *reserved})
         named[name] = replace(setting, name=name)
     return list(named.values())
+
+
+def sharing_memory(settings: Sequence[Setting], tested: int, memory: StrPath | None) -> list[Setting]:
+    """The settings, with `memory` given to the first `tested` ones. The warm peers get it too, or else the first's."""
+    if memory is not None:
+        settings = [*(replace(item, memory=str(memory)) for item in settings[:tested]), *settings[tested:]]
+    shared = str(memory or next((item.memory for item in settings if item.memory), ""))
+    if not shared and (peer := next((item for item in settings if item.solver in WARM), None)):
+        raise InputError(f"the baseline {peer.name} starts from a memory; give one, or a winner that has one")
+    return [replace(item, memory=item.memory or shared) if item.solver in WARM else item for item in settings]
 
 
 def as_begun(settings: Sequence[Setting], pinned: Mapping[str, Any]) -> list[Setting]:
@@ -99,6 +115,8 @@ def pins(settings: Sequence[Setting]) -> dict[str, Any]:
     """What binds an output folder to these settings: all that affects a solve, so no provenance."""
     documents = {f"setting {setting.name}": setting.to_dict() for setting in settings}
     for document in documents.values():
+        if "memory" in document:
+            document["memory"] = Path(document["memory"]).name  # that of a snapshot tells its contents
         if isinstance(document["schedule"], dict):
             document["schedule"].pop("provenance", None)
     return documents

@@ -1,7 +1,7 @@
 """What a heuristic is, and the registry of all heuristics. Nothing here imports SCIP."""
 
 from heursched_env.heuristics.builtin import BUILT_IN
-from heursched_env.heuristics.descriptor import INCUMBENT, LP, SUB_MIP_NODES, Descriptor, split_variant, variant
+from heursched_env.heuristics.descriptor import INCUMBENT, LP, MEMORY, SUB_MIP_NODES, Descriptor, split_variant, variant
 from heursched_env.heuristics.registry import describe, find, is_known, names, register
 from heursched_env.heuristics.selection import CLASSES, DIVING, LNS, PAPER, check, expand, select, without_fixing, words
 
@@ -16,6 +16,7 @@ __all__ = [
     "INCUMBENT",
     "LNS",
     "LP",
+    "MEMORY",
     "PAPER",
     "SUB_MIP_NODES",
     "Descriptor",

@@ -1,6 +1,6 @@
 """The descriptors of the heuristics that come with heursched. SCIP's own stand in its order of priority."""
 
-from heursched_env.heuristics.descriptor import INCUMBENT, LP, SUB_MIP_NODES, Descriptor
+from heursched_env.heuristics.descriptor import INCUMBENT, LP, MEMORY, SUB_MIP_NODES, Descriptor
 
 _PACKAGE = "heursched_env.scip.heuristics"
 
@@ -51,6 +51,19 @@ def _fixing(name: str, runner: str, limit: int, weight: float) -> Descriptor:
     )
 
 
+def _remembering(name: str, needs: tuple[str, ...]) -> Descriptor:
+    return Descriptor(
+        name,
+        group="memory",
+        unit=SUB_MIP_NODES,
+        needs=needs,
+        runner=f"{_PACKAGE}.recalling:{name.capitalize()}",
+        limit=200,
+        sizes=(0.03, 0.1, 0.3),
+        weight=2.0,
+    )
+
+
 BUILT_IN = (
     _diver("farkasdiving", "FarkasDiver", weight=0.3),
     _diver("conflictdiving"),
@@ -88,4 +101,6 @@ BUILT_IN = (
         limit=200,
         sizes=(0.1, 0.3, 0.6),
     ),
+    _remembering("recall", (MEMORY,)),
+    _remembering("blend", (MEMORY, INCUMBENT)),
 )

@@ -7,6 +7,7 @@ from heursched_env.errors import InputError
 
 LP = "lp"
 INCUMBENT = "incumbent"
+MEMORY = "memory"
 SUB_MIP_NODES = "sub-MIP nodes"
 
 
@@ -18,7 +19,7 @@ class Descriptor:
         name: Its name in schedules and recordings.
         group: Its class, such as `diving` or `neighbourhood`.
         unit: What its limit counts, in the plural.
-        needs: What must exist before it can run: `"lp"` for a fractional LP solution, `"incumbent"`, both or neither.
+        needs: What must exist before it can run: any of `"lp"` (a fractional LP solution), `"incumbent"`, `"memory"`.
         runner: The `module:Class` that runs it.
         limit: The limit of a call for which nobody chose one. `None` lets the call run to its own end.
         sizes: Its variants. A size is the share of the problem that it leaves free, and `name@size` names a variant.
@@ -43,8 +44,9 @@ class Descriptor:
     def __post_init__(self) -> None:
         if not self.name or any(mark in self.name for mark in "@, "):
             raise InputError(f"a heuristic needs a name without '@', ',' or spaces, not {self.name!r}")
-        if not set(self.needs) <= {LP, INCUMBENT}:
-            raise InputError(f"{self.name}: needs must be a tuple of {LP!r} and {INCUMBENT!r}, not {self.needs!r}")
+        if not set(self.needs) <= {LP, INCUMBENT, MEMORY}:
+            known = f"{LP!r}, {INCUMBENT!r} and {MEMORY!r}"
+            raise InputError(f"{self.name}: needs must be a tuple of {known}, not {self.needs!r}")
         if not all(0 < size < 1 for size in self.sizes):
             raise InputError(f"{self.name}: each size must lie between 0 and 1, not {self.sizes!r}")
 

@@ -22,6 +22,7 @@ CLASSES = {
     "jump": _members("jump"),
     "neighbourhood": _members("neighbourhood"),
     "fixing": _members("fixing"),
+    "memory": _members("memory"),
     "paper": PAPER,
     "both": PAPER,
     "fast": ("farkasdiving", "pscostdiving", "fracdiving", *_OWN),

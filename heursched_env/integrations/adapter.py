@@ -1,11 +1,14 @@
 """What all adapters share: they keep `attach`'s keywords, and attach to each model that their library builds."""
 
 import inspect
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from heursched_env import control, heuristics
+from heursched_env.data.memory.store import as_memory
 from heursched_env.errors import InputError
 from heursched_env.scip import Scheduler, attach
+from heursched_env.scip.problem.models import Naming
 
 KEYWORDS = tuple(inspect.signature(attach).parameters)[1:]
 
@@ -18,11 +21,13 @@ class Adapter:
 
     Attributes:
         scheduler: That of the last solve, whose `totals` tell what each heuristic cost and found. At first `None`.
+        scip_model: The PySCIPOpt model of the last solve, from which `Memory.add` takes the solution.
     """
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         self._keywords = {name: options.pop(name) for name in KEYWORDS if name in options}
         self.scheduler: Scheduler | None = None
+        self.scip_model: Any = None
         super().__init__(*arguments, **options)
         self._check_keywords()
 
@@ -31,10 +36,17 @@ class Adapter:
         setting = control.resolve(self._keywords.get("schedule"), self._keywords.get("goal"))
         if setting.schedule is not None:
             heuristics.check(setting.schedule.heuristics)
+        if (memory := self._keywords.get("memory")) is not None:
+            as_memory(memory)
         on_call = self._keywords.get("on_call")
         if on_call is not None and not callable(on_call):
             raise InputError(f"on_call must be a function, not {on_call!r}")
 
-    def _attach(self, model: Any) -> None:
-        self.scheduler = None  # if this fails, the totals of an earlier solve must not pass for this one's
+    def _attach(self, model: Any, names: Callable[[], Mapping[str, str]] = dict) -> None:
+        """`names` gives the user's name for each of SCIP's that differs. It is called only for a memory."""
+        # If this fails, what an earlier solve has left must not pass for this one's.
+        self.scheduler = None
+        self.scip_model = None
+        model.data = Naming(names)
         self.scheduler = attach(model, **self._keywords)
+        self.scip_model = model

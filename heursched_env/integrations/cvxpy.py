@@ -1,6 +1,10 @@
 """heursched as a solver of CVXPY: `problem.solve(solver=HeurSched(goal="primal"))`."""
 
+import functools
+import re
 from typing import Any
+
+import numpy as np
 
 from heursched_env.errors import unknown
 from heursched_env.integrations.adapter import KEYWORDS, Adapter
@@ -11,6 +15,7 @@ require("cvxpy.reductions.solvers.conic_solvers.scip_conif:SCIP", {"_set_params"
 
 from cvxpy.error import SolverError
 from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
+from cvxpy.settings import PARAM_PROB
 
 __all__ = ["HeurSched"]
 
@@ -37,9 +42,9 @@ class HeurSched(Adapter, SCIP):
         """The name in `problem.solver_stats`. CVXPY wants one that none of its own solvers has."""
         return "HEURSCHED"
 
-    def _set_params(self, model: Any, *arguments: Any, **keywords: Any) -> None:
-        self._attach(model)
-        super()._set_params(model, *arguments, **keywords)
+    def _set_params(self, model: Any, verbose: bool, options: Any, data: dict[str, Any], dims: Any) -> None:
+        self._attach(model, functools.partial(_names, data[PARAM_PROB]))
+        super()._set_params(model, verbose, options, data, dims)
         if not model.getNBinVars() + model.getNIntVars():
             # For the duals of an LP, CVXPY has switched all heuristics off. Ours keep out of an LP anyway, and would
             # only warn of a setting that the user never made.
@@ -54,6 +59,21 @@ class HeurSched(Adapter, SCIP):
                 raise SolverError(f"Solver '{self.name()}' failed: {error}") from error
             raise
         return super()._solve(_Solved(model), *arguments, **keywords) | {"model": model}
+
+
+def _names(problem: Any) -> dict[str, str]:
+    """Names such as `x[1,2]` for SCIP's `x_17`. A variable that the user has not named goes by its place among those."""
+    names = {}
+    unnamed = 0
+    for variable in problem.variables:
+        name = variable.name()
+        if re.fullmatch(r"var\d+", name):  # the number differs from one run to the next
+            unnamed += 1
+            name = f"unnamed{unnamed}"
+        first = problem.var_id_to_col[variable.id]
+        for column, backwards in enumerate(np.ndindex(variable.shape[::-1]), first):  # CVXPY goes by columns
+            names[f"x_{column}"] = f"{name}[{','.join(map(str, backwards[::-1]))}]" if backwards else name
+    return names
 
 
 class _Solved:

@@ -4,7 +4,7 @@ Importing this module registers `heursched` and `heursched_persistent`, with bot
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -45,7 +45,8 @@ class HeurSched(Adapter, ScipDirect):
         # The persistent solver comes back with the same model, for as long as it can update it.
         if created[0] is not self._attached:
             self._attached = None
-            self._attach(created[0])
+            variables = self._pyomo_var_to_solver_var_map
+            self._attach(created[0], lambda: {theirs.name: ours.name for ours, theirs in variables.items()})
             self._attached = created[0]
         return created
 
@@ -65,9 +66,9 @@ class HeurSchedPersistent(HeurSched, ScipPersistent):
                 self._attached.freeTransform()
             raise
 
-    def _attach(self, model: Any) -> None:
+    def _attach(self, model: Any, names: Callable[[], Mapping[str, str]] = dict) -> None:
         try:
-            super()._attach(model)
+            super()._attach(model, names)
         except BaseException:
             self._clear()  # the model may be half attached, so the next solve must build another
             raise

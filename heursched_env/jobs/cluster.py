@@ -6,7 +6,7 @@ from collections.abc import Generator
 from dataclasses import replace
 
 from heursched_env.errors import InputError, describe
-from heursched_env.jobs.filesystem import exists_now
+from heursched_env.filesystem import exists_now
 from heursched_env.jobs.job import STOPPED, Job, run_isolated
 
 try:

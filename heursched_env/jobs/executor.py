@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
 from heursched_env.errors import InputError
-from heursched_env.jobs.filesystem import exists_now
+from heursched_env.filesystem import exists_now
 from heursched_env.jobs.job import Failure, Job, run_isolated
 from heursched_env.jobs.launcher import Launcher
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from heursched_env.jobs.filesystem import exists_now, try_lock
+from heursched_env.filesystem import exists_now, try_lock
 from heursched_env.jobs.launcher import POLL_SECONDS, Launcher
 
 NOT_STARTED = "not started before the deadline"

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from heursched_env.evaluation.comparison import compare
+from heursched_env.evaluation.comparison import PEERS, compare
 from heursched_env.evaluation.settings import Setting
 from heursched_env.evaluation.statistics import FEWEST_INSTANCES
 from heursched_env.report.tables import Document
@@ -13,6 +13,9 @@ from heursched_env.schedule import Schedule
 _BASELINES = {
     "default": "default SCIP's",
     "highs": "HiGHS's",
+    "cpsat": "CP-SAT's",
+    "scip-warm": "warm SCIP's",
+    "highs-warm": "warm HiGHS's",
     "no-cuts": "that of SCIP without cuts",
     "control": "the unlearned control's",
     "control-lns": "the LNS control's",
@@ -35,10 +38,12 @@ def live_answer(result: Document, winner: str | None = None) -> str:
         sentences.append(f"Its final primal gap is {result['summary'][name]['final_gap']:.1%}, against {gaps}.")
     else:
         sentences.append(f"{subject} was not compared with another setting; see the tables.")
-    if failed := sum(means["failed"] for setting, means in result["summary"].items() if setting != "highs"):
+    if failed := sum(means["failed"] for setting, means in result["summary"].items() if setting not in PEERS):
         sentences.append(f"Failed runs, counted as having found nothing: {failed}.")
-    if failed := result["summary"].get("highs", {}).get("failed"):
-        sentences.append(f"Failed runs of HiGHS, left out of its ratios: {failed}.")
+    for peer in PEERS:
+        if failed := result["summary"].get(peer, {}).get("failed"):
+            solver = _BASELINES[peer].removesuffix("'s")
+            sentences.append(f"Failed runs of {solver}, left out of its ratios: {failed}.")
     return " ".join(sentences)
 
 
@@ -53,17 +58,28 @@ def tuning_answer(tuning: Document, live: Document | None) -> str:
         items = [compare(live["runs"], winner, other) for other in live["summary"] if other != winner]
         if times := _ratios(items, "time_to_optimality"):
             sentences.append(f"Its time to optimality is {times}.")
+    if shares := tuning.get("shares"):
+        sentences.append(_shares(shares))
     count = len(live["references"])
     instances = "1 instance" if count == 1 else f"{count} instances"
     if tuning["split"]["test"] == tuning["split"]["race"]:
         instances += " of the race, with solver seeds that the race did not use"
     else:
         instances += " that neither training nor the race saw"
+    if "memory" in tuning["setting"]:
+        instances += ", each with its own solution left out of the memory"
     limit = f"{live['time_limit']:g} s"
     if live["time_limit"] < tuning["time_limit"]:
         limit += f" in place of your {tuning['time_limit']:g} s"
     sentences.append(f"This was measured after the race, at a limit of {limit}, on {instances}.")
     return " ".join(sentences)
+
+
+def _shares(shares: Document) -> str:
+    start = f"The memory takes the primal integral to {_ratio(shares['memory'])} times that without one"
+    if shares["schedule"] == 1:
+        return f"{start}; the schedule is the untrained one."
+    return f"{start}, and the winner's schedule and parameters take it to {_ratio(shares['schedule'])} times that."
 
 
 def usage(tuning: Document, folder: Path) -> str:
@@ -108,6 +124,7 @@ def in_words(name: str, schedule: Schedule) -> str:
 def setting_in_words(setting: Setting) -> str:
     """A setting's schedule and parameters on one line."""
     parameters = [f"{name} = {value}" for name, value in setting.parameters.items()]
+    parameters += ["with a memory"] if setting.memory else []
     if isinstance(setting.schedule, Schedule):
         return "; ".join([in_words(setting.name, setting.schedule), *parameters])
     parts = parameters if setting.schedule is None else ["a controller", *parameters]

@@ -88,6 +88,9 @@ class Caller:
             and (registry.INCUMBENT not in descriptor.needs or bool(api().getBestSol(self.scip)))
             and (registry.LP not in descriptor.needs or has_lp())
             and (descriptor.name not in _BUILT_IN or self.solver.suits_heuristics())
+            and (
+                registry.MEMORY not in descriptor.needs or self._guarded(name, lambda _: self.solver.has_past(), False)
+            )
             and self._guarded(name, lambda name: self.heuristic(name).can_run(), False)
         )
 

@@ -12,6 +12,7 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
 from heursched_env import control, heuristics
 from heursched_env.control import Call, Chooser, Phase, Request, Setting, Strategy, Totals, View
+from heursched_env.data.memory.store import Memory, as_memory
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath
 from heursched_env.schedule import Schedule
@@ -20,6 +21,7 @@ from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.reraise import raise_on_return
 from heursched_env.scip.bindings.shield import shielded
 from heursched_env.scip.calls import Caller
+from heursched_env.scip.memory.advice import Advice
 from heursched_env.scip.meter import Meter
 from heursched_env.scip.settings import configure
 from heursched_env.scip.takeover import Takeover
@@ -51,15 +53,22 @@ class Scheduler(pyscipopt.Heur):
     """
 
     def __init__(
-        self, model: pyscipopt.Model, schedule: Schedule | Strategy, on_call: Callable[[Call], None] | None
+        self,
+        model: pyscipopt.Model,
+        schedule: Schedule | Strategy,
+        on_call: Callable[[Call], None] | None,
+        memory: Memory | None = None,
     ) -> None:
         heuristics.check(schedule.heuristics)
         scip = capi.pointer(model)
         if capi.api().findHeur(scip, NAME.encode()):
             raise InputError("this model has a schedule attached already")
-        self.schedule = schedule
         self._on_call = on_call
         self._caller = Caller(model)
+        if memory is not None:
+            self._caller.solver.advice = Advice(model, memory)
+            schedule = control.with_memory(schedule)
+        self.schedule = schedule
         goal = schedule.provenance.get("default") if isinstance(schedule, Schedule) else None
         callable_ = control.callable_heuristics(schedule)
         self._caller.prepare(callable_, lazily=True)
@@ -121,6 +130,11 @@ class Scheduler(pyscipopt.Heur):
         needs_lp = [name for name in self._named if heuristics.LP in heuristics.describe(name).needs]
         if needs_lp and self._model.getParam("lp/solvefreq") < 0:
             self._caller.solver.warn(f"{', '.join(needs_lp)} will not run, since lp/solvefreq is -1")
+        advice = self._caller.solver.advice
+        if advice is None and control.reads_memory(self._named):
+            self._caller.solver.warn("the schedule's heuristics that read a memory will not run; give it `memory=`")
+        elif advice is not None and (complaint := advice.match()):
+            self._caller.solver.warn(complaint)
 
     def heurinitsol(self) -> None:
         """SCIP calls this as the search begins, also one that it leaves to concurrent copies."""
@@ -253,6 +267,7 @@ def attach(
     *,
     goal: str | None = None,
     on_call: Callable[[Call], None] | None = None,
+    memory: Memory | StrPath | None = None,
 ) -> Scheduler:
     """Make `model.optimize()` run heursched's heuristics.
 
@@ -266,6 +281,8 @@ def attach(
         goal: Picks the bundled default: `primal` for good solutions soon, `proof` for a quick proof of optimality,
             or `balanced`, the default.
         on_call: Hears of each heuristic call. If it raises, the solve stops and `optimize()` raises the same exception.
+        memory: Good solutions of similar instances, as a `Memory` or what `Memory.load` takes. They guide the
+            heuristics `recall` and `blend`, which then open any schedule. It replaces the memory of a winner.
 
     Raises:
         InputError: For an unknown heuristic or SCIP version, another library's model, or one that is being solved.
@@ -273,7 +290,9 @@ def attach(
     if not isinstance(model, pyscipopt.Model):
         raise InputError(_refusal(model))
     setting = control.resolve(schedule, goal)
-    scheduler = Scheduler(model, Schedule() if setting.schedule is None else setting.schedule, on_call)
+    source = (setting.memory or None) if memory is None else memory
+    schedule = Schedule() if setting.schedule is None else setting.schedule
+    scheduler = Scheduler(model, schedule, on_call, None if source is None else as_memory(source))
     configure(model, setting)
     return scheduler
 

@@ -16,6 +16,7 @@ from heursched_env.errors import HeuristicWarning, InputError
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import Pointer, api
 from heursched_env.scip.bindings.hooks import NAME, hooks_of
+from heursched_env.scip.memory.advice import Advice, Past
 from heursched_env.scip.problem.extraction import Extract, extract, global_bounds
 from heursched_env.scip.problem.matrix import Matrix, Reals
 from heursched_env.scip.work import Prices
@@ -35,11 +36,13 @@ class Solver:
     Attributes:
         model: The PySCIPOpt model.
         scip: Its C pointer.
+        advice: The memory that was attached, if any.
     """
 
     def __init__(self, model: pyscipopt.Model) -> None:
         self.scip = capi.pointer(model)
         self.model = weakref.proxy(model)
+        self.advice: Advice | None = None
         self.hooks = hooks_of(self.scip)
         self._version: tuple[int, ...] = ()
         self._extract: Extract | None = None
@@ -108,6 +111,15 @@ class Solver:
         if self._suits is None:
             self._suits = capi.has_discrete_choice(self.scip) and not capi.has_constraints(self.scip, b"disjunction")
         return self._suits
+
+    def has_past(self) -> bool:
+        """Whether there is a memory, and its solutions mean something in this problem."""
+        return self.advice is not None and self.advice.nearest(self.hooks.solves) is not None
+
+    def past(self) -> Past:
+        """The memory's nearest solutions, over the variables of `matrix`. It needs `has_past`."""
+        assert self.advice is not None
+        return self.advice.past(self.hooks.solves, self.extract)
 
     def has_open_lp(self) -> bool:
         """Whether the node has an optimal LP solution with fractional variables that beats the incumbent."""

@@ -1,7 +1,8 @@
 """One measured solve of an instance under a setting."""
 
 import math
-from dataclasses import asdict, dataclass, field
+import os
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +12,19 @@ from pyscipopt import SCIP_EVENTTYPE
 from heursched_env import control, heuristics
 from heursched_env.control import Setting, Strategy, Totals
 from heursched_env.control.choosers import callable_heuristics
+from heursched_env.data.memory.store import Memory, as_memory, file_to_edit
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, write_json
 from heursched_env.schedule import Schedule
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.calls import Caller
+from heursched_env.scip.memory import solutions, warm
 from heursched_env.scip.problem.models import explain, finite, read_model, write_solution
 from heursched_env.scip.scheduler import Source, attach
 from heursched_env.scip.settings import configure
 
 FORMAT = 1
+WARM = "scip-warm"
 
 
 @dataclass
@@ -70,16 +74,22 @@ class _Incumbents(pyscipopt.Eventhdlr):
 def check_setting(setting: Setting) -> None:
     """Raise now what every solve with this setting would raise."""
     model = pyscipopt.Model()
-    configure(model, setting)
+    configure(model, _for_scip(setting))
     if setting.schedule is not None:
         attach(model, setting.schedule)
 
 
-def measure(model: pyscipopt.Model, schedule: Schedule | Strategy | None) -> Solve:
+def _for_scip(setting: Setting) -> Setting:
+    return replace(setting, solver="scip") if setting.solver == WARM else setting
+
+
+def measure(model: pyscipopt.Model, schedule: Schedule | Strategy | None, memory: Memory | None = None) -> Solve:
     """Solve a configured model. Ctrl-C raises, where SCIP would return as if it were done."""
     incumbents = _Incumbents()
     model.includeEventhdlr(incumbents, "incumbents", "keeps the time of each incumbent")
-    scheduler = None if schedule is None else attach(model, schedule)
+    scheduler = None
+    if schedule is not None or memory is not None:
+        scheduler = attach(model, Schedule() if schedule is None else schedule, memory=memory)
     model.optimize()
     if model.getStatus() == "userinterrupt":
         raise KeyboardInterrupt
@@ -127,20 +137,52 @@ def solve(
     seed: int = 0,
     solution: StrPath | None = None,
     goal: str | None = None,
+    memory: Memory | StrPath | None = None,
+    remember: bool = False,
+    start: StrPath | None = None,
 ) -> Solve:
     """Solve an instance in this process, and write the best solution, if there is one, to `solution`.
 
-    `schedule` and `goal` are as for `attach`, but with neither SCIP runs as it comes. `time_limit` is in seconds.
+    Args:
+        instance: A file that SCIP reads.
+        schedule: As for `attach`. With no schedule, goal or memory, SCIP runs as it comes.
+        time_limit: In seconds.
+        seed: The shift of SCIP's random seeds.
+        solution: The file to write.
+        goal: As for `attach`.
+        memory: As for `attach`.
+        remember: Add the best solution to the memory. A memory's file is created if need be, and processes may share it.
+        start: A solution file to start from. It may be partial, and one that is not feasible is mended if possible.
     """
-    setting = Setting("default") if schedule is None and goal is None else control.resolve(schedule, goal)
+    is_plain = schedule is None and goal is None and memory is None
+    setting = Setting("default") if is_plain else control.resolve(schedule, goal)
+    source = (setting.memory or None) if memory is None else memory
+    known = _memory_at(source, remember)
     model = _model(instance, setting, seed, time_limit)
     model.setParam("misc/catchctrlc", True)  # Python would not see Ctrl-C until the solve ends
     try:
-        return measure(model, setting.schedule)
+        if start is not None:
+            known = solutions.start_from(model, start, known)
+        return measure(model, setting.schedule, known)
     finally:
         if solution is not None:
             write_solution(model, solution)
+        if remember and isinstance(source, Memory):
+            source.add(model)
+        elif remember and not isinstance(source, Memory):
+            solutions.remember(model, source)
         model.free()
+
+
+def _memory_at(source: Memory | StrPath | None, remember: bool) -> Memory | None:
+    """Load the memory, and refuse now what could not be remembered after the solve."""
+    if source is None and remember:
+        raise InputError("there is no memory to remember the solution in; give its path, which need not exist yet")
+    if remember and isinstance(source, str | os.PathLike):
+        file_to_edit(source)
+        if not Path(source).exists():
+            return Memory()
+    return None if source is None else as_memory(source)
 
 
 def load_kernels() -> None:
@@ -161,7 +203,16 @@ def warm_up(*, setting: dict[str, Any] | None = None, **_: Any) -> None:
         load_kernels()
 
 
-def run(output: Path, *, path: str, setting: dict[str, Any], seed: int, time_limit: float) -> None:
-    """The job that makes one run of the live harness."""
+def run(
+    output: Path, *, path: str, setting: dict[str, Any], seed: int, time_limit: float, keep_in: str | None = None
+) -> None:
+    """The job that makes one run of the live harness. Its best solution is added to the memory `keep_in`."""
     chosen = Setting.from_dict(setting)
-    write_json(output, {"format": FORMAT, **asdict(measure(_model(path, chosen, seed, time_limit), chosen.schedule))})
+    model = _model(path, _for_scip(chosen), seed, time_limit)
+    memory = solutions.of_others(model, chosen.memory)
+    if chosen.solver == WARM and memory is not None:
+        warm.start_warm(model, memory)
+        memory = None
+    solve = measure(model, chosen.schedule, memory)
+    solutions.remember(model, keep_in)
+    write_json(output, {"format": FORMAT, **asdict(solve)})

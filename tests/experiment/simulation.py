@@ -5,6 +5,7 @@ import math
 import random
 from dataclasses import dataclass, field
 
+from heursched_env import Memory
 from heursched_env.jobs import Executor, Failure
 from heursched_env.jobs.job import NOT_STARTED
 
@@ -21,6 +22,8 @@ class World:
     overhead: float = 0.6
     compiling: float = 0.0
     kill_at: float = math.inf
+    explores: bool = False
+    recalls: bool = False
     now: float = 0.0
     solves: list = field(default_factory=list)
 
@@ -39,12 +42,15 @@ class World:
         self.solves.append((stage, name, instance, arguments["seed"], limit))
         delay = self.delay(name) * random.Random(job.label).lognormvariate(0, self.noise)
         seconds = min(limit, self.proof)
+        if self.recalls and delay < seconds:
+            with Memory.editing(arguments["keep_in"]) as memory:
+                memory.add({instance: 1})
         return seconds, common | {
             "status": "optimal" if self.proof <= limit else "timelimit",
             "objective": 1 if delay < seconds else None,
             "incumbents": [(delay, 1)] if delay < seconds else [],
             "seconds": seconds,
-            "scheduled": {"support": SUPPORT},
+            "scheduled": {"support": SUPPORT} | ({"recall": SUPPORT} if self.recalls and "memory" in name else {}),
         }
 
 
@@ -56,7 +62,9 @@ class Simulator(Executor):
         if stage == "prepare":
             self.world.now += self.world.compiling
             return {}
-        if stage in ("record", "train"):
+        if stage == "explore" and not self.world.explores:
+            return {}
+        if stage in ("record", "train", "explore", "ppo"):
             return super().run(stage, jobs)
         world = self.world
         free = [world.now] * self.jobs

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from simulation import Simulator, World
 from support import FIXTURES
 
-from heursched_env import DataWarning, InputError, control
+from heursched_env import DataWarning, InputError, Memory, control
 from heursched_env.data import RecordSettings
 from heursched_env.evaluation import highs
 from heursched_env.experiment import tune
@@ -83,12 +83,40 @@ def test_agents_learn_from_a_real_recording_and_may_win(simulate, mips, tmp_path
     assert (schedule.provenance["agent"], schedule.policy) == ("integral", control.policies("primal")[0])
 
 
+@pytest.mark.usefixtures("inline_jobs")
+def test_the_ppo_controller_races_and_may_win(simulate, mips, tmp_path, monkeypatch):
+    monkeypatch.setattr(sizing, "recording", lambda *_: sizing.Size(1, 1))
+    monkeypatch.setattr(sizing, "PPO_STEPS_PER_SECOND", 1)
+    (tmp_path / "in").mkdir()
+    for number in range(2):
+        (tmp_path / "in" / f"{number}.lp").write_text(f"\\ copy {number}\n" + mips["gisp"].read_text())
+    result = simulate(World(lambda name: 0.1 if name == "ppo" else 1.0, explores=True), count=0)
+    assert (result["winner"], control.load(tmp_path / "out").schedule.provenance["agent"]) == ("ppo", "ppo")
+
+
+def test_a_memory_that_pays_gets_a_large_share_and_the_report_splits_the_gain(simulate, tmp_path):
+    world = World(lambda name: learning_pays(name) * (0.25 if "memory" in name else 1), noise=0.01, recalls=True)
+    result = simulate(world, count=16)
+    assert result["winner"] == "experience, memory, no-cuts"
+    assert result["shares"] == pytest.approx({"memory": 0.25, "schedule": 0.2}, rel=0.05)
+    assert "The memory takes the primal integral to 0.25 times" in Results.load(tmp_path / "out").answer()
+    assert len(Memory.load(control.load(tmp_path / "out").memory)) == 16
+    assert sum(solve[4] for solve in world.solves if solve[0] == "gather 2") > 0.25 * 2 * 600
+
+
+@pytest.mark.parametrize("recalls", [True, False], ids=["it loses the race", "it steps aside"])
+def test_a_memory_that_does_not_pay_is_not_in_the_winner(simulate, tmp_path, recalls):
+    world = World(lambda name: learning_pays(name) * (3 if "memory" in name else 1), recalls=recalls)
+    assert not simulate(world)["setting"].get("memory")
+    assert any(solve[0] == "gather 2" for solve in world.solves) == recalls
+
+
 def test_with_enough_instances_the_figure_comes_from_instances_of_its_own(simulate):
     world = World(learning_pays)
     result = simulate(world, count=200)
     measured = set(result["live"]["references"])
     assert len(measured) >= 6
-    assert not measured & {solve[2] for solve in world.solves if solve[0] != "final"}
+    assert not measured & {solve[2] for solve in world.solves if solve[0] not in ("final", "gather 1")}
     assert {item["source"] for item in result["live"]["references"].values()} == {"search"}
 
 

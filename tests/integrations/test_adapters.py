@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from libraries import LIBRARIES, Cvxpy, Mip, Pulp, Pyomo, PyomoPersistent, gisp, knapsack
 
-from heursched_env import Schedule
+from heursched_env import Memory, Schedule
 from heursched_env.control import Setting
 from heursched_env.errors import InputError
 from heursched_env.integrations import adapter
@@ -30,6 +30,18 @@ def both(library, mip, *arguments, **options):
     """The outcome with the library's own solver, and that with heursched."""
     solvers = library.own(), library.ours(schedule=JUMP)
     return [library(mip).solve(solver, *arguments, **options) for solver in solvers]
+
+
+def test_a_memory_goes_by_the_users_names(library):
+    memory = Memory()
+    first = library(knapsack())
+    solver = library.ours(memory=memory)
+    assert not memory.add(solver)
+    best = first.solve(solver).value
+    assert memory.add(solver)
+    calls = []
+    library(knapsack()).solve(library.ours(schedule=JUMP, memory=memory, on_call=calls.append))
+    assert (calls[0].heuristic.split("@")[0], abs(calls[0].after)) == ("recall", best)
 
 
 def test_the_optimum_is_the_same(library):

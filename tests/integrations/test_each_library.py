@@ -9,7 +9,7 @@ import pytest
 from libraries import Cvxpy, Pulp, Pyomo, PyomoLegacy, PyomoLegacyPersistent, PyomoPersistent, knapsack
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
-from heursched_env import Schedule
+from heursched_env import Memory, Schedule
 from heursched_env.control import Setting
 from heursched_env.errors import InputError
 from heursched_env.integrations import adapter
@@ -183,3 +183,30 @@ def test_pyomos_persistent_solver_goes_on_after_a_limit():
         solver.solve(problem.problem, solver_options={"limits/solutions": 1})
     assert solver._solver_model.getStatus() == "sollimit"
     assert problem.solve(solver, {"limits/solutions": -1}) == Pyomo(knapsack()).solve(Pyomo.own())
+
+
+def test_a_memory_passes_from_one_library_to_the_others_whatever_their_order_of_variables():
+    profit = np.array([[5, 1, 4], [2, 6, 3]])
+    memory = Memory()
+    calls = []
+    terms = {"schedule": Schedule([("recall", 1)]), "memory": memory, "on_call": calls.append}
+
+    x = cp.Variable(profit.shape, boolean=True, name="x")
+    solver = Cvxpy.ours(**terms)
+    cp.Problem(cp.Maximize(cp.sum(cp.multiply(profit, x))), [cp.sum(x) <= 3]).solve(solver=solver)
+    memory.add(solver)
+    assert set(memory.names) == {"x[0,0]", "x[0,2]", "x[1,1]"}
+
+    cells = list(np.ndindex(profit.shape))[::-1]
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(cells, domain=pyo.Binary)
+    model.profit = pyo.Objective(expr=sum(int(profit[cell]) * model.x[cell] for cell in cells), sense=pyo.maximize)
+    model.few = pyo.Constraint(expr=sum(model.x.values()) <= 3)
+    problem = pulp.LpProblem("test", pulp.LpMaximize)
+    y = {cell: problem.add_variable(f"x_{cell}", cat="Binary") for cell in cells}
+    problem += pulp.lpSum(int(profit[cell]) * y[cell] for cell in cells)
+    problem += pulp.lpSum(y.values()) <= 3
+    for solve in (lambda: Pyomo.ours(**terms).solve(model), lambda: problem.solve(Pulp.ours(msg=False, **terms))):
+        calls.clear()
+        solve()
+        assert abs(calls[0].trail[0][2]) == 15

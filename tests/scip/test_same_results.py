@@ -10,7 +10,7 @@ from heursched_env import HeuristicWarning, Policy, Schedule, control, heuristic
 from heursched_env.scip import attach
 
 MODELS = int(os.environ.get("HEURSCHED_RANDOM_MODELS", len(KINDS)))
-ENTRIES = [(item.name, 300 if item.unit == "steps" else 5) for item in heuristics.BUILT_IN]
+ENTRIES = [(item.name, 300 if item.unit == "steps" else 5) for item in heuristics.BUILT_IN if item.group != "memory"]
 # heursched's own come first, since nothing is left for them once SCIP's have run.
 EVERYTHING = Schedule(
     sorted(ENTRIES, key=lambda entry: entry[0] in heuristics.PAPER), policy=Policy(patience=0, effort=0)

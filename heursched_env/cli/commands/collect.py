@@ -36,6 +36,7 @@ def collect(
     jobs: o.Jobs = 1,
     cluster: o.Cluster = None,
     as_json: o.Json = False,
+    memory: o.Memory = None,
 ) -> None:
     """Record what heuristics find on instances, to learn from.
 
@@ -46,7 +47,7 @@ def collect(
 
     if solves:
         o.refuse(context, _SHADOW_OPTIONS, "is for shadow mode, and has no meaning with --solves")
-        return record_solves(out, instances, preset, budget, horizon, heuristics, seed, jobs, cluster, as_json)
+        return record_solves(out, instances, preset, budget, horizon, heuristics, seed, jobs, cluster, as_json, memory)
     o.refuse(context, ("horizon", "preset"), "needs --solves")
     if not instances:
         raise InputError("give instances to record")
@@ -62,7 +63,7 @@ def collect(
         budget=budget,
     )
     with executing(jobs, cluster) as executor:
-        result = experiment.collect(instances, out, settings, executor=executor)
+        result = experiment.collect(instances, out, settings, executor=executor, memory=memory)
     if not result.instances:
         raise InputError("; ".join(failure.cause for failure in result.failures[:3]))
     rows = [

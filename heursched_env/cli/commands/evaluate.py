@@ -33,6 +33,7 @@ def evaluate(
     jobs: o.Jobs = 1,
     cluster: o.Cluster = None,
     as_json: o.Json = False,
+    memory: o.Memory = None,
 ) -> None:
     """Compare schedules with default SCIP, HiGHS and others."""
     with executing(jobs, cluster) as executor:
@@ -47,6 +48,7 @@ def evaluate(
             reference_time=reference_time,
             paper_mode=paper_mode,
             executor=executor,
+            memory=memory,
         )
     if all(run["status"] == "failed" for run in result["runs"]):
         raise InputError(f"every run failed: {result['failures'][0]}")

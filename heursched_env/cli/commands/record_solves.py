@@ -31,6 +31,7 @@ def record_solves(
     jobs: o.Jobs = 1,
     cluster: o.Cluster = None,
     as_json: o.Json = False,
+    memory: o.Memory = None,
 ) -> None:
     """The same as `heursched collect --solves`."""
     from heursched_env.experiment.recording import exploration, presets
@@ -47,6 +48,7 @@ def record_solves(
             seed=seed,
             credit=presets.preset_credit(preset) if preset else "",
             executor=executor,
+            memory=memory,
         )
     rows = list(map(_row, result.solves.instances, result.solves.labels()))
     show_recording(as_json, out, list(rows[0]), rows, result.failures)

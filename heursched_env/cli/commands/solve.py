@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -35,14 +35,20 @@ def solve(
         Path | None, Option(metavar="FILE", help="Where the solution goes; by default NAME.sol.")
     ] = None,
     as_json: o.Json = False,
+    memory: o.Memory = None,
+    remember: Annotated[
+        bool, Option("--remember", help="Add the best solution to the memory, which is created if need be.")
+    ] = False,
+    start: Annotated[Path | None, Option(metavar="FILE", help="A solution to start from, whole or partial.")] = None,
 ) -> None:
     """Solve one instance, and write its best solution."""
     from heursched_env import scip
 
     source = control.resolve(schedule, goal)
     solution = solution or _unused_name(stem(instance))
-    o.check_output(solution, instance, schedule)
-    result = scip.solve(instance, source, time_limit=time_limit, seed=seed, solution=solution)
+    o.check_output(solution, instance, schedule, memory)
+    advice: dict[str, Any] = {"memory": memory, "remember": remember, "start": start}
+    result = scip.solve(instance, source, time_limit=time_limit, seed=seed, solution=solution, **advice)
 
     rows = [[name, *(number(getattr(own, key)) for key in _TOTALS)] for name, own in result.scheduled.items()]
     note = f"The schedule never ran: {result.note}." if result.note else ""
@@ -54,7 +60,7 @@ def solve(
     parts.append(f"{result.status}: {found}, gap {gap}, {result.seconds:.2f} s, nodes: {result.nodes}")
     written = str(solution) if result.objective is not None and result.status != "unbounded" else None
     if written:
-        parts.append(f"Wrote {written}")
+        parts.append(f"Wrote {written}" + (f", and added it to {memory or source.memory}" if remember else ""))
     show(as_json, asdict(result) | {"solution": written}, parts)
 
 

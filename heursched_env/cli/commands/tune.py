@@ -1,5 +1,6 @@
 """`heursched tune`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -21,6 +22,9 @@ def tune(
     jobs: o.Jobs = o.RUN_JOBS,
     cluster: o.Cluster = None,
     as_json: o.Json = False,
+    solutions: Annotated[
+        Path | None, Option(metavar="DIR", help="Solutions that you have. A file belongs to the instance of its stem.")
+    ] = None,
 ) -> None:
     """Find the best way to solve instances like yours.
 
@@ -38,6 +42,7 @@ def tune(
             goal=goal,
             executor=executor,
             on_status=countdown.announce,
+            solutions=solutions,
         )
     results = Results.load(out)
     parts: list[Table | str] = [

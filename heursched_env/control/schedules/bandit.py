@@ -32,6 +32,8 @@ KINSHIP = 0.5
 WIDEST_RETRY = 0.7
 # Before the first LP, a neighbourhood in the opening may take this many allowances.
 OPENING_SEARCH = 2.2
+# There, a heuristic that reads a memory may take this many typical calls.
+RECALL_STRIDE = 4.0
 # A larger gain, such as that of a first solution, counts as this much.
 LARGEST_GAIN = 0.1
 # A limit on steps grows in proportion on a problem whose sweep is longer than this.
@@ -55,6 +57,10 @@ class Arm:
         return descriptor.group if descriptor.scip_plugin else ""
 
 
+def _reads_memory(entry: Entry) -> bool:
+    return heuristics.MEMORY in heuristics.describe(entry.heuristic).needs
+
+
 def arms_of(schedule: Schedule) -> dict[str, Arm]:
     """One arm for each entry of the schedule, and one for each built-in heuristic that it does not hold."""
     return {entry.heuristic: Arm(entry, weight) for entry, weight in priors_of(schedule)}
@@ -65,13 +71,14 @@ def priors_of(schedule: Schedule) -> tuple[tuple[Entry, float], ...]:
     """The entry and the weight of each arm."""
     priors = [(entry, max(1.0, FAVOUR / rank)) for rank, entry in enumerate(schedule.entries, 1)]
     held = {heuristics.split_variant(entry.heuristic)[0] for entry in schedule.entries}
-    others = [Entry(item.name, item.limit) for item in heuristics.BUILT_IN]
+    others = [Entry(item.name, item.limit) for item in heuristics.BUILT_IN if heuristics.MEMORY not in item.needs]
     for entry in (*schedule.before_lp, *schedule.first_pass, *others):
         base = heuristics.split_variant(entry.heuristic)[0]
         if base not in held:
             held.add(base)
-            weight = heuristics.describe(base).weight
-            priors.append((entry, weight * DISFAVOUR if schedule.entries else weight))
+            descriptor = heuristics.describe(base)
+            was_left_out = schedule.entries and heuristics.MEMORY not in descriptor.needs
+            priors.append((entry, descriptor.weight * (DISFAVOUR if was_left_out else 1.0)))
     return tuple(priors)
 
 
@@ -194,6 +201,8 @@ class Bandit:
         return Wait(typical)
 
     def _can_afford(self, entry: Entry, view: View) -> bool:
+        if _reads_memory(entry):
+            return True  # the user has asked for it, under any goal
         if view.phase < Phase.ROOT:
             return self._account.wait() is None
         # A dive sets nothing up, and SCIP would have made one of its own.
@@ -215,6 +224,8 @@ class Bandit:
         if view.phase >= Phase.ROOT:
             return self._cap(entry, view, typical)
         account = self._account
+        if _reads_memory(entry):
+            return max(typical, min(RECALL_STRIDE * typical, account.share()))
         if heuristics.describe(entry.heuristic).sizes and view.incumbent < math.inf:
             # No first solution is waiting for it to end.
             return min(OPENING_SEARCH * account.allowance(), account.share(), MOST_STRIDE * typical)

@@ -16,10 +16,11 @@ from heursched_env.files import MEGABYTE, StrPath, atomic
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, MemoryError, RuntimeError)
 
 
-def write_npz(path: StrPath, key: str, header: Any, arrays: Mapping[str, Any]) -> None:
+def write_npz(path: StrPath, key: str, header: Any, arrays: Mapping[str, Any], *, compress: bool = True) -> None:
     """Write the arrays atomically, with the header under `key`."""
     with atomic(path) as scratch, scratch.open("wb") as handle:
-        np.savez_compressed(handle, **{key: np.array(json.dumps(header)), **arrays})
+        save = np.savez_compressed if compress else np.savez
+        save(handle, **{key: np.array(json.dumps(header)), **arrays})
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from heursched_env import control
+from heursched_env.data.memory.store import MEMORY_FILE
 from heursched_env.evaluation.settings import BASELINES, Setting
 from heursched_env.schedule import Policy, Schedule
 
@@ -28,16 +29,28 @@ _WORTH_TRYING = {
     "proof": ("few-cuts", "no-cuts"),
 }
 MOST_VARIATIONS = 4
+WITH_MEMORY = ", memory"
+
+
+def bundled(goal: str) -> Setting:
+    """The goal's bundled default."""
+    return Setting("bundled", schedule=control.default(goal))
+
+
+def with_memory(setting: Setting) -> Setting:
+    """The setting with the memory of the folder in which it races."""
+    return replace(setting, name=f"{setting.name}{WITH_MEMORY}", memory=MEMORY_FILE)
 
 
 def unlearned(goal: str) -> list[Setting]:
     """The candidates that are in every race of `tune`."""
-    bundled = Setting("bundled", schedule=control.default(goal))
-    return [BASELINES["default"], bundled, BASELINES["control-all"], BASELINES["no-cuts"]]
+    return [BASELINES["default"], bundled(goal), BASELINES["control-all"], BASELINES["no-cuts"]]
 
 
-def learned(name: str, schedule: Schedule, goal: str) -> Setting:
-    """A learned schedule under the goal's policy, with which a bandit takes over when the schedule stops paying."""
+def learned(name: str, schedule: Schedule | control.Controller, goal: str) -> Setting:
+    """A learned controller, or a schedule under the goal's policy, with which a bandit takes over when it stops paying."""
+    if not isinstance(schedule, Schedule):
+        return Setting(name, schedule=schedule)
     return Setting(name, schedule=replace(schedule, policy=control.policies(goal)[0]))
 
 

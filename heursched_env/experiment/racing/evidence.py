@@ -11,9 +11,11 @@ from heursched_env.evaluation.documents import KnownValues, Reference, Run
 from heursched_env.evaluation.goals import losses
 from heursched_env.evaluation.scoring import choose_references, score
 from heursched_env.evaluation.statistics import paired
+from heursched_env.experiment.racing.candidates import WITH_MEMORY
 
 DEFAULT = "default"
 SAFE = ("bundled", "control-all")
+REMEMBERING = tuple(name + WITH_MEMORY for name in SAFE)
 SHIFT = 0.02  # seconds; a gain far below this is not worth changing a program for
 MARGIN = 0.97  # a candidate replaces a safer one only with at most this share of its loss
 DOUBT = 0.4  # and with a two-sided p below this, which is 80% confidence that it is the better one
@@ -98,13 +100,19 @@ class Evidence:
         schedule = first if self.ratio(first, second) <= 1 else second
         return schedule if self.ratio(schedule, DEFAULT) <= MARGIN else DEFAULT
 
+    def plainest(self) -> str:
+        """`safe`, or a safe schedule with a memory if that has shown itself better. A learned one has to beat this."""
+        safe = self.safe()
+        remembering = (name for name in self.ranking() if name in REMEMBERING)
+        return next((name for name in remembering if self.shows_better(name, safe)), safe)
+
     def survivors(self, count: int) -> list[str]:
         """The best `count` that still have a chance, and the safe choice."""
         ranking = self.ranking()
         close = [name for name in ranking[:count] if not self.shows_better(ranking[0], name, 1 / HOPELESS)]
-        return list(dict.fromkeys([*close, self.safe()]))
+        return list(dict.fromkeys([*close, self.plainest()]))
 
     def winner(self) -> str:
         """The best candidate that has shown itself better than the safe choice, and else that choice."""
-        safe = self.safe()
+        safe = self.plainest()
         return next((name for name in self.ranking() if self.shows_better(name, safe)), safe)

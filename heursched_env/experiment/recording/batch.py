@@ -1,11 +1,36 @@
-"""What both kinds of recording share: one job, and one Parquet file, per instance."""
+"""What both kinds of recording share: one job and one Parquet file per instance, and perhaps a memory."""
 
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from heursched_env import control, heuristics
+from heursched_env.data.memory.store import Memory
+from heursched_env.errors import InputError
+from heursched_env.files import StrPath
 from heursched_env.jobs.job import Job
-from heursched_env.jobs.workspace import Instance, file_name
+from heursched_env.jobs.workspace import Instance, Workspace, file_name
+
+
+def lend(memory: StrPath | None, names: Iterable[str], workspace: Workspace) -> dict[str, str]:
+    """The terms that give jobs a snapshot of the memory, to which the folder is then bound.
+
+    Raises:
+        InputError: If there is none, and one of the heuristics with these names needs one.
+    """
+    if memory is None:
+        if control.reads_memory(tuple(names)):
+            raise InputError("recall and blend need a memory; give one, or leave them out")
+        return {}
+    file = Memory.load(memory).snapshot(workspace.folder)
+    workspace.pin({"memory": file.name})
+    return {"memory": str(file)}
+
+
+def recorded_heuristics(choice: str | Iterable[str], memory: StrPath | None) -> tuple[str, ...]:
+    """The chosen heuristics. With a memory they include those that read it, unless some of those are chosen."""
+    names = heuristics.select(choice)
+    return names if memory is None or control.reads_memory(names) else heuristics.select([*names, "memory"])
 
 
 def instance_jobs(function: str, instances: Iterable[Instance], terms: dict[str, Any], folder: Path) -> list[Job]:

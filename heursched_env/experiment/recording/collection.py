@@ -11,7 +11,7 @@ from heursched_env import heuristics
 from heursched_env.data.formats.recording_file import read_recording
 from heursched_env.data.recording import InstanceRecord, RecordSettings
 from heursched_env.errors import InputError
-from heursched_env.experiment.recording.batch import instance_jobs
+from heursched_env.experiment.recording.batch import instance_jobs, lend, recorded_heuristics
 from heursched_env.files import StrPath
 from heursched_env.instances import find_instances
 from heursched_env.jobs import Executor, Failure
@@ -38,19 +38,25 @@ def collect(
     settings: RecordSettings | None = None,
     *,
     executor: Executor | None = None,
+    memory: StrPath | None = None,
 ) -> Collection:
-    """Record each instance in shadow mode into the folder `out`. The same call resumes an unfinished one."""
+    """Record each instance in shadow mode into the folder `out`. The same call resumes an unfinished one.
+
+    With a `memory`, its heuristics are recorded too. No instance gets its own solution from it.
+    """
     if not can_record():
         raise InputError("recording needs os.fork, which this system lacks; record on Linux, macOS or WSL")
     settings = settings or RecordSettings()
+    settings = replace(settings, heuristics=recorded_heuristics(settings.heuristics, memory))
     paths = find_instances(instances)
     with open_workspace(out, "collect") as workspace:
         if workspace.pinned:
             settings = _as_begun(settings, workspace.pinned)
         else:
             workspace.pin({_CLASSES: 3})
+        terms = lend(memory, settings.heuristics, workspace)
         workspace.pin({**settings.to_dict(), "pyscipopt": version("pyscipopt")})
-        return gather(record_jobs(workspace.admit(paths), settings, workspace.folder), executor or Executor())
+        return gather(record_jobs(workspace.admit(paths), settings, workspace.folder, **terms), executor or Executor())
 
 
 def _as_begun(settings: RecordSettings, pinned: Mapping[str, Any]) -> RecordSettings:
@@ -71,11 +77,10 @@ def can_record() -> bool:
     return hasattr(os, "fork")
 
 
-def record_jobs(instances: Iterable[Instance], settings: RecordSettings, folder: Path) -> list[Job]:
-    """One job per instance, which writes its recording into `folder`."""
-    return instance_jobs(
-        "heursched_env.scip.recording.shadow:record", instances, {"settings": settings.to_dict()}, folder
-    )
+def record_jobs(instances: Iterable[Instance], settings: RecordSettings, folder: Path, **terms: str) -> list[Job]:
+    """One job per instance, which writes its recording into `folder`. `terms` are the job's `memory` and `keep_in`."""
+    arguments = {"settings": settings.to_dict(), **terms}
+    return instance_jobs("heursched_env.scip.recording.shadow:record", instances, arguments, folder)
 
 
 def gather(jobs: list[Job], executor: Executor, **ends: float) -> Collection:

@@ -10,12 +10,13 @@ from heursched_env.data.actions import DEFAULT_HEURISTICS, actions_of
 from heursched_env.data.formats.solves_file import load_solves, write_solves
 from heursched_env.data.solves import SPLITS, Solves
 from heursched_env.errors import InputError, check_seed, unknown
-from heursched_env.experiment.recording.batch import instance_jobs
+from heursched_env.experiment.recording.batch import instance_jobs, lend, recorded_heuristics
 from heursched_env.files import StrPath
 from heursched_env.instances import find_instances
 from heursched_env.jobs import Executor, Failure
 from heursched_env.jobs.workspace import open_workspace
 
+JOB = "heursched_env.scip.recording.exploring:record"
 SOLVES_FILE = "solves.parquet"
 DEFAULT_BUDGET = 25.0
 # Unless a horizon is given, the longest pass takes this share of the budget.
@@ -42,6 +43,7 @@ def record_solves(
     seed: int = 0,
     credit: str = "",
     executor: Executor | None = None,
+    memory: StrPath | None = None,
 ) -> RecordedSolves:
     """Solve each instance several times with an exploring chooser, and write `out/solves.parquet`.
 
@@ -56,6 +58,7 @@ def record_solves(
         seed: The seed of SCIP and of the chooser.
         credit: Whose instances these are. It is stored in the recording.
         executor: Where the jobs run.
+        memory: A memory, whose heuristics then are actions too. No instance gets its own solution from it.
 
     Raises:
         InputError: For a bad setting, a folder that was made with other settings, or if every instance fails.
@@ -64,13 +67,15 @@ def record_solves(
     if not 0 < horizon <= budget < math.inf:
         raise InputError(f"the horizon must be positive and at most the budget, not {horizon} and {budget}")
     check_seed(seed)
-    actions = actions_of(heuristics)
+    names = recorded_heuristics(heuristics, memory)
+    actions = actions_of(names)
     splits = _splits(instances)
     terms = {"actions": actions, "budget": budget, "horizon": horizon, "seed": seed}
     with open_workspace(out, "record-solves") as workspace:
+        lent = lend(memory, names, workspace)
         workspace.pin({**terms, "pyscipopt": version("pyscipopt")})
         named = workspace.admit(list(splits))
-        jobs = instance_jobs("heursched_env.scip.recording.exploring:record", named, terms, workspace.folder / "passes")
+        jobs = instance_jobs(JOB, named, terms | lent, workspace.folder / "passes")
         failures = (executor or Executor()).run("record", jobs)
         recorded = tuple(
             replace(load_solves(job.output).instances[0], split=split)

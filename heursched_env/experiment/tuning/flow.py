@@ -9,8 +9,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 from heursched_env import control
+from heursched_env.data.memory.store import Memory
 from heursched_env.errors import DataWarning, InputError, check_positive
 from heursched_env.experiment.tuning import sizing
+from heursched_env.experiment.tuning.gathering import adopt
 from heursched_env.experiment.tuning.outcome import Tuning, conclude
 from heursched_env.experiment.tuning.progress import JOURNAL, Attempt, Journal, Stage
 from heursched_env.experiment.tuning.session import REPORT_SECONDS, Session, Status
@@ -36,11 +38,12 @@ def tune(
     goal: str = "balanced",
     executor: Executor | None = None,
     on_status: Status | None = None,
+    solutions: StrPath | None = None,
 ) -> Tuning:
     """Find the best way to solve instances like these, and store it for `attach(model, out)`.
 
-    It writes winner.json, tune.json and report.html. The same call resumes after a kill, and a call with a larger
-    budget goes on from what the folder holds.
+    It writes winner.json, memory.npz, tune.json and report.html. The same call resumes after a kill, and a call with
+    a larger budget goes on from what the folder holds.
 
     Args:
         instances: Files, folders or lists of similar instances.
@@ -50,6 +53,7 @@ def tune(
         goal: `primal` for good solutions early, `proof` for an early proof of optimality, or `balanced`.
         executor: Where the jobs run; by default in one local process at a time.
         on_status: Called at the start of each stage with a description and the seconds that are left.
+        solutions: A folder of solution files for the memory. A file belongs to the instance of the same stem.
 
     Raises:
         InputError: For a bad argument, if no instance can be read, or if `out` was made from other instances, or
@@ -59,6 +63,9 @@ def tune(
     control.check_goal(goal)
     check_positive("the time limit", time_limit)
     check_positive("the budget", budget)
+    if solutions is not None:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # `adopt` names what it leaves out
+            Memory.load(solutions)
     hashes = {path: sha256(path) for path in find_instances(instances)}
     paths = sorted(hashes, key=hashes.__getitem__)  # an order that no naming scheme can bias
     executor = executor or Executor()
@@ -93,6 +100,8 @@ def tune(
         pending = [stage for stage in journal.attempts[-1].stages if not stage.done]
         if pending:
             session.compile_heuristics()
+        if solutions is not None:
+            adopt(session, Path(solutions))
         for stage in pending:
             run_stage(session, stage)
         result = conclude(session)

@@ -1,12 +1,16 @@
 """The winner of a tuning folder, and the files that tell of it."""
 
+from dataclasses import replace
 from typing import Any, TypedDict
 
 from heursched_env import control
+from heursched_env.evaluation.comparison import compare
 from heursched_env.evaluation.documents import Evaluation
 from heursched_env.evaluation.harness import assemble
 from heursched_env.evaluation.settings import Setting
-from heursched_env.experiment.racing.evidence import DEFAULT, SAFE, Round, best_values
+from heursched_env.experiment.racing import candidates
+from heursched_env.experiment.racing.evidence import DEFAULT, REMEMBERING, SAFE, Round, best_values
+from heursched_env.experiment.tuning.gathering import yardsticks
 from heursched_env.experiment.tuning.session import Session
 from heursched_env.files import write_json
 from heursched_env.results import EVALUATION, FORMAT, TUNING, versions
@@ -37,6 +41,8 @@ class Tuning(TypedDict):
         spent: The seconds that all calls in this folder have used of the budget.
         split: The names of the train, race and test instances.
         notes: What had to be left out, and why.
+        shares: For a winner with a memory, two ratios of primal integrals whose product is the winner's over the
+            bundled default's: `memory` for adding the memory to that, and `schedule` for all else.
         live: The measurement after the race; None if there was no time for one, or nothing to compare.
     """
 
@@ -53,6 +59,7 @@ class Tuning(TypedDict):
     notes: list[str]
     failures: list[str]
     versions: dict[str, str]
+    shares: dict[str, float] | None
     live: Evaluation | None
 
 
@@ -84,20 +91,21 @@ def conclude(session: Session) -> Tuning:
         # That HiGHS cannot take a problem is no failure of tuning; the answer counts its lost runs.
         failures=[*journal.unreadable, *(f"{key}: {cause}" for key, cause in failed.items() if ", highs, " not in key)],
         versions=versions(),
+        shares=_shares(session, live, winner) if live and winner.memory else None,
         live=live,
     )
     if live:
         write_json(session.folder / "live" / EVALUATION, live)
     else:
         (session.folder / "live" / EVALUATION).unlink(missing_ok=True)  # it measured an earlier winner
-    control.save_winner(session.folder, winner)
+    control.save_winner(session.folder, replace(winner, memory=winner.memory and str(session.memory)))
     write_json(session.folder / TUNING, {key: value for key, value in result.items() if key != "live"})
     return result
 
 
 def _choice(session: Session, rounds: list[Round]) -> tuple[Setting, str]:
     if not rounds:
-        bundled = Setting("bundled", schedule=control.default(session.goal))
+        bundled = candidates.bundled(session.goal)
         return bundled, "No race was finished, so this is the bundled default, untested on your instances."
     evidence = session.evidence(rounds)
     name = evidence.winner()
@@ -105,9 +113,22 @@ def _choice(session: Session, rounds: list[Round]) -> tuple[Setting, str]:
         reason = "Nothing in the race was clearly better."
     elif name in SAFE:
         reason = "It needs no training, it beat default SCIP in the race, and nothing there was clearly better."
+    elif name in REMEMBERING:
+        reason = f"Its memory beat the safe choice, “{evidence.safe()}”, and no learned schedule was clearly better."
     else:
-        reason = f"It beat the safe choice, “{evidence.safe()}”, on instances that nothing was learned from."
+        reason = f"It beat the safe choice, “{evidence.plainest()}”, on instances that no schedule was learned from."
     return session.journal.setting(name), reason
+
+
+def _shares(session: Session, live: Evaluation, winner: Setting) -> dict[str, float] | None:
+    plain, remembering = yardsticks(session)
+    if not {plain, remembering} <= set(live["summary"]):
+        return None
+
+    def ratio(first: str, second: str) -> float:
+        return 1.0 if first == second else compare(live["runs"], first, second)["primal_integral"]["ratio"] or 1.0
+
+    return {"memory": ratio(remembering, plain), "schedule": ratio(winner.name, remembering)}
 
 
 def _measurement(session: Session, rounds: list[Round], winner: str) -> Evaluation | None:

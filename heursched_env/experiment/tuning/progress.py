@@ -9,7 +9,7 @@ from heursched_env.evaluation.settings import Setting
 from heursched_env.experiment.racing.field import Field
 from heursched_env.files import check_format, read_json, write_json
 
-FORMAT = 1
+FORMAT = 2
 JOURNAL = "progress.json"
 
 
@@ -24,6 +24,7 @@ class Stage:
         settings: The names of what it runs.
         turns: The (instance, seed) on which it runs them.
         failed: The cause of each failed job, by the job's label.
+        memory: The file that its settings read as their memory, within the tuning folder.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Stage:
     turns: list[tuple[str, int]] = field(default_factory=list)
     failed: dict[str, str] = field(default_factory=dict)
     done: bool = False
+    memory: str = ""
 
 
 @dataclass

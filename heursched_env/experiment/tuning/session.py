@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from heursched_env.data.memory.store import MEMORY_FILE, Memory
 from heursched_env.evaluation.harness import Cell, as_runs, solve_jobs
 from heursched_env.evaluation.scoring import score
 from heursched_env.evaluation.settings import BASELINES, Setting
@@ -34,6 +35,7 @@ class Session:
     Attributes:
         journal: What has been decided and spent, in this call and earlier ones.
         instances: The readable instances by name.
+        memory: The file of the memory, to which every solve adds its best solution.
     """
 
     def __init__(
@@ -51,6 +53,7 @@ class Session:
     ) -> None:
         """`started` is the `time.monotonic()` at which this call began to use the budget."""
         self.folder = folder
+        self.memory = folder.absolute() / MEMORY_FILE
         self.journal = journal
         self.instances = {instance.name: instance for instance in instances}
         self.goal = goal
@@ -113,12 +116,25 @@ class Session:
 
     def settings(self, stage: Stage) -> list[Setting]:
         """What the stage runs."""
-        return [self.journal.candidates.get(name) or BASELINES[name] for name in stage.settings]
+        settings = [self.journal.candidates.get(name) or BASELINES[name] for name in stage.settings]
+        return [replace(item, memory=self.memory_of(stage)) if item.memory else item for item in settings]
+
+    def memory_of(self, stage: Stage) -> str:
+        """The path of the memory that the stage reads; empty if it reads none."""
+        return stage.memory and str(self.folder.absolute() / stage.memory)
+
+    def lend_memory(self, stage: Stage) -> None:
+        """Let the stage read the memory. Only for gathering does it go on growing: rivals must get the same one."""
+        with Memory.editing(self.memory) as memory:
+            file = self.memory if stage.name.startswith("gather") else memory.snapshot(self.folder)
+        stage.memory = file.relative_to(self.folder.absolute()).as_posix()
 
     def fix(self, stage: Stage, settings: Sequence[str], instances: Sequence[str], size: Size) -> None:
         """Give a stage its jobs: the instances in turn, each time round with a solver seed that is new."""
         first = self.journal.next_seed
         stage.settings = list(settings)
+        if any(item.memory for item in map(self.journal.candidates.get, settings) if item):
+            self.lend_memory(stage)
         stage.limit = size.limit
         stage.turns = [(instances[turn % len(instances)], first + turn // len(instances)) for turn in range(size.turns)]
         self.journal.next_seed = stage.turns[-1][1] + 1
@@ -126,7 +142,9 @@ class Session:
 
     def _jobs(self, stage: Stage) -> dict[Cell, Job]:
         turns = [(self.instances[name], seed) for name, seed in stage.turns]
-        return solve_jobs(turns, self.settings(stage), stage.limit, self.stage_folder(stage)) if turns else {}
+        if not turns:
+            return {}
+        return solve_jobs(turns, self.settings(stage), stage.limit, self.stage_folder(stage), self.memory)
 
     def solve(self, stage: Stage) -> None:
         """Run the stage's solves as far as its time allows, and learn from them what a job costs."""
@@ -166,7 +184,7 @@ class Session:
     def pace(self) -> Pace:
         """What a solve costs, judged by the latest solves."""
         pace = Pace(self._slots, self.journal.overhead)
-        rounds = self.rounds("survey", "race")
+        rounds = self.rounds("survey", "gather", "race")
         if not rounds:
             return pace
         limit = rounds[-1].limit

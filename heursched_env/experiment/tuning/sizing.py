@@ -10,7 +10,14 @@ from heursched_env.evaluation.statistics import FEWEST_INSTANCES
 T = TypeVar("T")
 
 # Each stage gets its weight's share of the time that is left, so what one stage leaves goes to the later ones.
-LEARNING = {"survey": 8.0, "record": 10.0, "train": 2.0}
+LEARNING = {"survey": 8.0, "gather 1": 5.0, "gather 2": 0.0, "record": 10.0, "train": 2.0}
+# These are claimed on top. Where no memory helps, the time for gathering goes to the later stages.
+GATHERING = 55.0
+CONTROLLING = {"explore": 9.0, "ppo": 4.0}
+# A controller needs at least this many seconds of recorded solves in all, and this long for its training.
+LEAST_EXPLORED = 20.0
+SHORTEST_TRAINING = 8.0
+PPO_STEPS_PER_SECOND = 20_000
 REFERENCES = 6.0
 RACE = 40.0
 FINAL = 34.0
@@ -132,6 +139,8 @@ def stages(seconds: float, time_limit: float, pace: Pace, *, learn: bool) -> dic
             turns = 3 if count == 1 else FEWEST_INSTANCES
             if pace.jobs(unit * RACE * ROUNDS[count][0][0], shortest) >= turns * field:
                 plan = {name: (weight, time_limit) for name, weight in learning.items()}
+                if learning:
+                    plan |= _on_top(unit, time_limit, pace)
                 plan["references"] = (REFERENCES, 2 * time_limit)
                 for number, (part, aim) in enumerate(ROUNDS[count], 1):
                     plan[f"race {number}"] = (RACE * part, aim * time_limit)
@@ -140,6 +149,22 @@ def stages(seconds: float, time_limit: float, pace: Pace, *, learn: bool) -> dic
     if pace.jobs(seconds, shortest) >= 2 * UNLEARNED_FIELD:
         return {"race 1": (RACE, time_limit)}
     return {}
+
+
+def _on_top(unit: float, time_limit: float, pace: Pace) -> dict[str, tuple[float, float]]:
+    """The stages of a memory, and those of a controller if there is time. `unit` is the seconds of a weight of 1."""
+    plan = {"gather 1": (LEARNING["gather 1"], time_limit / 4), "gather 2": (GATHERING, time_limit)}
+    explored = unit * CONTROLLING["explore"] * pace.slots
+    if explored >= 2 * LEAST_EXPLORED and unit * CONTROLLING["ppo"] >= 2 * SHORTEST_TRAINING:
+        plan |= {name: (weight, time_limit) for name, weight in CONTROLLING.items()}
+    return plan
+
+
+def gathering(seconds: float, instances: int, aim: float, pace: Pace) -> Size | None:
+    """How many instances to solve for a memory, and for how long. A few good solutions beat many poor ones."""
+    count = min(instances, max(pace.slots, pace.jobs(seconds, max(aim / 2, 1.5 * pace.first_solution))))
+    limit = min(2 * aim, math.floor(10 * pace.limit(seconds, count)) / 10)
+    return Size(count, limit) if limit >= min(aim, SHORTEST_LIMIT) else None
 
 
 def least_to_learn(time_limit: float, pace: Pace) -> float:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from heursched_env import control
+from heursched_env.control import Controller
+from heursched_env.data.actions import DEFAULT_HEURISTICS, actions_of
 from heursched_env.data.dataset import TauDataset
 from heursched_env.data.formats.recording_file import write_recording
 from heursched_env.data.recording import RecordSettings
@@ -17,13 +19,19 @@ from heursched_env.experiment.config import Offline
 from heursched_env.experiment.learning import learn_on_all
 from heursched_env.experiment.racing import candidates
 from heursched_env.experiment.racing.evidence import DEFAULT
+from heursched_env.experiment.recording import exploration
+from heursched_env.experiment.recording.batch import instance_jobs, recorded_heuristics
 from heursched_env.experiment.recording.collection import can_record, gather, record_jobs
 from heursched_env.experiment.tuning import sizing
+from heursched_env.experiment.tuning.gathering import TRIAL, gather_solutions, has_memory, yardsticks
 from heursched_env.experiment.tuning.progress import Stage
 from heursched_env.experiment.tuning.session import Session
+from heursched_env.jobs.job import Job
 from heursched_env.schedule import Schedule
+from heursched_env.training.controllers.task import DEFAULT_STEPS
 
 AGENTS = ["integral", "greedy"]
+PPO_JOB = "heursched_env.training.controllers.trainer:controller_job"
 SHORTEST_SEARCH = 0.5  # seconds
 DATASET = "dataset.parquet"
 SHORT_PRESOLVE = "short-presolve"
@@ -49,8 +57,8 @@ def _solve(session: Session, stage: Stage, settings: list[str], instances: list[
     session.solve(stage)
 
 
-def _enter_learned(session: Session, name: str, schedule: Schedule) -> None:
-    setting = candidates.learned(name, schedule, session.goal)
+def _enter_learned(session: Session, name: str, learned: Schedule | Controller) -> None:
+    setting = candidates.learned(name, learned, session.goal)
     if _presolve_delays(session):
         setting = candidates.with_parameters(setting, SHORT_PRESOLVE)
     session.journal.newcomers.append(session.journal.enter(setting))
@@ -62,39 +70,56 @@ def _presolve_delays(session: Session) -> bool:
 
 
 def _survey(session: Session, stage: Stage) -> None:
-    """Let the bandit try every heuristic on the training instances, and make a schedule of those that paid.
-
-    It does so with and without a short presolve.
-    """
+    """Let the bandit try every heuristic on the training instances, with and without a short presolve."""
     journal = session.journal
     _solve(session, stage, [CONTROL.name, journal.enter(HURRIED)], journal.split["train"])
     stage.done = True  # only a finished stage counts as evidence
     if _presolve_delays(session):
         journal.newcomers.append(HURRIED.name)
-    solves = [solve["scheduled"] for solve in session.solves(stage).values() if solve]
+
+
+def _learn_from_experience(session: Session) -> None:
+    """Make a schedule of the heuristics that have paid on the training instances."""
+    kinds = ("survey", "gather") if has_memory(session) else ("survey",)
+    train = session.journal.split["train"]
+    solves = [
+        solve["scheduled"]
+        for stage in session.stages(*kinds)
+        for cell, solve in session.solves(stage).items()
+        if solve and cell.instance.name in train
+    ]
     # A heuristic that never had its turn in so short a solve has not failed.
     totals = [{name: own for name, own in solve.items() if own["calls"]} for solve in solves]
     if any(totals):
         _enter_learned(session, "experience", control.from_totals(totals))
 
 
+def _fix_recording(session: Session, stage: Stage) -> dict[str, str]:
+    """Size a stage that records, and return the terms by which its jobs read the memory and add to it."""
+    if not stage.turns:
+        train = session.journal.split["train"]
+        if has_memory(session):
+            session.lend_memory(stage)
+        session.fix(
+            stage, [], train, sizing.recording(session.share(stage), len(train), session.time_limit, session.pace())
+        )
+    return {"memory": session.memory_of(stage), "keep_in": str(session.memory)}
+
+
 def _record(session: Session, stage: Stage) -> None:
     if not can_record():
         session.journal.notes.append("This system cannot fork, so nothing was recorded.")
         return
-    train = session.journal.split["train"]
-    if not stage.turns:
-        size = sizing.recording(session.share(stage), len(train), session.time_limit, session.pace())
-        session.fix(stage, [], train, size)
+    terms = _fix_recording(session, stage)
     session.announce(f"record: instances: {len(stage.turns)}; limit: {stage.limit:.0f} s")
     settings = RecordSettings(
-        heuristics=("fast",),
+        heuristics=recorded_heuristics("fast", stage.memory or None),
         time_limit=min(session.time_limit, stage.limit),
         call_timeout=max(1.0, stage.limit / 4),
         budget=0.7 * stage.limit,  # forks and the last point's calls come on top
     )
     folder = session.stage_folder(stage)
-    jobs = record_jobs([session.instances[name] for name, _ in stage.turns], settings, folder)
+    jobs = record_jobs([session.instances[name] for name, _ in stage.turns], settings, folder, **terms)
     collection = gather(jobs, session.executor, **session.ends(stage))
     stage.failed = {f"{item.label}, recording": item.cause for item in collection.failures if item.started}
     if collection.instances:
@@ -102,6 +127,7 @@ def _record(session: Session, stage: Stage) -> None:
 
 
 def _train(session: Session, stage: Stage) -> None:
+    _learn_from_experience(session)
     source = session.folder / DATASET
     if not source.exists():
         session.journal.notes.append("No recording was finished, so no agent was trained.")
@@ -121,10 +147,44 @@ def _train(session: Session, stage: Stage) -> None:
         _enter_learned(session, name, schedule)
 
 
+def _explore(session: Session, stage: Stage) -> None:
+    """Record whole solves, for a controller to learn from."""
+    terms = _fix_recording(session, stage)
+    session.announce(f"explore: instances: {len(stage.turns)}; limit: {stage.limit:.0f} s")
+    actions = actions_of(recorded_heuristics([*DEFAULT_HEURISTICS, "fixing"], stage.memory or None))
+    budget = 0.85 * stage.limit  # each pass reads the instance again
+    horizon = min(session.time_limit, exploration.LONGEST_PASS * budget)
+    arguments = {"actions": actions, "budget": budget, "horizon": horizon, "seed": 0, **terms}
+    instances = [session.instances[name] for name, _ in stage.turns]
+    jobs = instance_jobs(exploration.JOB, instances, arguments, session.stage_folder(stage))
+    failures = session.executor.run(stage.name, jobs, **session.ends(stage))
+    stage.failed = {f"{item.label}, exploring": item.cause for item in failures.values() if item.started}
+
+
+def _ppo(session: Session, stage: Stage) -> None:
+    """Train a controller for as many steps as the stage has time for."""
+    files = sorted(map(str, session.stage_folder(session.stages("explore")[-1]).absolute().glob("*.parquet")))
+    steps = int(sizing.PPO_STEPS_PER_SECOND * (session.share(stage) - sizing.SHORTEST_TRAINING / 2))
+    if not files or steps < 1:
+        session.journal.notes.append("No solves were recorded in time, so no controller was trained.")
+        return
+    session.announce("train: ppo")
+    output = session.stage_folder(stage) / "ppo.npz"
+    job = Job("ppo", PPO_JOB, {"files": files, "steps": min(steps, DEFAULT_STEPS)}, output)
+    failures = session.executor.run(stage.name, [job], **session.ends(stage))
+    stage.failed = {item.label: item.cause for item in failures.values() if item.started}
+    if not failures:
+        _enter_learned(session, "ppo", Controller.load(output))
+
+
 def _references(session: Session, stage: Stage) -> None:
-    """Search the instances that the final measurement will have time for."""
+    """Search the instances that the final measurement will have time for, unless gathering has done so."""
     test = session.journal.split["test"]
     if not stage.turns:
+        if any(
+            item.turns and item.name != TRIAL for item in session.journal.attempts[-1].stages if "gather" in item.name
+        ):
+            return
         pace = session.pace()
         final = session.stages("final")[-1]
         planned = sizing.size(session.share(final), 3, len(test), final.aim, session.time_limit, pace)
@@ -139,7 +199,7 @@ def _references(session: Session, stage: Stage) -> None:
     folder = session.folder / "references"
     seed = len(session.journal.attempts)
     found, failures = search_references(
-        instances, folder, stage.limit, session.executor, seed=seed, **session.ends(stage)
+        instances, folder, stage.limit, session.executor, seed=seed, keep_in=str(session.memory), **session.ends(stage)
     )
     stage.failed = {failure.label: failure.cause for failure in failures}
     session.journal.references |= {name: [item.reference] for name, item in found.items()}
@@ -165,7 +225,11 @@ def _field(session: Session, stage: Stage) -> list[str]:
     names = evidence.survivors(2) if rounds else []
     if stage.name == "race 1" or not rounds:
         names += [journal.enter(setting) for setting in candidates.unlearned(session.goal)]
-        names += [name for name in journal.newcomers if name not in raced]
+        newcomers = journal.newcomers
+        if has_memory(session):
+            remembering = (candidates.with_memory(journal.setting(name)) for name in newcomers)
+            newcomers = [yardsticks(session)[1], *map(journal.enter, remembering)]
+        names += [name for name in newcomers if name not in raced]
     elif stage.name == "race 2":
         varied = journal.challenge(evidence.ranking(), lambda leader: candidates.variations(leader, session.goal))
         names += [name for name in varied if name not in raced]
@@ -177,7 +241,10 @@ def _final(session: Session, stage: Stage) -> None:
     rounds = session.rounds("race")
     if not rounds:
         return
-    names = [session.evidence(rounds).winner(), DEFAULT, *(["highs"] if highs.installed() else [])]
+    winner = session.evidence(rounds).winner()
+    names = [winner, DEFAULT, *(["highs"] if highs.installed() else [])]
+    if session.journal.setting(winner).memory:
+        names += yardsticks(session)
     settings = list(dict.fromkeys(names))
     test = session.journal.split["test"]
     searched = [name for name in test if name in session.journal.references]
@@ -187,8 +254,11 @@ def _final(session: Session, stage: Stage) -> None:
 
 _STAGES: dict[str, Callable[[Session, Stage], None]] = {
     "survey": _survey,
+    "gather": gather_solutions,
     "record": _record,
     "train": _train,
+    "explore": _explore,
+    "ppo": _ppo,
     "references": _references,
     "race": _race,
     "final": _final,

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pyscipopt
@@ -9,6 +10,8 @@ import pyscipopt
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath
 from heursched_env.scip.problem.models import read_model
+
+TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,20 @@ class LinearProblem:
     offset: float
     columns: list[Column]
     rows: list[Row]
+
+    def checked(self, values: Sequence[float]) -> float | None:
+        """The objective of a point; `None` unless it is feasible within SCIP's usual tolerance."""
+
+        def fits(value: float, line: Column | Row) -> bool:
+            return max(line.lower - value, value - line.upper) <= TOLERANCE * max(1.0, abs(value))
+
+        pairs = list(zip(values, self.columns, strict=True))
+        is_feasible = (
+            all(fits(value, column) for value, column in pairs)
+            and all(abs(value - round(value)) <= TOLERANCE for value, column in pairs if column.integer)
+            and all(fits(sum(values[j] * a for j, a in row.coefficients.items()), row) for row in self.rows)
+        )
+        return self.offset + sum(value * column.cost for value, column in pairs) if is_feasible else None
 
 
 def linear_problem(path: StrPath) -> LinearProblem:

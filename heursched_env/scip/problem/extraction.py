@@ -67,12 +67,41 @@ def extract(scip: Pointer, infinity: float) -> Extract:
     """The active variables and the model's constraints of the transformed problem. Cuts and conflicts are left out."""
     c = api()
     variables = _pointers(c.getVars(scip), c.getNVars(scip))
-    constraints = _pointers(c.getConss(scip), c.getNConss(scip))
+    return _extract(_functions(), scip, variables, _pointers(c.getConss(scip), c.getNConss(scip)), infinity)
+
+
+def extract_original(scip: Pointer, infinity: float) -> Extract:
+    """The problem as it was stated, in any stage, with its objective's own sense. Negated variables are left out."""
+    c = api()
+    constraints = _pointers(c.getOrigConss(scip), c.getNOrigConss(scip))
+    functions = _functions()._replace(getProbvarLinearSum=0)  # it would answer in the transformed problem's variables
+    return _extract(functions, scip, original_variables(scip), constraints, infinity)
+
+
+def original_variables(scip: Pointer) -> Indices:
+    """The pointers to the variables of the problem as it was stated."""
+    return _pointers(ctypes.cast(api().getOrigVars(scip), ctypes.c_void_p).value, api().getNOrigVars(scip))
+
+
+def places_of_original(scip: Pointer, variables: Indices) -> Indices:
+    """Per transformed variable, the position of its original; -1 for one that presolve has made."""
+    originals = original_variables(scip)
+    transformed = np.zeros(len(originals), np.int64)
+    api().getTransformedVars(scip, len(originals), originals.ctypes.data, transformed.ctypes.data)
+    order = np.argsort(transformed)
+    places = order[np.minimum(np.searchsorted(transformed, variables, sorter=order), len(order) - 1)]
+    return np.where(transformed[places] == variables, places, -1)
+
+
+def _extract(
+    functions: _Functions, scip: Pointer, variables: Indices, constraints: Indices, infinity: float
+) -> Extract:
+    c = api()
     handlers = np.array([c.findConshdlr(scip, name) or 0 for name in _LINEAR_HANDLERS], np.int64)
     lengths = np.full(len(constraints), -1, np.int64)
     complete = _classify(_functions(), scip, constraints, handlers, lengths, np.zeros(2, np.int32))
     linear = lengths >= 0
-    lhs, rhs, *by_row = _rows(scip, constraints[linear], lengths[linear], len(variables), infinity)
+    lhs, rhs, *by_row = _rows(functions, scip, constraints[linear], lengths[linear], len(variables), infinity)
     objective = np.zeros(len(variables))
     integer = np.zeros(len(variables), bool)
     _read_columns(_functions(), variables, objective, integer)
@@ -105,7 +134,9 @@ def _pointers(array: Pointer | None, count: int) -> Indices:
     return np.frombuffer(ctypes.string_at(array, 8 * count), np.int64)
 
 
-def _rows(scip: Pointer, constraints: Indices, lengths: Indices, width: int, infinity: float) -> tuple[Any, ...]:
+def _rows(
+    functions: _Functions, scip: Pointer, constraints: Indices, lengths: Indices, width: int, infinity: float
+) -> tuple[Any, ...]:
     """The sides and the three arrays by rows."""
     room = max(width + 1, lengths.max(initial=0))
     rows = _Rows(
@@ -123,7 +154,7 @@ def _rows(scip: Pointer, constraints: Indices, lengths: Indices, width: int, inf
     )
     done = 0
     # A row gets longer where one of its variables stands for a sum of others.
-    while (done := _read_rows(_functions(), scip, constraints, lengths, infinity, rows, done)) < len(constraints):
+    while (done := _read_rows(functions, scip, constraints, lengths, infinity, rows, done)) < len(constraints):
         size = 2 * len(rows.value) + room
         rows = rows._replace(variable=np.resize(rows.variable, size), value=np.resize(rows.value, size))
     end = rows.start[-1]
@@ -163,7 +194,7 @@ def _read_rows(
         r.constant[0] = 0.0
         call_int(c.getConsVars, (scip, constraint, r.pointers.ctypes.data, room, ignored))
         call_int(c.getConsVals, (scip, constraint, r.coefficients.ctypes.data, room, ignored))
-        for k in range(r.length[0]):
+        for k in range(r.length[0] if c.getProbvarLinearSum else 0):
             if call_int(c.varGetProbindex, (r.pointers[k],)) < 0:  # it is negated, fixed or aggregated
                 arrays = (scip, r.pointers.ctypes.data, r.coefficients.ctypes.data, r.length.ctypes.data)
                 call_int(c.getProbvarLinearSum, (*arrays, room, r.constant.ctypes.data, ignored))
@@ -172,6 +203,8 @@ def _read_rows(
             return i
         for k in range(r.length[0]):
             j = call_int(c.varGetProbindex, (r.pointers[k],))
+            if j < 0:
+                continue
             if r.place[j] >= r.start[i]:  # before presolve, a row may name a variable twice
                 r.value[r.place[j]] += r.coefficients[k]
             else:

@@ -5,8 +5,9 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
@@ -14,9 +15,18 @@ import pyscipopt
 
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, atomic
-from heursched_env.instances.reading import Readable, readable
+from heursched_env.instances.filenames import stem
+from heursched_env.instances.reading import readable
 
 _WITHOUT_BEST_SOLUTION = ("infeasible", "unbounded", "inforunbd")
+
+
+@dataclass(frozen=True)
+class Naming:
+    """What a model's `data` holds where heursched has made the model: the answers of `user_names` and `label_of`."""
+
+    names: Callable[[], Mapping[str, str]]
+    label: str = ""
 
 
 @contextmanager
@@ -67,14 +77,19 @@ def read_model(path: StrPath, seed: int = 0) -> pyscipopt.Model:
             raise InputError(f"{path}: SCIP cannot read it: {cause}") from None
     if model.getNVars() == 0:
         raise InputError(f"{path}: SCIP found no variables in it")
-    model.data = instance
+    model.data = Naming(lambda: instance.names, stem(path))
     model.setParams({"randomization/randomseedshift": seed, "misc/catchctrlc": False})
     return model
 
 
 def user_names(model: pyscipopt.Model) -> Mapping[str, str]:
-    """Return the user's name for each name that `read_model` had to replace."""
-    return model.data.names if isinstance(model.data, Readable) else {}
+    """Return the user's name for each name that `read_model` or a modelling library has replaced."""
+    return model.data.names() if isinstance(model.data, Naming) else {}
+
+
+def label_of(model: pyscipopt.Model) -> str:
+    """Return the stem of the file that `read_model` has read; empty for any other model."""
+    return model.data.label if isinstance(model.data, Naming) else ""
 
 
 def write_solution(model: pyscipopt.Model, path: StrPath) -> bool:

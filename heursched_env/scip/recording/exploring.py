@@ -14,6 +14,7 @@ from heursched_env.data.actions import parse_actions
 from heursched_env.data.formats.solves_file import write_solves
 from heursched_env.data.solves import Solves
 from heursched_env.files import sha256
+from heursched_env.scip.memory.solutions import of_others, remember
 from heursched_env.scip.problem.models import read_model
 from heursched_env.scip.scheduler import attach
 
@@ -44,11 +45,21 @@ def timed_model(path: str, seed: int, seconds: float, listener: Callable[[float]
 
 
 def record(
-    output: Path, *, path: str, name: str, actions: list[list[Any]], budget: float, horizon: float, seed: int
+    output: Path,
+    *,
+    path: str,
+    name: str,
+    actions: list[list[Any]],
+    budget: float,
+    horizon: float,
+    seed: int,
+    memory: str = "",
+    keep_in: str = "",
 ) -> None:
     """Make one pass of `horizon` CPU seconds, and spend the rest of the budget on shorter ones.
 
-    The early stages decide the primal integral and go by quickly, so they need the most passes.
+    The early stages decide the primal integral and go by quickly, so they need the most passes. It reads the memory
+    at the path `memory`, and adds its best solution to that at `keep_in`.
     """
     parsed = parse_actions(actions)
     log = SolveLog(Explorer(parsed))
@@ -59,11 +70,12 @@ def record(
         if number > 0 and left <= short / 2:
             break
         model = timed_model(path, (seed * MOST_PASSES + number) % 2**31, seconds, log.found)
-        attach(model, log)
+        attach(model, log, memory=of_others(model, memory))
         began = time.process_time()
         model.optimize()
         log.end_pass()
         left -= time.process_time() - began
+        remember(model, keep_in)
         model.free()
         if short <= 0:
             break

@@ -12,9 +12,11 @@ from heursched_env import heuristics
 from heursched_env.control import Call, Phase, Request, View, Wait
 from heursched_env.data.formats.recording_file import write_recording
 from heursched_env.data.journal import Journal
+from heursched_env.data.memory.store import Memory
 from heursched_env.data.recording import CallRecord, InstanceRecord, NodeRecord, RecordSettings
 from heursched_env.files import sha256
 from heursched_env.scip.bindings import capi
+from heursched_env.scip.memory.solutions import of_others, remember
 from heursched_env.scip.problem.models import explain, finite, read_model
 from heursched_env.scip.recording.fork import in_fork
 from heursched_env.scip.scheduler import Scheduler
@@ -34,9 +36,11 @@ class Shadow(Scheduler):
         errors: Per heuristic that raised an exception in a fork, the first traceback.
     """
 
-    def __init__(self, model: pyscipopt.Model, settings: RecordSettings, journal: Journal) -> None:
+    def __init__(
+        self, model: pyscipopt.Model, settings: RecordSettings, journal: Journal, memory: Memory | None = None
+    ) -> None:
         self._driver = settings.driver()
-        super().__init__(model, self._driver, None)
+        super().__init__(model, self._driver, None, memory)
         self._caller.prepare(settings.heuristics)  # in this process, not in every fork
         self.nodes: list[NodeRecord] = []
         self.full = False
@@ -144,17 +148,23 @@ def prepare(path: str, settings: RecordSettings) -> pyscipopt.Model:
     return model
 
 
-def record(output: Path, *, path: str, name: str, settings: dict[str, Any]) -> None:
-    """The job that records one instance. A journal beside `output` lets it resume."""
+def record(
+    output: Path, *, path: str, name: str, settings: dict[str, Any], memory: str = "", keep_in: str = ""
+) -> None:
+    """The job that records one instance. A journal beside `output` lets it resume.
+
+    It reads the memory at the path `memory`, and adds its best solution to that at `keep_in`.
+    """
     options = RecordSettings.from_dict(settings)
     start = time.perf_counter()
     model = prepare(path, options)
     journal = Journal(output.with_suffix(".journal"))
-    shadow = Shadow(model, options, journal)
+    shadow = Shadow(model, options, journal, of_others(model, memory))
     model.optimize()
     status = "maxnodes" if shadow.full else model.getStatus()
     if status == "userinterrupt":
         raise KeyboardInterrupt
+    remember(model, keep_in)
     instance = InstanceRecord(
         name=name,
         sha256=sha256(path),

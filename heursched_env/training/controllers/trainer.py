@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from heursched_env.control.controllers.controller import Controller
@@ -47,6 +48,11 @@ def train_controller(
     if not isinstance(learned, Controller):
         raise InputError(f"agent {agent!r} returned a policy: `benchmark` ranks it, but only a Controller has a file")
     return learned
+
+
+def controller_job(output: Path, *, files: list[str], steps: int) -> None:
+    """The job that trains PPO's controller on all of these recordings."""
+    train_controller(files, "ppo", split="all", steps=steps).save(output)
 
 
 def learn(task: Task, agent: Any, seed: int, settings: Mapping[str, Any] | None, split: str = "train") -> Strategy:

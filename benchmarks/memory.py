@@ -1,0 +1,217 @@
+"""The figures of docs/results.md for the memory.
+
+    python benchmarks/memory.py --data DATA --out runs/memory [PART ...]
+
+DATA is laid out as docs/results.md says. The parts are the keys of PARTS, and by default all of them run. The same
+command resumes, and ends by printing the tables of all that is finished.
+"""
+
+import argparse
+import json
+import math
+import statistics
+import tempfile
+import time
+import tracemalloc
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from untrained import FAMILIES, of
+
+from heursched_env import Memory, control, evaluation, experiment, instances
+from heursched_env.data.memory.solution import Solution
+from heursched_env.evaluation.comparison import compare
+from heursched_env.evaluation.harness import Cell, as_runs
+from heursched_env.evaluation.references import stated_references
+from heursched_env.evaluation.scoring import score
+from heursched_env.instances.solu import read_known
+from heursched_env.jobs import Executor
+from heursched_env.jobs.job import Job
+from heursched_env.jobs.workspace import Instance
+from heursched_env.results import read_result
+
+SECONDS = 20.0
+PEERS = ("control-all", "scip-warm", "highs-warm")
+GENERATED = {"gisp": (250, 300), "setcover": (900, 1000), "fcmnf": (28, 32)}
+DAYS = 22
+PRIMAL = control.Setting("primal", schedule=control.default("primal"))
+
+
+def series(options: argparse.Namespace, name: str) -> list[Path]:
+    """Instances 1 to 30, and then 35 to 40."""
+    return sorted((options.data / "families" / name).glob("*.mps.gz"))
+
+
+def tune(options: argparse.Namespace) -> None:
+    """Tune on each family's training instances, with no solutions given."""
+    for name in options.families:
+        paths = series(options, name)
+        terms = {"time_limit": SECONDS, "budget": 600, "goal": "primal", "executor": Executor(options.jobs)}
+        if not (options.out / name / "tuned" / "tune.json").exists():
+            experiment.tune([*paths[:10], *paths[30:]], options.out / name / "tuned", **terms)
+
+
+def test(options: argparse.Namespace) -> None:
+    """The winner beside `control-all`, and beside the peers that start from the same solutions."""
+    for name in options.families:
+        folder = options.out / name
+        winner = replace(control.load(folder / "tuned"), name="winner")
+        memory = str(folder / "tuned" / "memory.npz")
+        peers = [replace(evaluation.BASELINES[peer], memory=memory if "warm" in peer else "") for peer in PEERS]
+        terms = {"solu": options.data / "families.solu", "executor": Executor(options.jobs)}
+        evaluation.evaluate(series(options, name)[14:22], winner, folder / "test", baselines=peers, **terms)
+
+
+def generated(options: argparse.Namespace) -> None:
+    """Where names mean nothing: one schedule with and without a memory of ten other instances."""
+    executor = Executor(options.jobs)
+    for name, size in GENERATED.items():
+        folder = options.out / name
+        paths = instances.generate(name, folder / "instances", count=16, size=size, seed=19)
+        executor.run("remember", [remembering(path, folder, 3.0, may_read=False) for path in paths[:10]])
+        settings = [replace(PRIMAL, name="memory", memory=str(folder / "memory.npz")), PRIMAL]
+        evaluation.evaluate(paths[10:], settings, folder / "test", baselines=[], executor=executor)
+
+
+def remembering(path: Path, folder: Path, seconds: float, *, may_read: bool = True) -> Job:
+    """What `heursched solve --goal primal --remember` does, as a job."""
+    memory = folder.absolute() / "memory.npz"
+    setting = replace(PRIMAL, memory=str(memory) if may_read and memory.exists() else "").to_dict()
+    arguments = {"path": str(path), "setting": setting, "seed": 0, "time_limit": seconds, "keep_in": str(memory)}
+    return Job(path.name, "heursched_env.scip.solving:run", arguments, folder / "days" / f"{path.name}.json")
+
+
+def daily(options: argparse.Namespace) -> None:
+    """With no tuning, solve each family's instances in order and remember each. `control-all` solves them too."""
+    executor = Executor(options.jobs)
+    for day in range(DAYS):
+        jobs = []
+        for name in options.families:
+            job = remembering(series(options, name)[day], options.out / name / "daily", SECONDS)
+            plain = {key: value for key, value in job.arguments.items() if key != "keep_in"}
+            output = job.output.parents[1] / "control" / job.output.name
+            jobs += [job, replace(job, arguments=plain | {"setting": PRIMAL.to_dict()}, output=output)]
+        executor.run(f"day {day + 1}", jobs)
+
+
+def daily_ratios(options: argparse.Namespace, name: str) -> list[float]:
+    """Per day that is finished, the primal integral with the memory over that without."""
+    solu = options.data / "families.solu"
+    ratios = []
+    for path in series(options, name)[:DAYS]:
+        files = {kind: options.out / name / "daily" / kind / f"{path.name}.json" for kind in ("days", "control")}
+        if all(file.exists() for file in files.values()):
+            solves = {Cell(Instance(path.name, path), kind, 0): read_result(file) for kind, file in files.items()}
+            known = stated_references(read_known(solu), solu, {path.name: path})
+            runs = score(as_runs(solves, [], SECONDS), known, SECONDS)[0]
+            ratios.append(runs[0]["primal_integral"] / runs[1]["primal_integral"])
+    return ratios
+
+
+def draw(curves: dict[str, list[float]], file: Path) -> None:
+    """Each family's ratios by day, and their geometric mean."""
+    import matplotlib.pyplot as plt
+
+    figure, axes = plt.subplots(figsize=(7.5, 3.8), layout="constrained")
+    days = np.arange(1, DAYS + 1)
+    for name, ratios in curves.items():
+        axes.plot(days, ratios, ".-", linewidth=0.7, alpha=0.55, label=name)
+    axes.plot(days, np.exp(np.log(list(curves.values())).mean(axis=0)), "k-", linewidth=2.5, label="Geometric mean")
+    axes.axhline(1, color="grey", linestyle=":")
+    axes.set(xlabel="Instance, in the order solved", ylabel="Primal integral over control-all's", yscale="log")
+    axes.set_xticks(days[::3])
+    axes.yaxis.set_major_formatter("{x:g}")
+    figure.legend(loc="outside right upper", frameon=False)
+    figure.savefig(file, dpi=130)
+
+
+def scale(options: argparse.Namespace) -> None:
+    """Seconds and peak megabytes of a memory in which no value is zero, at a tenth of each size and at the size."""
+    rows = []
+    for count, width in ((100, 10_000), (1000, 10_000), (10, 1_000_000), (100, 1_000_000)):
+        rng = np.random.default_rng(0)
+        names = [f"x[{j}]" for j in range(width)]
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder) / "memory.npz"
+            moments = [time.perf_counter()]
+            memory = Memory()
+            for _ in range(count):
+                memory.add(Solution(names, rng.random(width) + 1))
+            moments.append(time.perf_counter())
+            memory.save(file)
+            del memory
+            moments.append(time.perf_counter())
+            kept = len(Memory.load(file))
+            moments.append(time.perf_counter())
+            tracemalloc.start()
+            Memory.load(file)
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            cells = [f"{seconds:.1f}" for seconds in np.diff(moments)]
+            rows.append([f"{kept:,}", f"{width:,}", *cells, f"{file.stat().st_size / 1e6:,.0f}", f"{peak / 1e6:,.0f}"])
+    (options.out / "scale.json").write_text(json.dumps(rows))
+
+
+def ratio_cells(runs: list[Any], setting: str, baseline: str) -> list[str]:
+    """A ratio and its interval."""
+    ratio = compare(runs, setting, baseline)["primal_integral"]
+    return [f"{ratio['ratio']:.2f}", "–".join(f"{end:.2f}" for end in ratio["interval"] or ())]
+
+
+def test_runs(out: Path, name: str) -> list[Any]:
+    """A family's runs, with those of the warm peer that is better on the family once more as `warm`."""
+    file = out / name / "test" / "evaluation.json"
+    runs = read_result(file)["runs"] if file.exists() else []
+    if not runs or name in GENERATED:
+        return runs
+    better = max(PEERS[1:], key=lambda peer: compare(runs, "winner", peer)["primal_integral"]["ratio"])
+    return runs + [run | {"setting": "warm"} for run in runs if run["setting"] == better]
+
+
+def print_tables(options: argparse.Namespace) -> None:
+    """Every table, as Markdown."""
+
+    def show(*cells: object) -> None:
+        print(f"| {' | '.join(map(str, cells))} |")
+
+    families = {name: test_runs(options.out, name) for name in FAMILIES}
+    families["All seven"] = [run for runs in families.values() for run in runs]
+    show("Instances", "/ control-all", "Interval", "/ better warm", "Interval", "/ SCIP", "/ HiGHS", "Primal ×4", "Dual ×4")
+    for name, runs in filter(lambda item: item[1], families.items()):
+        cells = [*ratio_cells(runs, "winner", "control-all"), *ratio_cells(runs, "winner", "warm")]
+        cells += [ratio_cells(runs, "winner", peer)[0] for peer in PEERS[1:]]
+        for key in ("final_gap", "dual_gap"):
+            cells += [f"{100 * statistics.mean(of(runs, setting, key)):.1f}" for setting in ("winner", *PEERS)]
+        show(name, *cells)
+    for name in GENERATED:
+        if runs := test_runs(options.out, name):
+            show(name, *ratio_cells(runs, "memory", "primal"))
+    curves = {name: daily_ratios(options, name) for name in FAMILIES}
+    if all(len(ratios) == DAYS for ratios in curves.values()):
+        draw(curves, options.out / "daily.png")
+        late = {name: ratios[10:] for name, ratios in curves.items()}
+        for name, ratios in (late | {"All seven": [ratio for own in late.values() for ratio in own]}).items():
+            show(name, f"{math.exp(np.log(ratios).mean()):.2f}")
+    if (options.out / "scale.json").exists():
+        show("Solutions", "Variables", "Add, s", "Save, s", "Load, s", "File, MB", "Peak of loading, MB")
+        for row in json.loads((options.out / "scale.json").read_text()):
+            show(*row)
+
+
+PARTS = {"tune": tune, "test": test, "generated": generated, "daily": daily, "scale": scale}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help="or `table`, to run nothing")
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--out", type=Path, default=Path("runs/memory"))
+    parser.add_argument("--families", nargs="+", default=FAMILIES)
+    parser.add_argument("--jobs", type=int, default=2)
+    arguments = parser.parse_args()
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    for part in arguments.parts or PARTS:
+        if part != "table":
+            PARTS[part](arguments)
+    print_tables(arguments)

@@ -1,0 +1,87 @@
+"""How `tune` fills its memory: with the user's solutions, and with solves that each build on those before."""
+
+import time
+import warnings
+from collections import Counter
+from pathlib import Path
+
+from heursched_env import control
+from heursched_env.data.memory.archive import is_archive
+from heursched_env.data.memory.readers import label_of, read_solution
+from heursched_env.data.memory.store import Memory, files_in
+from heursched_env.errors import DataWarning, InputError
+from heursched_env.evaluation.documents import Reference
+from heursched_env.evaluation.settings import BASELINES
+from heursched_env.experiment.racing import candidates
+from heursched_env.experiment.tuning import sizing
+from heursched_env.experiment.tuning.progress import Stage
+from heursched_env.experiment.tuning.session import Session
+from heursched_env.instances import stem
+
+TRIAL = "gather 1"
+# The share of what is left of the budget after which the user's solutions are no longer held against their instances.
+MATCHING = 0.1
+
+
+def adopt(session: Session, solutions: Path) -> None:
+    """Remember the user's solutions. One that has the stem of an instance is remembered with that instance's data."""
+    from heursched_env.scip.memory.solutions import judged
+    from heursched_env.scip.problem.models import read_model
+
+    stems = Counter(stem(item.path) for item in session.instances.values())
+    paths = {stem(item.path): item.path for item in session.instances.values() if stems[stem(item.path)] == 1}
+    deadline = time.monotonic() + MATCHING * session.left()
+    with Memory.editing(session.memory) as memory:
+        for file in files_in(solutions) if solutions.is_dir() else [solutions]:
+            try:
+                if is_archive(file) or label_of(file) not in paths or time.monotonic() > deadline:
+                    memory.add(file)
+                else:
+                    memory.add(judged(read_model(paths[label_of(file)]), read_solution(file)))
+            except InputError as error:
+                session.journal.notes.append(f"Left out: {error}")
+                warnings.warn(f"left out: {error}", DataWarning, stacklevel=3)
+
+
+def gather_solutions(session: Session, stage: Stage) -> None:
+    """Solve each instance for a good solution. A short trial comes first, which shows whether a memory helps at all."""
+    journal = session.journal
+    if not stage.turns:
+        if stage.name != TRIAL and not memory_helps(session):
+            return
+        # The training instances have been solved before, so they gain most from coming last.
+        parts = journal.split
+        instances = list(dict.fromkeys([*parts["test"], *parts["race"], *parts["train"]]))
+        size = sizing.gathering(session.share(stage), len(instances), stage.aim, session.pace())
+        if size is None:
+            return
+        yardsticks(session)  # so that they get their own names
+        session.fix(stage, [journal.enter(candidates.with_memory(BASELINES["control-all"]))], instances, size)
+    session.solve(stage)
+    for cell, solve in session.solves(stage).items() if stage.name != TRIAL else ():
+        if solve and solve["objective"] is not None:
+            status = "optimal" if solve["status"] == "optimal" else "best"
+            origin = f"a search of {stage.limit:g} s"
+            found = Reference(value=solve["objective"], source="search", origin=origin, status=status)
+            if found not in (known := journal.references.setdefault(cell.instance.name, [])):
+                known.append(found)
+
+
+def memory_helps(session: Session) -> bool:
+    """False if the latest solves with a memory found solutions, but mostly none through it."""
+    stages = [stage for stage in session.stages("gather") if stage.turns]
+    solves = [solve for solve in session.solves(stages[-1]).values() if solve] if stages else []
+    solved = [solve["scheduled"] for solve in solves if solve["objective"] is not None]
+    helped = sum(control.reads_memory(tuple(name for name in own if own[name]["incumbents"])) for own in solved)
+    return 2 * len(solved) <= len(solves) or 3 * helped >= len(solved)
+
+
+def has_memory(session: Session) -> bool:
+    """Whether candidates should get the memory."""
+    return session.memory.exists() and len(Memory.load(session.memory)) > 0 and memory_helps(session)
+
+
+def yardsticks(session: Session) -> tuple[str, str]:
+    """The names of the bundled default without the memory and with it."""
+    plain = candidates.bundled(session.goal)
+    return session.journal.enter(plain), session.journal.enter(candidates.with_memory(plain))

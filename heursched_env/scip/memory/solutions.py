@@ -1,0 +1,124 @@
+"""Taking solutions from a model for a memory, and giving them to SCIP as starts."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyscipopt
+
+from heursched_env.data.memory.names import match
+from heursched_env.data.memory.readers import read_solution
+from heursched_env.data.memory.solution import Solution
+from heursched_env.data.memory.store import Memory
+from heursched_env.errors import DataWarning, InputError
+from heursched_env.files import StrPath
+from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.capi import api
+from heursched_env.scip.memory.original import origin_of, variable_names
+from heursched_env.scip.problem.extraction import original_variables
+from heursched_env.scip.problem.matrix import Reals
+from heursched_env.scip.problem.models import read_model, user_names
+
+
+def best_solution(source: Any) -> Solution | None:
+    """The best solution of a model, or of an adapter's last one; `None` if it has no finite one."""
+    model = getattr(source, "scip_model", source)
+    if model is None and source is not None:
+        return None
+    if not isinstance(model, pyscipopt.Model):
+        kind = type(source)
+        raise InputError(
+            "a memory takes a solved pyscipopt.Model, one of heursched's solvers for a modelling library, a mapping of "
+            f"names to values or a path, not {kind.__module__}.{kind.__qualname__}"
+        )
+    scip = capi.pointer(model)
+    if model.getStage() == pyscipopt.SCIP_STAGE.INIT or not (best := api().getBestSol(scip)):
+        return None
+    variables = original_variables(scip)
+    values = np.empty(len(variables))
+    api().getSolVals(scip, best, len(variables), variables.ctypes.data, values.ctypes.data)
+    if not (np.abs(values) < model.infinity()).all():
+        return None
+    objective = _signed(model, api().getSolOrigObj(scip, best))
+    names = variable_names(model)
+    return Solution(names, values, objective=objective, origin=origin_of(model, names))
+
+
+def of_others(model: pyscipopt.Model, path: StrPath | None) -> Memory | None:
+    """The memory at this path, if one is given, as every recorded or compared solve gets it: without its own solution."""
+    return Memory.load(path).without(origin_of(model)) if path else None
+
+
+def remember(model: pyscipopt.Model, path: StrPath | None) -> None:
+    """Add the model's best solution, if it has one, to the memory at this path, if one is given."""
+    if path and (solution := best_solution(model)) is not None:
+        with Memory.editing(path) as memory:
+            memory.add(solution)
+
+
+def remember_values(instance: StrPath, values: Mapping[str, float], path: StrPath) -> None:
+    """Add another solver's solution, by SCIP's names, to the memory at this path if it is feasible."""
+    model = read_model(instance)
+    renamed = user_names(model)
+    solution = judged(model, Solution([renamed.get(name, name) for name in values], np.array(list(values.values()))))
+    if solution.objective is not None:
+        with Memory.editing(path) as memory:
+            memory.add(solution)
+
+
+def values_in(model: pyscipopt.Model, solution: Solution) -> Reals:
+    """A solution's value of each original variable, with NaN where it does not tell."""
+    names = variable_names(model)
+    places = match(solution.names, names)
+    values = np.full(len(names), np.nan if solution.is_partial else 0.0)
+    values[places[places >= 0]] = solution.values[places >= 0]
+    return values
+
+
+def give(model: pyscipopt.Model, values: Reals, *, as_partial: bool = False) -> None:
+    """Hand SCIP a start before the solve. Its own heuristic `completesol` completes one that has NaN in it."""
+    is_partial = as_partial or np.isnan(values).any()
+    model.addSol(_filled(model, model.createPartialSol() if is_partial else model.createSol(), values))
+
+
+def judged(model: pyscipopt.Model, solution: Solution) -> Solution:
+    """A user's solution of this instance, with its origin, and with its objective if it is whole and feasible.
+
+    Otherwise it gets no key, since nothing could tell whether another solution of the instance is better.
+    """
+    values = values_in(model, solution)
+    objective = None
+    if not np.isnan(values).any():
+        trial = _filled(model, model.createSol(), values)
+        if model.checkSol(trial, printreason=False, original=True):
+            objective = _signed(model, model.getSolObjVal(trial))
+        model.freeSol(trial)
+    origin = origin_of(model)
+    return replace(solution, objective=objective, origin=replace(origin, key="") if objective is None else origin)
+
+
+def start_from(model: pyscipopt.Model, path: StrPath, memory: Memory | None) -> Memory:
+    """Give SCIP the solution in this file. Return a copy of the memory in which it is the nearest, to be mended."""
+    start = judged(model, read_solution(path))
+    values = values_in(model, start)
+    if start.objective is not None or (start.is_partial and 0 < np.isnan(values).sum() < len(values)):
+        give(model, values)
+    else:
+        warnings.warn(f"{path}: is not feasible, so the solve only looks near it", DataWarning, stacklevel=3)
+    memory = Memory() if memory is None else memory.copy()
+    memory.add(replace(start, origin=replace(start.origin, key="")))
+    return memory
+
+
+def _filled(model: pyscipopt.Model, solution: Any, values: Reals) -> Any:
+    for variable, value in zip(model.getVars(), values.tolist(), strict=True):
+        if not math.isnan(value):
+            model.setSolVal(solution, variable, value)
+    return solution
+
+
+def _signed(model: pyscipopt.Model, objective: float) -> float:
+    return -objective if model.getObjectiveSense() == "maximize" else objective
