@@ -113,8 +113,9 @@ class Bandit:
     def choose(self, view: View) -> Request | Wait:
         """The next entry of the opening, or else the best arm for as long as the account has credit."""
         self._account.update(view)
+        is_first_lp = view.phase >= Phase.ROOT and not self._seen_lp
         self._open(view)
-        decision = self._decide(view)
+        decision = self._decide(view, is_first_lp)
         waiting = isinstance(decision, Wait)
         self.passes += self._waiting and not waiting
         self._waiting = waiting
@@ -163,12 +164,14 @@ class Bandit:
             self._opening = deque(self._schedule.first_pass)
         self._phase = view.phase
 
-    def _decide(self, view: View) -> Request | Wait:
+    def _decide(self, view: View, is_first_lp: bool) -> Request | Wait:
         account = self._account
         if account.is_tiny():
             return Wait(TINY - view.work)
         if self._has_called_with_lp and account.is_scips_turn():
             return Wait()
+        if is_first_lp and view.incumbent == math.inf and not account.has_earned_a_start():
+            return Wait()  # we could only dive, and SCIP's feasibility pump does worse after a dive
         typical = typical_work(view, account.spent)
         self._from_opening = None
         while self._opening:

@@ -24,6 +24,7 @@ INFINITY = 1e20
 Entries = Iterable[tuple[str, Any, str]]
 _HEADER = re.compile(r"(solution status|objective value)\s*:|=obj=", re.IGNORECASE)
 _NO_SOLUTION = re.compile(r"no solution available|=infeas=|=inf=", re.IGNORECASE)
+_COLUMNS = re.compile(r"# Columns -?[0-9]{1,12}( sparse)?")
 _COST = re.compile(r"\s*\(obj:[^)]*\)$")
 
 
@@ -61,7 +62,7 @@ def _entries(text: str) -> Entries:
         return _of_json(text)
     if text.startswith("<"):
         return _of_xml(text)
-    if re.search(r"(?m)^# (Primal solution values|Columns -?\d+)$", text):
+    if re.search(r"(?m)^# (Primal solution values|Columns -?\d+.*)$", text):
         return _of_highs(text.split("\n"))
     if re.match(r"Columns\n\s+Index Status", text):
         return _of_highs_table(text.split("\n"))
@@ -104,10 +105,10 @@ def _of_lines(lines: list[str]) -> Iterator[tuple[str, str, str]]:
 def _of_highs(lines: list[str]) -> Iterator[tuple[str, str, str]]:
     """HiGHS's raw and sparse styles, and its file of improving solutions, in which the last is the best."""
     end = lines.index("# Dual solution values") if "# Dual solution values" in lines else len(lines)
-    starts = [number for number, line in enumerate(lines[:end], 1) if re.fullmatch(r"# Columns -?\d+", line)]
+    starts = [number for number, line in enumerate(lines[:end], 1) if _COLUMNS.fullmatch(line)]
     if not starts:
         raise InputError("says that there is no solution")
-    count = int(lines[starts[-1] - 1].split()[-1][:18])
+    count = int(lines[starts[-1] - 1].split()[2])
     block = lines[starts[-1] : starts[-1] + abs(count)]
     if len(block) < abs(count):
         raise InputError(f"is cut short: it has {len(block)} of {abs(count)} values")

@@ -21,8 +21,10 @@ MOST_NUMBERS = 5_000_000
 FEWEST_NEAREST = 4
 # With a smaller share of matching names, a memory is taken to belong to another model.
 LEAST_MATCHED = 0.1
-# A solution means something here if it violates at most this share of what its values do when they are shuffled.
-MEANINGFUL = 0.5
+# A solution means something here if it violates at most this share of what its values do when they are shuffled,
+# and falls short of that by this many standard deviations of a count.
+MEANINGFUL = 0.85
+DEVIATIONS = 3.0
 JUDGED = 3
 
 
@@ -96,7 +98,7 @@ class Advice:
             nearest = self.nearest(solve)
             assert nearest is not None
             places = places_of_original(self._scip, extract.variables)
-            values = np.where(places >= 0, nearest.values[:, places], np.nan)
+            values = np.where(places >= 0, nearest.values.take(places, axis=1), np.nan)
             self._latest = extract, Past(values, nearest.is_feasible)
         return self._latest[1]
 
@@ -161,6 +163,7 @@ def _means_something(m: Matrix, rows: list[Reals]) -> bool:
         shuffled = point.copy()
         for kind in (m.integer, ~m.integer):
             shuffled[kind] = rng.permutation(point[kind])
-        if _violation(m, point) <= MEANINGFUL * _violation(m, shuffled):
+        by_chance = _violation(m, shuffled)
+        if _violation(m, point) <= max(0.25 * by_chance, min(MEANINGFUL * by_chance, by_chance - DEVIATIONS * by_chance**0.5)):
             return True
     return False
