@@ -178,7 +178,17 @@ def print_tables(options: argparse.Namespace) -> None:
 
     families = {name: test_runs(options.out, name) for name in FAMILIES}
     families["All seven"] = [run for runs in families.values() for run in runs]
-    show("Instances", "/ control-all", "Interval", "/ better warm", "Interval", "/ SCIP", "/ HiGHS", "Primal ×4", "Dual ×4")
+    show(
+        "Instances",
+        "/ control-all",
+        "Interval",
+        "/ better warm",
+        "Interval",
+        "/ SCIP",
+        "/ HiGHS",
+        "Primal ×4",
+        "Dual ×4",
+    )
     for name, runs in filter(lambda item: item[1], families.items()):
         cells = [*ratio_cells(runs, "winner", "control-all"), *ratio_cells(runs, "winner", "warm")]
         cells += [ratio_cells(runs, "winner", peer)[0] for peer in PEERS[1:]]

@@ -1,5 +1,6 @@
 """Putting a memory's heuristics before a schedule or controller that was made without one."""
 
+import itertools
 from collections import deque
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,9 @@ from heursched_env.control.protocol import Call, Chooser, Request, Strategy, Vie
 from heursched_env.control.schedules.account import typical_work
 from heursched_env.schedule import Entry, Schedule
 
-OPENING = (Entry("recall@0.03", 200), Entry("recall", 200), Entry("blend", 200))
+# The first entry only completes, which is as quick as any start. The others search, so they follow the quick ones.
+OPENING = tuple(Entry(name, 200) for name in ("recall@0.03", "recall@0.05", "recall@0.6", "recall@0.1", "blend"))
+QUICK = ("propagate", "jump", "complete", "lpfix")
 # Before a controller, each entry may take this many typical calls.
 STRIDE = 4.0
 
@@ -25,7 +28,10 @@ def with_memory(strategy: Schedule | Strategy) -> Schedule | Strategy:
         return strategy if reads_memory(strategy.heuristics) else _Preceded(strategy)
     # A bandit would get to its entries only after the start, when a memory has lost most of its worth.
     placed = tuple(entry.heuristic for entry in strategy.before_lp) if strategy.policy.adapt else strategy.called
-    return strategy if reads_memory(placed) else replace(strategy, start=(*OPENING, *strategy.before_lp))
+    if reads_memory(placed):
+        return strategy
+    quick = tuple(itertools.takewhile(lambda entry: entry.heuristic in QUICK, strategy.before_lp))
+    return replace(strategy, start=(OPENING[0], *quick, *OPENING[1:], *strategy.before_lp[len(quick) :]))
 
 
 @dataclass(frozen=True)

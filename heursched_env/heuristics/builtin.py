@@ -51,7 +51,7 @@ def _fixing(name: str, runner: str, limit: int, weight: float) -> Descriptor:
     )
 
 
-def _remembering(name: str, needs: tuple[str, ...]) -> Descriptor:
+def _remembering(name: str, needs: tuple[str, ...], sizes: tuple[float, ...]) -> Descriptor:
     return Descriptor(
         name,
         group="memory",
@@ -59,7 +59,7 @@ def _remembering(name: str, needs: tuple[str, ...]) -> Descriptor:
         needs=needs,
         runner=f"{_PACKAGE}.recalling:{name.capitalize()}",
         limit=200,
-        sizes=(0.03, 0.1, 0.3),
+        sizes=sizes,
         weight=2.0,
     )
 
@@ -101,6 +101,6 @@ BUILT_IN = (
         limit=200,
         sizes=(0.1, 0.3, 0.6),
     ),
-    _remembering("recall", (MEMORY,)),
-    _remembering("blend", (MEMORY, INCUMBENT)),
+    _remembering("recall", (MEMORY,), (0.03, 0.1, 0.3, 0.6)),
+    _remembering("blend", (MEMORY, INCUMBENT), (0.03, 0.1, 0.3)),
 )

@@ -62,7 +62,7 @@ class HeurSched(Adapter, SCIP):
 
 
 def _names(problem: Any) -> dict[str, str]:
-    """Names such as `x[1,2]` for SCIP's `x_17`. A variable that the user has not named goes by its place among those."""
+    """Names such as `x[1,2]` for SCIP's `x_17`. An unnamed variable goes by its place among those."""
     names = {}
     unnamed = 0
     for variable in problem.variables:

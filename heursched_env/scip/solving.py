@@ -151,7 +151,7 @@ def solve(
         solution: The file to write.
         goal: As for `attach`.
         memory: As for `attach`.
-        remember: Add the best solution to the memory. A memory's file is created if need be, and processes may share it.
+        remember: Add the best solution to the memory. Its file is created if need be, and processes may share it.
         start: A solution file to start from. It may be partial, and one that is not feasible is mended if possible.
     """
     is_plain = schedule is None and goal is None and memory is None

@@ -8,6 +8,7 @@ from series import memory_of, written
 from heursched_env import InputError, Memory, Policy, Schedule, control, evaluation, experiment, scip
 from heursched_env.data import RecordSettings
 from heursched_env.experiment.recording.exploration import record_solves
+from heursched_env.experiment.tuning import sizing
 from heursched_env.scip.memory.solutions import of_others
 from heursched_env.scip.problem.models import read_model
 
@@ -44,7 +45,9 @@ def test_both_tracks_record_its_heuristics_but_never_with_the_own_solution(days,
     paths, folder = days
     settings = RecordSettings(heuristics=["jump"], max_nodes=2, schedule=Schedule([("jump", 100)]))
     shadowed = experiment.collect(paths[:2], tmp_path / "a", settings, memory=folder / "own.npz").instances
-    found = [{call.heuristic for node in item.nodes for call in node.calls if call.status == "ran"} for item in shadowed]
+    found = [
+        {call.heuristic for node in item.nodes for call in node.calls if call.status == "ran"} for item in shadowed
+    ]
     assert found[0] == {"jump"}
     assert found[1] >= {"recall@0.1", "blend@0.1"}
 
@@ -73,13 +76,16 @@ def test_cpsat_reaches_scips_optimum_and_claims_no_proof_with_continuous_variabl
     assert (peer["objective"], peer["solved"]) == (pytest.approx(own["objective"]), False)
 
 
-def test_tune_keeps_the_best_solution_of_each_instance_and_the_users_own(days, tmp_path, inline_jobs):
+def test_tune_keeps_the_best_solution_of_each_instance_and_the_users_own(
+    days, tmp_path, inline_jobs, monkeypatch, undrawn
+):
+    monkeypatch.setattr(sizing, "stages", lambda *_, **__: {"gather 1": (1.0, 5.0)})
+    monkeypatch.setattr(sizing, "least_to_learn", lambda *_: 0)
     paths, folder = days
     (tmp_path / "given").mkdir()
     (tmp_path / "given" / "day1.sol").write_bytes((folder / "files" / "day1.sol").read_bytes())
     (tmp_path / "given" / "long-ago.sol").write_text("open[0] 1\n")
-    with pytest.warns(UserWarning, match="too small to learn"):
-        experiment.tune(paths, tmp_path / "out", time_limit=0.5, budget=12, solutions=tmp_path / "given")
+    experiment.tune(paths, tmp_path / "out", time_limit=5, budget=600, solutions=tmp_path / "given")
     kept = {item.origin.label: item.objective for item in Memory.load(tmp_path / "out").solutions}
     assert kept == {"long-ago": None} | {path.stem: pytest.approx(scip.solve(path).objective) for path in paths}
     assert control.load(tmp_path / "out")

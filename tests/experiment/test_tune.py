@@ -106,7 +106,10 @@ def test_a_memory_that_pays_gets_a_large_share_and_the_report_splits_the_gain(si
 
 @pytest.mark.parametrize("recalls", [True, False], ids=["it loses the race", "it steps aside"])
 def test_a_memory_that_does_not_pay_is_not_in_the_winner(simulate, tmp_path, recalls):
-    world = World(lambda name: learning_pays(name) * (3 if "memory" in name else 1), recalls=recalls)
+    world = World(
+        lambda name: learning_pays(name.removesuffix(", memory")) * (3 if "memory" in name and recalls else 1),
+        recalls=recalls,
+    )
     assert not simulate(world)["setting"].get("memory")
     assert any(solve[0] == "gather 2" for solve in world.solves) == recalls
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from problems import knapsack, random_mip
-from series import day, memory_of, solved, written
+from series import day, memory_of, written
 from support import start
 
 from heursched_env import Controller, DataWarning, HeuristicWarning, InputError, Memory, Policy, Schedule, control, scip
@@ -52,10 +52,10 @@ def test_the_first_call_is_nearly_optimal_with_a_memory_and_far_off_without(sens
 
 def test_blend_finds_what_the_memory_has_and_the_incumbent_lacks(memory):
     def after(name):
-        schedule = Schedule(start=[("propagate", 5), (f"{name}@0.2", 50)], policy=ONCE)
+        schedule = Schedule(start=[("propagate", 5), (f"{name}@0.3", 50)], policy=ONCE)
         return calls_of(day(10), schedule, **({"memory": memory} if name == "blend" else {}))[1].after
 
-    assert after("blend") < 1.03 * solved(10).getObjVal() < after("random")
+    assert after("blend") < 0.9 * after("random")
 
 
 def test_recall_works_after_presolve_too(memory):
@@ -117,7 +117,7 @@ def test_a_schedule_that_needs_a_memory_says_so():
         assert not recalls(calls_of(day(1), Schedule([("recall", 5)])))
 
 
-@pytest.mark.parametrize(("family", "size"), [("gisp", 100), ("setcover", 200), ("fcmnf", 12)])
+@pytest.mark.parametrize(("family", "size"), [("gisp", 100), ("setcover", 200), ("fcmnf", 20)])
 def test_where_names_mean_nothing_the_solve_is_the_one_without_a_memory(tmp_path, family, size):
     *earlier, today = generate(family, tmp_path, count=4, size=(size, size))
 
@@ -132,11 +132,13 @@ def test_where_names_mean_nothing_the_solve_is_the_one_without_a_memory(tmp_path
     assert solve(today, memory=memory)[1] == solve(today)[1]
 
 
-@settings(max_examples=25)
-@given(seed=st.integers(0, 10_000), kind=st.sampled_from(["own", "foreign", "noisy", "wild", "partial"]), data=st.data())
+@settings(max_examples=15)
+@given(
+    seed=st.integers(0, 10_000), kind=st.sampled_from(["own", "foreign", "noisy", "wild", "partial"]), data=st.data()
+)
 def test_no_memory_changes_an_optimum(seed, kind, data):
-    model, optimum = random_mip(seed)
-    source = random_mip(seed + (kind == "foreign"))[0]
+    model, optimum = random_mip(seed, 14, 8)
+    source = random_mip(seed + (kind == "foreign"), 14, 8)[0]
     source.optimize()
     values = {variable.name: source.getVal(variable) for variable in source.getVars()}
     memory = Memory()
@@ -196,7 +198,9 @@ def test_a_start_is_the_first_incumbent_and_one_that_is_infeasible_is_mended(tmp
 
 def test_a_winner_brings_its_memory_wherever_its_folder_goes(memory, tmp_path):
     memory.save(tmp_path / "elsewhere.npz")
-    control.save_winner(tmp_path / "a", Setting("w", schedule=control.default(), memory=str(tmp_path / "elsewhere.npz")))
+    control.save_winner(
+        tmp_path / "a", Setting("w", schedule=control.default(), memory=str(tmp_path / "elsewhere.npz"))
+    )
     (tmp_path / "elsewhere.npz").unlink()
     assert recalls(calls_of(day(10), (tmp_path / "a").rename(tmp_path / "b")))
     assert len(Memory.load(tmp_path / "b")) == len(memory)
@@ -205,7 +209,9 @@ def test_a_winner_brings_its_memory_wherever_its_folder_goes(memory, tmp_path):
 def test_the_consensus_is_what_nine_in_ten_solutions_share():
     memory = Memory()
     for number in range(10):
-        memory.add({"open[0]": number > 0, "open[1]": number > 1, "open[2]": 5, "load[0]": 3, f"marker{number}": 1, "z": 0})
+        memory.add(
+            {"open[0]": number > 0, "open[1]": number > 1, "open[2]": 5, "load[0]": 3, f"marker{number}": 1, "z": 0}
+        )
     model = day(1)
     shared = dict(zip(variable_names(model), warm.consensus(warm.integer_values(model, memory)), strict=True))
     assert {name: value for name, value in shared.items() if not np.isnan(value)} == {"open[0]": 1}

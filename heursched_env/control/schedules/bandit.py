@@ -126,6 +126,9 @@ class Bandit:
     def observe(self, call: Call) -> None:
         """Reward the arm by the size of its gain, relative to recent gains."""
         self._account.charge(call)
+        if self._from_opening is not None and _reads_memory(self._from_opening):
+            self._account.credit += call.work  # or the rest of the opening would have none
+            self._from_opening = None
         if not call.ran:
             self._idle.add(call.heuristic)
         for arm in self._arms.values():
@@ -232,7 +235,8 @@ class Bandit:
         if heuristics.describe(entry.heuristic).sizes and view.incumbent < math.inf:
             # No first solution is waiting for it to end.
             return min(OPENING_SEARCH * account.allowance(), account.share(), MOST_STRIDE * typical)
-        return max(LEAST_CALL, account.credit * min(1.0, 4.0 ** (1 - len(self._opening))))
+        to_come = sum(not _reads_memory(other) for other in self._opening)
+        return max(LEAST_CALL, account.credit * min(1.0, 4.0 ** (1 - to_come)))
 
     def _cap(self, entry: Entry, view: View, typical: float) -> float:
         """A call that runs to its own end, as a dive does, is worth nothing if it is cut short, so it gets more."""

@@ -107,7 +107,7 @@ def _kept(number: int, about: dict[str, Any], arrays: dict[str, Any], width: int
 
 
 def _are_columns(array: NDArray[Any], width: int) -> bool:
-    return array.dtype == np.int32 and array.ndim == 1 and 0 <= array.min(initial=0) and array.max(initial=-1) < width
+    return array.dtype == np.int32 and array.ndim == 1 and array.min(initial=0) >= 0 and array.max(initial=-1) < width
 
 
 def _are_numbers(array: NDArray[Any], kind: type, shape: tuple[int, ...]) -> bool:

@@ -48,7 +48,7 @@ def unlearned(goal: str) -> list[Setting]:
 
 
 def learned(name: str, schedule: Schedule | control.Controller, goal: str) -> Setting:
-    """A learned controller, or a schedule under the goal's policy, with which a bandit takes over when it stops paying."""
+    """A controller, or a schedule under the goal's policy, with which a bandit takes over when it stops paying."""
     if not isinstance(schedule, Schedule):
         return Setting(name, schedule=schedule)
     return Setting(name, schedule=replace(schedule, policy=control.policies(goal)[0]))

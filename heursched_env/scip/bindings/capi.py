@@ -211,6 +211,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "trySol": (Retcode, _P, _P, _BOOL, _BOOL, _BOOL, _BOOL, _BOOL, _FLAG),
     "unfixParam": (Retcode, _P, _STR),
     "varGetLbGlobal": (_REAL, _P),
+    "varGetLbOriginal": (_REAL, _P),
     "varGetLPSol": (_REAL, _P),
     "varGetName": (_STR, _P),
     "varGetObj": (_REAL, _P),
@@ -218,6 +219,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "varGetRootSol": (_REAL, _P),
     "varGetType": (_INT, _P),
     "varGetUbGlobal": (_REAL, _P),
+    "varGetUbOriginal": (_REAL, _P),
     "varIsIntegral": (_BOOL, _P),
 }
 

@@ -57,6 +57,7 @@ class Neighbourhood(Heuristic):
     """A subclass says which variables stay free. Continuous ones always do. The limit counts sub-MIP nodes."""
 
     is_centre_feasible = True
+    style: int | None = None  # of the next sub-MIP; by default whichever has paid in this solve
 
     @classmethod
     def prepare(cls, solver: Solver) -> None:
@@ -88,6 +89,7 @@ class Neighbourhood(Heuristic):
             fixed = self._compatible(fixed, values)
         styles = self.solver.shared(_Styles)
         style = styles.draw(self.solver.hooks.solves, self.solver.cutoff < math.inf, self.rng)
+        style = style if self.style is None else self.style
         seed = int(self.rng.integers(2**30))
         self.solver.shared(SubMip).search(self.solver, attempt, fixed, values, seed, style)
         styles.add(style, attempt)

@@ -54,6 +54,7 @@ STYLES = (
     _PLAIN | {"conflict/enable": True, "branching/inference/priority": 2 * 10**8},
     _PLAIN | {"separating/maxroundsroot": 3},
 )
+BY_INFERENCE = 1
 
 
 class SubMip:

@@ -1,7 +1,8 @@
 """What a memory says about one model: the nearest solutions, over that model's variables."""
 
+import math
 import weakref
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyscipopt
@@ -21,9 +22,10 @@ MOST_NUMBERS = 5_000_000
 FEWEST_NEAREST = 4
 # With a smaller share of matching names, a memory is taken to belong to another model.
 LEAST_MATCHED = 0.1
-# A solution means something here if it violates at most this share of what its values do when they are shuffled,
-# and falls short of that by this many standard deviations of a count.
-MEANINGFUL = 0.85
+# A solution means something here if it violates at most this share of what it does when shuffled,
+SURELY = 0.25
+# or at most this share, by a lead of so many standard deviations of a count. The latest few are judged.
+PERHAPS = 0.85
 DEVIATIONS = 3.0
 JUDGED = 3
 
@@ -35,13 +37,24 @@ class Past:
     Attributes:
         values: One row per solution, with NaN where it does not tell.
         is_feasible: Per solution, whether it satisfies today's bounds and rows as it is.
-        tried: How many of them `recall` has completed.
+        objective: The median of what they cost today, as `Solver.signed` gives it; inf if they do not tell.
+        is_completed: Whether `recall` has tried them as they are.
     """
 
     values: NDArray[np.float64]
     is_feasible: Flags
-    tried: int = 0
-    searched: set[int] = field(default_factory=set)
+    objective: float
+    is_completed: bool = False
+
+    @property
+    def weights(self) -> Reals:
+        """Per solution, how much it counts. They add up to 1."""
+        weights = 1 / (3 + np.arange(len(self.values)))
+        return np.asarray(weights / weights.sum())
+
+    def agreement(self, point: Reals) -> Reals:
+        """Per integer variable, the weight of the solutions that have this point's value."""
+        return self.weights @ (np.abs(self.values - point) < 0.5)
 
 
 class Advice:
@@ -99,14 +112,14 @@ class Advice:
             assert nearest is not None
             places = places_of_original(self._scip, extract.variables)
             values = np.where(places >= 0, nearest.values.take(places, axis=1), np.nan)
-            self._latest = extract, Past(values, nearest.is_feasible)
+            self._latest = extract, replace(nearest, values=values)
         return self._latest[1]
 
     def _choose(self) -> Past | None:
         assert self._solutions
         m = original_matrix(self._model)
         latest = self._solutions[::-1]
-        if not len(m.objective) or not _means_something(m, [self._row(item) for item in latest[:JUDGED]]):
+        if not _mean_something(m, [self._row(item) for item in latest[:JUDGED]]):
             return None
         distances = _distances(latest, sketch(m, self._hashes))
         count = max(FEWEST_NEAREST, min(MOST_NEAREST, MOST_NUMBERS // (len(m.objective) + len(m.row_value))))
@@ -117,7 +130,10 @@ class Advice:
         objectives = np.array([m.objective @ point for point in points])
         is_feasible = (violations == 0) & ~np.isnan(values).any(axis=1)
         order = _ranking(distances[chosen], violations, objectives, is_feasible)
-        return Past(values[order], is_feasible[order])
+        offset = self._model.getObjoffset(True) * (-1 if self._model.getObjectiveSense() == "maximize" else 1)
+        is_priced = not np.isnan(values[:, m.objective != 0]).any()
+        objective = float(np.median(objectives)) + offset if is_priced else math.inf
+        return Past(values[order], is_feasible[order], objective)
 
     def _row(self, solution: Kept) -> Reals:
         return solution.spread(self._places, len(self._names))
@@ -155,15 +171,16 @@ def _violation(m: Matrix, point: Reals) -> float:
     return float(total)
 
 
-def _means_something(m: Matrix, rows: list[Reals]) -> bool:
+def _mean_something(m: Matrix, rows: list[Reals]) -> bool:
     """Whether any of these solutions fits clearly better than chance. In generated graphs, names match by chance."""
     rng = np.random.default_rng(0)
     for row in rows:
         point = _filled(m, row)
-        shuffled = point.copy()
+        if (violation := _violation(m, point)) == 0:
+            return True
         for kind in (m.integer, ~m.integer):
-            shuffled[kind] = rng.permutation(point[kind])
-        by_chance = _violation(m, shuffled)
-        if _violation(m, point) <= max(0.25 * by_chance, min(MEANINGFUL * by_chance, by_chance - DEVIATIONS * by_chance**0.5)):
+            point[kind] = rng.permutation(point[kind])
+        chance = _violation(m, point)
+        if violation <= max(SURELY * chance, min(PERHAPS * chance, chance - DEVIATIONS * math.sqrt(chance))):
             return True
     return False

@@ -13,7 +13,7 @@ from heursched_env.data.memory.solution import SKETCH_SHAPE, Origin
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import api
 from heursched_env.scip.problem.extraction import extract_original, original_variables
-from heursched_env.scip.problem.matrix import Matrix, Reals
+from heursched_env.scip.problem.matrix import Matrix, Reals, activities, per_row
 from heursched_env.scip.problem.models import label_of, user_names
 
 Hashes = NDArray[np.uint64]
@@ -55,24 +55,16 @@ def sketch(m: Matrix, hashes: Hashes) -> Reals:
     What two instances have in common cancels in the difference of their sketches. A row is known by its variables, so
     its name and its place do not matter.
     """
-    of_entries = hashes[m.row_variable]
-    rows = _mixed(_per_row(m, of_entries))
+    rows = _mixed(per_row(m, hashes[m.row_variable]))
     signs = np.where(hashes & np.uint64(1), 1.0, -1.0)
     return np.array(
         [
             _folded(hashes, m.objective),
             _folded(hashes, m.lower) + _folded(_mixed(hashes), m.upper),
             _folded(rows, m.lhs) + _folded(_mixed(rows), m.rhs),
-            _folded(rows, _per_row(m, m.row_value * signs[m.row_variable])),
+            _folded(rows, activities(m, signs)),
         ]
     )
-
-
-def _per_row(m: Matrix, terms: NDArray[np.generic]) -> NDArray:  # type: ignore[type-arg]
-    padded = np.concatenate([terms, np.zeros(1, terms.dtype)])
-    sums = np.add.reduceat(padded, m.row_start[:-1]) if len(m.lhs) else padded[:0]
-    sums[m.row_start[:-1] == m.row_start[1:]] = 0
-    return sums
 
 
 def _folded(hashes: Hashes, values: Reals) -> Reals:

@@ -48,7 +48,7 @@ def best_solution(source: Any) -> Solution | None:
 
 
 def of_others(model: pyscipopt.Model, path: StrPath | None) -> Memory | None:
-    """The memory at this path, if one is given, as every recorded or compared solve gets it: without its own solution."""
+    """The memory at this path, if any, as recorded and compared solves get it: without their own solution."""
     return Memory.load(path).without(origin_of(model)) if path else None
 
 

@@ -74,7 +74,12 @@ def extract_original(scip: Pointer, infinity: float) -> Extract:
     """The problem as it was stated, in any stage, with its objective's own sense. Negated variables are left out."""
     c = api()
     constraints = _pointers(c.getOrigConss(scip), c.getNOrigConss(scip))
-    functions = _functions()._replace(getProbvarLinearSum=0)  # it would answer in the transformed problem's variables
+    # Once a solve has begun, the usual three answer for the transformed problem.
+    functions = _functions()._replace(
+        getProbvarLinearSum=0,
+        varGetLbGlobal=capi.address("varGetLbOriginal"),
+        varGetUbGlobal=capi.address("varGetUbOriginal"),
+    )
     return _extract(functions, scip, original_variables(scip), constraints, infinity)
 
 
@@ -105,7 +110,7 @@ def _extract(
     objective = np.zeros(len(variables))
     integer = np.zeros(len(variables), bool)
     _read_columns(_functions(), variables, objective, integer)
-    lower, upper = global_bounds(variables, infinity)
+    lower, upper = _bounds(functions, variables, infinity)
     by_column = transpose(*by_row, len(variables))  # type: ignore[call-arg]
     matrix = Matrix(objective, lower, upper, integer, lhs, rhs, *by_row, *by_column, complete)  # type: ignore[call-arg]
     return Extract(matrix, variables)
@@ -113,9 +118,13 @@ def _extract(
 
 def global_bounds(variables: Indices, infinity: float) -> tuple[Reals, Reals]:
     """The bounds as they stand now. SCIP tightens them during a solve."""
+    return _bounds(_functions(), variables, infinity)
+
+
+def _bounds(functions: _Functions, variables: Indices, infinity: float) -> tuple[Reals, Reals]:
     lower = np.zeros(len(variables))
     upper = np.zeros(len(variables))
-    _read_bounds(_functions(), variables, infinity, lower, upper)
+    _read_bounds(functions, variables, infinity, lower, upper)
     return lower, upper
 
 

@@ -1,6 +1,6 @@
 """The linear part of a MIP as sparse arrays."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,8 +41,15 @@ class Matrix(NamedTuple):
 
 def activities(m: Matrix, point: Reals) -> Reals:
     """A x, one value per row."""
-    rows = np.repeat(np.arange(len(m.lhs)), np.diff(m.row_start))
-    return np.asarray(np.bincount(rows, m.row_value * point[m.row_variable], len(m.lhs)), float)
+    return per_row(m, m.row_value * point[m.row_variable])
+
+
+def per_row(m: Matrix, terms: NDArray[Any]) -> NDArray[Any]:
+    """The sum of each row's terms, which are given in the order of `row_value`."""
+    sums = np.zeros(len(m.lhs), terms.dtype)
+    filled = m.row_start[:-1] < m.row_start[1:]
+    sums[filled] = np.add.reduceat(terms, m.row_start[:-1][filled])
+    return sums
 
 
 def tiny_matrix() -> Matrix:
