@@ -17,7 +17,9 @@ nav:
   - Home: index.md
   - Solving:
       - tutorials/faster-solves.md
+      - tutorials/every-day.md
       - attach.md
+      - memory.md
       - modelling-libraries.md
       - own-instances.md
       - instance-files.md

@@ -145,6 +145,15 @@ def test_a_winner_that_loses_to_default_on_fresh_solves_is_withdrawn(simulate):
     assert (result["winner"], "on fresh solves" in result["reason"]) == ("default", True)
 
 
+def test_a_learned_winner_that_loses_on_fresh_solves_gives_way_to_the_memory_alone(simulate):
+    def delay(name):
+        is_unmasked = world.solves[-1][0] == "final" and name.startswith("experience")
+        return (2.0 if is_unmasked else learning_pays(name)) * (0.25 if "memory" in name else 1)
+
+    result = simulate(world := World(delay, recalls=True))
+    assert (result["winner"], result["shares"]["schedule"]) == ("bundled, memory", 1)
+
+
 def test_late_first_solutions_get_longer_rounds(simulate):
     result = simulate(World(lambda name: 6.0 if name.startswith("experience") else 60.0), seconds=900)
     assert result["winner"].startswith("experience")

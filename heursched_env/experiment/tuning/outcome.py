@@ -69,11 +69,8 @@ def conclude(session: Session) -> Tuning:
     rounds = session.rounds("race")
     winner, reason = _choice(session, rounds)
     live = _measurement(session, rounds, winner.name)
-    if live and winner.name != DEFAULT:
-        ratio = session.evidence([Round(live["time_limit"], live["runs"])]).ratio(winner.name, DEFAULT)
-        if ratio > 1:
-            reason = f"“{winner.name}” won the race, but on fresh solves it had {ratio:.2f} times default SCIP's loss."
-            winner = Setting(DEFAULT)
+    if live:
+        winner, reason = _confirmed(session, live, winner, reason)
 
     failed = {label: cause for stage in session.stages("") for label, cause in stage.failed.items()}
     result = Tuning(
@@ -118,6 +115,20 @@ def _choice(session: Session, rounds: list[Round]) -> tuple[Setting, str]:
     else:
         reason = f"It beat the safe choice, “{evidence.plainest()}”, on instances that no schedule was learned from."
     return session.journal.setting(name), reason
+
+
+def _confirmed(session: Session, live: Evaluation, winner: Setting, reason: str) -> tuple[Setting, str]:
+    """A winner gives way if fresh solves put it behind the bundled default with its memory, or behind default SCIP."""
+    evidence = session.evidence([Round(live["time_limit"], live["runs"])])
+    raced = winner.name
+    rivals = {yardsticks(session)[1]: "the loss of the bundled default with the memory"} if winner.memory else {}
+    for rival, words in (rivals | {DEFAULT: "default SCIP's loss"}).items():
+        if evidence.ratio(winner.name, rival) > 1:
+            reason = (
+                f"“{raced}” won the race, but on fresh solves it had {evidence.ratio(raced, rival):.2f} times {words}."
+            )
+            winner = Setting(DEFAULT) if rival == DEFAULT else session.journal.setting(rival)
+    return winner, reason
 
 
 def _shares(session: Session, live: Evaluation, winner: Setting) -> dict[str, float] | None:

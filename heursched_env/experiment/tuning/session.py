@@ -149,7 +149,7 @@ class Session:
     def solve(self, stage: Stage) -> None:
         """Run the stage's solves as far as its time allows, and learn from them what a job costs."""
         instances = len({name for name, _ in stage.turns})
-        self.announce(f"{stage.name}: {', '.join(stage.settings)}; instances: {instances}; limit: {stage.limit:g} s")
+        self.announce(f"{stage.name}: {' | '.join(stage.settings)}; instances: {instances}; limit: {stage.limit:g} s")
         jobs = list(self._jobs(stage).values())
         pending = [job for job in jobs if not job.output.exists()]
         start = time.monotonic()

@@ -1,6 +1,7 @@
 """What a memory says about one model: the nearest solutions, over that model's variables."""
 
 import math
+import statistics
 import weakref
 from dataclasses import dataclass, replace
 
@@ -132,7 +133,7 @@ class Advice:
         order = _ranking(distances[chosen], violations, objectives, is_feasible)
         offset = self._model.getObjoffset(True) * (-1 if self._model.getObjectiveSense() == "maximize" else 1)
         is_priced = not np.isnan(values[:, m.objective != 0]).any()
-        objective = float(np.median(objectives)) + offset if is_priced else math.inf
+        objective = statistics.median(objectives.tolist()) + offset if is_priced else math.inf
         return Past(values[order], is_feasible[order], objective)
 
     def _row(self, solution: Kept) -> Reals:
