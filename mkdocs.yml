@@ -20,6 +20,7 @@ nav:
       - tutorials/every-day.md
       - attach.md
       - memory.md
+      - workers.md
       - modelling-libraries.md
       - own-instances.md
       - instance-files.md

@@ -93,6 +93,7 @@ _ROWS = {
     "heursched_env.scip.heuristics.{reduction,slacks}": "heursched_env.scip.problem.{}",
     "heursched_env.scip.lns:Search": "heursched_env.scip.heuristics.lns:SubMipWatcher",
     "heursched_env.scip.native": "heursched_env.scip.kernels.native",
+    "heursched_env.scip.scheduler:Source,attach": "heursched_env.scip.attaching",
     "heursched_env.training.{adjusted,documents,trainer}": "heursched_env.training.schedules.{}",
     "heursched_env.training.agent:DEFAULT_STEPS,Point,Problem,Result": "heursched_env.training.schedules.task",
     "heursched_env.training.leaderboard:AnyRow,leaderboard,ranked": "heursched_env.training.schedules.judge",

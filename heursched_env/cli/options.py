@@ -1,22 +1,23 @@
 """Arguments and options that several commands share."""
 
 import json
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
+from heursched_env import cores
 from heursched_env.errors import InputError
 
-RUN_JOBS = min(2, os.cpu_count() or 1)
+RUN_JOBS = min(2, cores.available())
 SCHEDULE = "A schedule or controller file, or the folder of tune or run."
 
 Instances = Annotated[list[Path], Argument(metavar="INSTANCE", help="Instance files, folders of them, or lists.")]
 Dataset = Annotated[str, Argument(help="gisp, fcmnf, setcover, a recording, or a τ table.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The output folder. The same command resumes in it.")]
 Jobs = Annotated[int, Option(help="How many local processes run at once.")]
+Workers = Annotated[int, Option(help="The cores of one solve.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run the jobs on this Dask scheduler instead.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, Option(help="The random seed.")]

@@ -61,9 +61,9 @@ def solve_jobs(
 def _job_of(setting: Setting) -> tuple[str, dict[str, Any]]:
     """The function that solves with a setting, and its own arguments."""
     if setting.solver == "cpsat":
-        return "heursched_env.evaluation.cpsat:run", {}
+        return "heursched_env.evaluation.cpsat:run", {"workers": setting.workers}
     if setting.solver in ("highs", "highs-warm"):
-        return "heursched_env.evaluation.highs:run", {"memory": setting.memory} if setting.memory else {}
+        return "heursched_env.evaluation.highs:run", {"memory": setting.memory, "workers": setting.workers}
     return "heursched_env.scip.solving:run", {"setting": setting.to_dict()}
 
 

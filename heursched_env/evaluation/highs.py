@@ -1,4 +1,4 @@
-"""HiGHS as a baseline: one thread, SCIP's meaning of optimal, and a trail of incumbents on SCIP's clock."""
+"""HiGHS as a baseline: SCIP's meaning of optimal, and a trail of incumbents on SCIP's clock."""
 
 import importlib.util
 import itertools
@@ -44,6 +44,7 @@ def run(
     keep_solution: bool = False,
     memory: str | None = None,
     keep_in: str | None = None,
+    workers: int = 1,
 ) -> None:
     """The job that makes one solve with HiGHS. Its output has the keys of a solve with SCIP.
 
@@ -53,7 +54,7 @@ def run(
     import highspy
 
     problem = problem_for("HiGHS", path)
-    solver = _solver(problem, seed, time_limit)
+    solver = _solver(problem, seed, time_limit, workers)
     if memory:
         _start_warm(solver, path, memory)
     incumbents: list[tuple[float, float]] = []
@@ -109,7 +110,7 @@ def _start_warm(solver: Any, path: str, memory: str) -> None:
         solver.setSolution(len(known), known.astype(np.int32), shared[known])
 
 
-def _solver(problem: "LinearProblem", seed: int, time_limit: float) -> Any:
+def _solver(problem: "LinearProblem", seed: int, time_limit: float, threads: int = 1) -> Any:
     import highspy
 
     kinds = highspy.HighsVarType
@@ -132,7 +133,8 @@ def _solver(problem: "LinearProblem", seed: int, time_limit: float) -> Any:
     solver = highspy.Highs()
     options = {
         "output_flag": False,
-        "threads": 1,
+        "threads": threads,
+        "parallel": "on" if threads > 1 else "choose",
         "random_seed": seed,
         "time_limit": float(time_limit),
         "mip_rel_gap": 0.0,

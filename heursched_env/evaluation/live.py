@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from heursched_env.cores import check_workers
 from heursched_env.data.memory.store import Memory
 from heursched_env.errors import InputError
 from heursched_env.evaluation.documents import Evaluation
@@ -41,6 +42,7 @@ def evaluate(
     executor: Executor | None = None,
     stage: str = "evaluate",
     memory: StrPath | None = None,
+    workers: int = 1,
 ) -> Evaluation:
     """Solve every instance with each schedule and each baseline, and compare them in pairs.
 
@@ -59,6 +61,7 @@ def evaluate(
         executor: Where the solves run; by default in one local process at a time.
         stage: The name under which progress is reported.
         memory: A memory for the schedules and the warm baselines. No instance gets its own solution from it.
+        workers: The cores of each solve that has a schedule, and the threads of HiGHS and CP-SAT.
 
     Raises:
         InputError: For a bad argument, before anything is written, or if `out` was made with other settings.
@@ -74,6 +77,9 @@ def evaluate(
     if memory is not None and not any(setting.memory for setting in settings):
         raise InputError(f"{memory}: nothing would use this memory; give a schedule, or scip-warm or highs-warm")
     memories = {path: Memory.load(path) for path in {setting.memory for setting in settings} if path}
+    executor = executor or Executor()
+    check_workers(workers, 1 if executor.cluster else executor.jobs)
+    settings = [setting.on(workers) for setting in settings]
     if paper_mode:
         settings = [setting.in_paper_mode() for setting in settings]
     if not settings:
@@ -82,7 +88,6 @@ def evaluate(
         check(setting)
     paths = find_instances(instances)
     entries = read_known(solu) if solu else {}
-    executor = executor or Executor()
 
     with open_workspace(out, "evaluate") as workspace:
         snapshots = {path: str(item.snapshot(workspace.folder)) for path, item in memories.items()}

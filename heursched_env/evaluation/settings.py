@@ -7,6 +7,7 @@ from typing import Any
 
 from heursched_env import control, heuristics
 from heursched_env.control import Setting
+from heursched_env.control.setting import PARAMETERS
 from heursched_env.errors import InputError, unknown
 from heursched_env.evaluation import cpsat, highs
 from heursched_env.files import StrPath, read_text
@@ -26,7 +27,7 @@ BASELINES = {
         Setting("cpsat", solver="cpsat"),
         Setting("scip-warm", solver="scip-warm"),
         Setting("highs-warm", solver="highs-warm"),
-        Setting("no-cuts", {"separating/maxrounds": 0, "separating/maxroundsroot": 0}),
+        Setting("no-cuts", PARAMETERS["no-cuts"]),
         Setting("tuned", {f"heuristics/{name}/freqofs": 0 for name in heuristics.DIVING}),
         Setting("aggressive", aggressive=True),
         Setting("scheduler", {"heuristics/scheduler/freq": 1}),

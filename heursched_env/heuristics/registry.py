@@ -14,7 +14,7 @@ from heursched_env.loading import installed, load
 
 ENTRY_POINT_GROUP = "heursched.heuristics"
 # Tells the processes that this one starts what it has registered, as JSON of name to `module:Class`.
-_INHERITED = "HEURSCHED_HEURISTICS"
+INHERITED = "HEURSCHED_HEURISTICS"
 
 Kind = TypeVar("Kind", bound=type)
 
@@ -34,7 +34,7 @@ def register(kind: Kind) -> Kind:
     name = descriptor_of(kind, target).name
     _store(name, kind, target)
     if not target.startswith("__main__:") and "<" not in target:
-        os.environ[_INHERITED] = json.dumps(_inherited() | {name: target})
+        os.environ[INHERITED] = json.dumps(_inherited() | {name: target})
     return kind
 
 
@@ -46,7 +46,7 @@ def _store(name: str, kind: Any, target: str) -> None:
 
 
 def _inherited() -> dict[str, str]:
-    return dict(json.loads(os.environ.get(_INHERITED, "{}")))
+    return dict(json.loads(os.environ.get(INHERITED, "{}")))
 
 
 def _loadable() -> dict[str, str]:

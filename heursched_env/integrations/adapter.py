@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from heursched_env import control, heuristics
+from heursched_env.cores import check_workers
 from heursched_env.data.memory.store import as_memory
 from heursched_env.errors import InputError
 from heursched_env.scip import Scheduler, attach
@@ -38,6 +39,7 @@ class Adapter:
             heuristics.check(setting.schedule.heuristics)
         if (memory := self._keywords.get("memory")) is not None:
             as_memory(memory)
+        check_workers(self._keywords.get("workers", 1))
         on_call = self._keywords.get("on_call")
         if on_call is not None and not callable(on_call):
             raise InputError(f"on_call must be a function, not {on_call!r}")

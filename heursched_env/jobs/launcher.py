@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import IO, Any, NamedTuple
 
 # Shadow mode forks, which is only safe without threads; and jobs that run side by side should not compete.
@@ -70,8 +70,13 @@ class Launcher:
             self._worker = None
 
 
-def start_module(module: str, arguments: list[str], log: IO[bytes]) -> "subprocess.Popen[bytes]":
-    """Run a module in a new Python process with one thread, pipes for stdin and stdout, and its stderr in `log`."""
+def start_module(
+    module: str, arguments: list[str], log: IO[bytes], shared: Sequence[int] = ()
+) -> "subprocess.Popen[bytes]":
+    """Run a module in a new Python process with one thread, pipes for stdin and stdout, and its stderr in `log`.
+
+    It also gets the file descriptors in `shared`.
+    """
     # In a session of its own, Ctrl-C does not reach the solver, which would take it for the end of the solve.
     return subprocess.Popen(
         [sys.executable, "-P", "-m", module, *arguments],
@@ -80,6 +85,7 @@ def start_module(module: str, arguments: list[str], log: IO[bytes]) -> "subproce
         stderr=log,
         env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)},
         start_new_session=True,
+        pass_fds=shared,
     )
 
 

@@ -84,7 +84,8 @@ def _shares(shares: Document) -> str:
 
 def usage(tuning: Document, folder: Path) -> str:
     """The lines that put `tune`'s winner into a user's program."""
-    call = f"attach(model, {json.dumps(str(folder), ensure_ascii=False)})"
+    cores = f", workers={tuning['workers']}" if tuning.get("workers", 1) > 1 and tuning["winner"] != "default" else ""
+    call = f"attach(model, {json.dumps(str(folder), ensure_ascii=False)}{cores})"
     remark = "  # changes nothing: default SCIP won" if tuning["winner"] == "default" else ""
     return f"from heursched_env.scip import attach\n{call}{remark}"
 

@@ -8,8 +8,8 @@ import pyscipopt
 
 from heursched_env.files import StrPath, write_json
 from heursched_env.schedule import Schedule
+from heursched_env.scip.attaching import attach
 from heursched_env.scip.problem.models import finite, read_model
-from heursched_env.scip.scheduler import attach
 
 FORMAT = 1
 # Compared runs count their seeds from 0. The reference must not be a longer copy of one of them.

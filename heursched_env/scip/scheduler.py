@@ -1,6 +1,7 @@
 """The executor: a SCIP heuristic that asks a chooser what to call next, and calls it."""
 
 import ctypes
+import functools
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,10 +12,9 @@ import pyscipopt
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
 from heursched_env import control, heuristics
-from heursched_env.control import Call, Chooser, Phase, Request, Setting, Strategy, Totals, View
-from heursched_env.data.memory.store import Memory, as_memory
+from heursched_env.control import Call, Chooser, Phase, Request, Strategy, Totals, View
+from heursched_env.data.memory.store import Memory
 from heursched_env.errors import InputError
-from heursched_env.files import StrPath
 from heursched_env.schedule import Schedule
 from heursched_env.scip import kernels
 from heursched_env.scip.bindings import capi
@@ -23,10 +23,9 @@ from heursched_env.scip.bindings.shield import shielded
 from heursched_env.scip.calls import Caller
 from heursched_env.scip.memory.advice import Advice
 from heursched_env.scip.meter import Meter
-from heursched_env.scip.settings import configure
 from heursched_env.scip.takeover import Takeover
 
-__all__ = ["Scheduler", "Totals", "attach"]
+__all__ = ["Scheduler", "Totals", "attach"]  # noqa: F822 - `moved` serves the last
 
 NAME = "heursched"
 # After SCIP's rounding heuristics: their incumbent widens the range of LP bounds in which a diver keeps going.
@@ -39,9 +38,6 @@ _WITH_LP = {
 
 # These goals link the kernels only when a solve needs them. Elsewhere that would delay the first solution.
 _SPARING = ("balanced", "proof")
-_ADAPTERS = ("pulp", "cvxpy", "pyomo")
-
-Source = Schedule | Strategy | Setting | StrPath
 
 
 class Scheduler(pyscipopt.Heur):
@@ -50,6 +46,9 @@ class Scheduler(pyscipopt.Heur):
     Attributes:
         schedule: What it runs.
         totals: Per heuristic that it has run or will run, what that has cost and found in the current solve.
+        solver: The solve, as its heuristics see it.
+        make_chooser: Makes the chooser of a solve from its seed.
+        crew: Its workers, if it has any. `crew.taken` counts the solutions that the current solve has from them.
     """
 
     def __init__(
@@ -69,6 +68,9 @@ class Scheduler(pyscipopt.Heur):
             self._caller.solver.advice = Advice(model, memory)
             schedule = control.with_memory(schedule)
         self.schedule = schedule
+        self.solver = self._caller.solver
+        self.make_chooser: Callable[[int], Chooser] = functools.partial(control.make_chooser, schedule)
+        self.crew: Any = None
         goal = schedule.provenance.get("default") if isinstance(schedule, Schedule) else None
         callable_ = control.callable_heuristics(schedule)
         self._caller.prepare(callable_, lazily=True)
@@ -97,7 +99,7 @@ class Scheduler(pyscipopt.Heur):
         kind = type(self)
 
         def fail(error: BaseException, caller: FrameType | None, _arguments: object) -> None:
-            me._fail(error, caller)
+            me.fail(error, caller)
 
         arguments = (ctypes.c_uint, ctypes.c_uint)
         self.__dict__["heurinit"] = shielded(lambda: kind.heurinit(me), (), None, fail)
@@ -185,7 +187,7 @@ class Scheduler(pyscipopt.Heur):
         if self._phase is None and self._named and capi.has_constraints(self._caller.scip, b"disjunction"):
             self._caller.solver.warn("built-in heuristics will not run on a model with disjunction constraints")
         self._phase = phase
-        self._chooser = self._chooser or control.make_chooser(self.schedule, self._seed)
+        self._chooser = self._chooser or self.make_chooser(self._seed)
         calls = 0
         while True:
             view = self._view(phase)
@@ -251,7 +253,7 @@ class Scheduler(pyscipopt.Heur):
         if self._on_call:
             self._on_call(call)
 
-    def _fail(self, error: BaseException, caller: FrameType | None) -> None:
+    def fail(self, error: BaseException, caller: FrameType | None) -> None:
         """Stop the solve, and have `optimize()` raise the error."""
         self._failed = True
         capi.api().interruptSolve(self._caller.scip)
@@ -259,51 +261,3 @@ class Scheduler(pyscipopt.Heur):
 
     def _warn(self, cause: str) -> None:
         self._caller.solver.warn(f"the attached schedule will not run: {cause}")
-
-
-def attach(
-    model: pyscipopt.Model,
-    schedule: Source | None = None,
-    *,
-    goal: str | None = None,
-    on_call: Callable[[Call], None] | None = None,
-    memory: Memory | StrPath | None = None,
-) -> Scheduler:
-    """Make `model.optimize()` run heursched's heuristics.
-
-    SCIP's heuristics that the schedule names leave SCIP's own loop; all others keep their settings. The first call
-    after an install compiles for a few seconds, which takes nothing from the solve's time limit.
-
-    Args:
-        model: A PySCIPOpt model that is not being solved yet.
-        schedule: A schedule, a controller, a file of either, or the folder of a `run` or `tune`, whose winner may
-            also set SCIP's parameters. Without it, the bundled default runs.
-        goal: Picks the bundled default: `primal` for good solutions soon, `proof` for a quick proof of optimality,
-            or `balanced`, the default.
-        on_call: Hears of each heuristic call. If it raises, the solve stops and `optimize()` raises the same exception.
-        memory: Good solutions of similar instances, as a `Memory` or what `Memory.load` takes. They guide the
-            heuristics `recall` and `blend`, which then open any schedule. It replaces the memory of a winner.
-
-    Raises:
-        InputError: For an unknown heuristic or SCIP version, another library's model, or one that is being solved.
-    """
-    if not isinstance(model, pyscipopt.Model):
-        raise InputError(_refusal(model))
-    setting = control.resolve(schedule, goal)
-    source = (setting.memory or None) if memory is None else memory
-    schedule = Schedule() if setting.schedule is None else setting.schedule
-    scheduler = Scheduler(model, schedule, on_call, None if source is None else as_memory(source))
-    configure(model, setting)
-    return scheduler
-
-
-def _refusal(model: object) -> str:
-    """Say what `attach` takes, and what a user of this model's library should do."""
-    kind = type(model)
-    libraries = [name for base in kind.__mro__ if (name := base.__module__.partition(".")[0]) in _ADAPTERS]
-    way = (
-        f"use the solver in heursched_env.integrations.{libraries[0]}"
-        if libraries
-        else f"heursched_env.integrations has solvers for {', '.join(_ADAPTERS)}, and `heursched solve` takes files"
-    )
-    return f"attach takes a pyscipopt.Model, not {kind.__module__}.{kind.__qualname__}; {way}"

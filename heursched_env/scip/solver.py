@@ -37,12 +37,16 @@ class Solver:
         model: The PySCIPOpt model.
         scip: Its C pointer.
         advice: The memory that was attached, if any.
+        at_pauses: Called whenever a heuristic asks `stopped` outside a dive. Solutions of other cores come in there.
+        bytes_elsewhere: The memory that those cores hold.
     """
 
     def __init__(self, model: pyscipopt.Model) -> None:
         self.scip = capi.pointer(model)
         self.model = weakref.proxy(model)
         self.advice: Advice | None = None
+        self.at_pauses: Callable[[], object] | None = None
+        self.bytes_elsewhere = 0.0
         self.hooks = hooks_of(self.scip)
         self._version: tuple[int, ...] = ()
         self._extract: Extract | None = None
@@ -186,6 +190,8 @@ class Solver:
 
     def stopped(self) -> bool:
         """Whether the solve has been interrupted or has reached a limit."""
+        if self.at_pauses is not None and not capi.is_diving(self.scip):
+            self.at_pauses()
         return bool(api().isStopped(self.scip))
 
     def seconds_left(self) -> float:
@@ -193,10 +199,15 @@ class Solver:
         return float(max(0.0, self.model.getParam("limits/time") - self.model.getSolvingTime()))
 
     def memory_left(self) -> float:
-        """The bytes that `limits/memory` leaves for a heuristic, beside SCIP and the matrix."""
+        """The bytes that `limits/memory` leaves for a heuristic, beside SCIP, the matrix and any workers."""
+        return float(self.model.getParam("limits/memory") * 2**20 - self.memory_used() - self.bytes_elsewhere)
+
+    def memory_used(self) -> float:
+        """The bytes of SCIP and the matrix."""
         c = api()
-        used = c.getMemUsed(self.scip) + c.getMemExternEstim(self.scip) + self.bytes_per(NONZERO_BYTES, LINE_BYTES)
-        return float(self.model.getParam("limits/memory") * 2**20 - used)
+        return float(
+            c.getMemUsed(self.scip) + c.getMemExternEstim(self.scip) + self.bytes_per(NONZERO_BYTES, LINE_BYTES)
+        )
 
     def bytes_per(self, nonzero: float, line: float) -> float:
         """The size of something that takes so many bytes per nonzero, and per variable or constraint."""

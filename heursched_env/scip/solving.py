@@ -16,11 +16,11 @@ from heursched_env.data.memory.store import Memory, as_memory, file_to_edit
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, write_json
 from heursched_env.schedule import Schedule
+from heursched_env.scip.attaching import Source, attach
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.calls import Caller
 from heursched_env.scip.memory import solutions, warm
 from heursched_env.scip.problem.models import explain, finite, read_model, write_solution
-from heursched_env.scip.scheduler import Source, attach
 from heursched_env.scip.settings import configure
 
 FORMAT = 1
@@ -38,6 +38,7 @@ class Solve:
         scheduled: What each scheduled heuristic cost and found.
         builtin: Calls, seconds and incumbents of the schedulable heuristics that SCIP's own loop ran.
         note: Why the schedule never had a turn, if so.
+        from_workers: How many incumbents came from other cores.
     """
 
     status: str
@@ -53,6 +54,7 @@ class Solve:
     scheduled: dict[str, Totals] = field(default_factory=dict)
     builtin: dict[str, Totals] = field(default_factory=dict)
     note: str = ""
+    from_workers: int = 0
 
 
 class _Incumbents(pyscipopt.Eventhdlr):
@@ -83,13 +85,15 @@ def _for_scip(setting: Setting) -> Setting:
     return replace(setting, solver="scip") if setting.solver == WARM else setting
 
 
-def measure(model: pyscipopt.Model, schedule: Schedule | Strategy | None, memory: Memory | None = None) -> Solve:
+def measure(
+    model: pyscipopt.Model, schedule: Schedule | Strategy | None, memory: Memory | None = None, workers: int = 1
+) -> Solve:
     """Solve a configured model. Ctrl-C raises, where SCIP would return as if it were done."""
     incumbents = _Incumbents()
     model.includeEventhdlr(incumbents, "incumbents", "keeps the time of each incumbent")
     scheduler = None
-    if schedule is not None or memory is not None:
-        scheduler = attach(model, Schedule() if schedule is None else schedule, memory=memory)
+    if schedule is not None or memory is not None or workers != 1:
+        scheduler = attach(model, Schedule() if schedule is None else schedule, memory=memory, workers=workers)
     model.optimize()
     if model.getStatus() == "userinterrupt":
         raise KeyboardInterrupt
@@ -114,6 +118,7 @@ def measure(model: pyscipopt.Model, schedule: Schedule | Strategy | None, memory
         scheduled=scheduler.totals if scheduler else {},
         builtin=builtin,
         note=explain(model) if scheduler and not scheduler.passes else "",
+        from_workers=scheduler.crew.taken if scheduler and scheduler.crew else 0,
     )
 
 
@@ -140,12 +145,13 @@ def solve(
     memory: Memory | StrPath | None = None,
     remember: bool = False,
     start: StrPath | None = None,
+    workers: int = 1,
 ) -> Solve:
     """Solve an instance in this process, and write the best solution, if there is one, to `solution`.
 
     Args:
         instance: A file that SCIP reads.
-        schedule: As for `attach`. With no schedule, goal or memory, SCIP runs as it comes.
+        schedule: As for `attach`. With no schedule, goal, memory or workers, SCIP runs as it comes.
         time_limit: In seconds.
         seed: The shift of SCIP's random seeds.
         solution: The file to write.
@@ -153,8 +159,9 @@ def solve(
         memory: As for `attach`.
         remember: Add the best solution to the memory. Its file is created if need be, and processes may share it.
         start: A solution file to start from. It may be partial, and one that is not feasible is mended if possible.
+        workers: As for `attach`.
     """
-    is_plain = schedule is None and goal is None and memory is None
+    is_plain = schedule is None and goal is None and memory is None and workers == 1
     setting = Setting("default") if is_plain else control.resolve(schedule, goal)
     source = (setting.memory or None) if memory is None else memory
     known = _memory_at(source, remember)
@@ -163,7 +170,7 @@ def solve(
     try:
         if start is not None:
             known = solutions.start_from(model, start, known)
-        return measure(model, setting.schedule, known)
+        return measure(model, setting.schedule, known, workers)
     finally:
         if solution is not None:
             write_solution(model, solution)
@@ -213,6 +220,6 @@ def run(
     if chosen.solver == WARM and memory is not None:
         warm.start_warm(model, memory)
         memory = None
-    solve = measure(model, chosen.schedule, memory)
+    solve = measure(model, chosen.schedule, memory, chosen.workers)
     solutions.remember(model, keep_in)
     write_json(output, {"format": FORMAT, **asdict(solve)})

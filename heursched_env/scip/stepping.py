@@ -13,8 +13,8 @@ from heursched_env.control.controllers.observation import Array
 from heursched_env.control.controllers.steering import PolicyStrategy
 from heursched_env.errors import InputError
 from heursched_env.jobs.lifetime import die_with_parent
+from heursched_env.scip.attaching import attach
 from heursched_env.scip.recording.exploring import timed_model
-from heursched_env.scip.scheduler import attach
 
 
 class _Abandoned(Exception):

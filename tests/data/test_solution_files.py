@@ -35,7 +35,7 @@ def test_a_real_file_gives_the_optimum_or_its_integer_part(path):
 def test_compression_and_encoding_change_nothing(path, tmp_path):
     text = path.read_text()
     copies = {
-        ".gz": gzip.compress(text.replace("\n", "\r\n").encode("utf-8-sig")),
+        ".gz": gzip.compress(text.replace("\n", " \r\n").encode("utf-8-sig")),
         ".bz2": bz2.compress(text.encode("utf-16")),
         ".xz": lzma.compress(text.encode()),
     }

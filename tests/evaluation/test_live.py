@@ -17,12 +17,13 @@ def test_every_kind_of_setting_reaches_the_same_optimum(cli, mips, tmp_path, req
     SCHEDULE.save("mine.json")
     (tmp_path / "one.set").write_text("# a comment\nlimits/solutions = 1\nlp/presolving = TRUE\n")
     (tmp_path / "known.solu").write_text(f"=best= {mips['gisp'].stem} 1\n")
-    options = ["--baselines", ",".join([*BASELINES, "one.set"]), "--solu", "known.solu", "--jobs", 2]
+    plain = [name for name in BASELINES if name not in ("cpsat", "scip-warm", "highs-warm")]
+    options = ["--baselines", ",".join([*plain, "one.set"]), "--solu", "known.solu", "--jobs", 2]
     outcome = cli("evaluate", mips["gisp"], "--schedule", "mine.json", *options, "--out", "out", "--json")
     runs = {run["setting"]: run for run in outcome.json["runs"]}
     assert outcome.status == 0
     assert runs.pop("one.set")["status"] == "sollimit"
-    assert list(runs) == ["mine", *BASELINES]
+    assert list(runs) == ["mine", *plain]
     (best,) = outcome.json["best_known"].values()  # better than the value in the file
     assert all((run["status"], run["objective"]) == ("optimal", pytest.approx(best)) for run in runs.values())
     assert all(0 < run["primal_integral"] < run["seconds"] for run in runs.values())

@@ -34,6 +34,7 @@ def evaluate(
     cluster: o.Cluster = None,
     as_json: o.Json = False,
     memory: o.Memory = None,
+    workers: o.Workers = 1,
 ) -> None:
     """Compare schedules with default SCIP, HiGHS and others."""
     with executing(jobs, cluster) as executor:
@@ -49,6 +50,7 @@ def evaluate(
             paper_mode=paper_mode,
             executor=executor,
             memory=memory,
+            workers=workers,
         )
     if all(run["status"] == "failed" for run in result["runs"]):
         raise InputError(f"every run failed: {result['failures'][0]}")

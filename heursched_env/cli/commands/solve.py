@@ -40,6 +40,7 @@ def solve(
         bool, Option("--remember", help="Add the best solution to the memory, which is created if need be.")
     ] = False,
     start: Annotated[Path | None, Option(metavar="FILE", help="A solution to start from, whole or partial.")] = None,
+    workers: o.Workers = 1,
 ) -> None:
     """Solve one instance, and write its best solution."""
     from heursched_env import scip
@@ -47,14 +48,16 @@ def solve(
     source = control.resolve(schedule, goal)
     solution = solution or _unused_name(stem(instance))
     o.check_output(solution, instance, schedule, memory)
-    advice: dict[str, Any] = {"memory": memory, "remember": remember, "start": start}
-    result = scip.solve(instance, source, time_limit=time_limit, seed=seed, solution=solution, **advice)
+    terms: dict[str, Any] = {"memory": memory, "remember": remember, "start": start, "workers": workers}
+    result = scip.solve(instance, source, time_limit=time_limit, seed=seed, solution=solution, **terms)
 
     rows = [[name, *(number(getattr(own, key)) for key in _TOTALS)] for name, own in result.scheduled.items()]
     note = f"The schedule never ran: {result.note}." if result.note else ""
     parts: list[Table | str] = []
     if rows or note:
         parts.append(Table("Scheduled heuristics", ["heuristic", *_TOTALS.values()], rows, note))
+    if workers > 1:
+        parts.append(f"Incumbents from other cores: {result.from_workers}")
     found = "no solution" if result.objective is None else f"objective {result.objective:.12g}"
     gap = number(result.gap, ".2%")
     parts.append(f"{result.status}: {found}, gap {gap}, {result.seconds:.2f} s, nodes: {result.nodes}")

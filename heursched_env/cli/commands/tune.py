@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from heursched_env import control
+from heursched_env import control, cores
 from heursched_env.cli import options as o
 from heursched_env.cli.output import Countdown, executing, finish, show
 from heursched_env.report.answer import setting_in_words, usage
@@ -19,12 +19,13 @@ def tune(
     time_limit: Annotated[float, Option(help="The seconds that one of your own solves gets.")],
     budget: Annotated[float, Option(help="Wall-clock seconds for the whole command.")] = 600.0,
     goal: o.Goal = "balanced",
-    jobs: o.Jobs = o.RUN_JOBS,
+    jobs: Annotated[int | None, Option(help="How many solves run at once; by default two, if there are cores.")] = None,
     cluster: o.Cluster = None,
     as_json: o.Json = False,
     solutions: Annotated[
         Path | None, Option(metavar="DIR", help="Solutions that you have. A file belongs to the instance of its stem.")
     ] = None,
+    workers: o.Workers = 1,
 ) -> None:
     """Find the best way to solve instances like yours.
 
@@ -32,6 +33,8 @@ def tune(
     """
     from heursched_env import experiment
 
+    if jobs is None:
+        jobs = max(1, min(o.RUN_JOBS, cores.available() // max(1, workers)))
     countdown = Countdown()
     with executing(jobs, cluster, countdown) as executor:
         result = experiment.tune(
@@ -43,6 +46,7 @@ def tune(
             executor=executor,
             on_status=countdown.announce,
             solutions=solutions,
+            workers=workers,
         )
     results = Results.load(out)
     parts: list[Table | str] = [

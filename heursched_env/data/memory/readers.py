@@ -62,11 +62,12 @@ def _entries(text: str) -> Entries:
         return _of_json(text)
     if text.startswith("<"):
         return _of_xml(text)
-    if re.search(r"(?m)^# (Primal solution values|Columns -?\d+.*)$", text):
-        return _of_highs(text.split("\n"))
-    if re.match(r"Columns\n\s+Index Status", text):
-        return _of_highs_table(text.split("\n"))
-    return _of_lines(text.split("\n"))
+    lines = [line.rstrip() for line in text.split("\n")]
+    if re.search(r"(?m)^# (Primal solution values|Columns -?\d+)", text):
+        return _of_highs(lines)
+    if re.match(r"Columns\s+Index Status", text):
+        return _of_highs_table(lines)
+    return _of_lines(lines)
 
 
 def _values(entries: Entries) -> dict[str, float]:

@@ -2,26 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from heursched_env import control
+from heursched_env.control.setting import PARAMETERS
 from heursched_env.data.memory.store import MEMORY_FILE
 from heursched_env.evaluation.settings import BASELINES, Setting
 from heursched_env.schedule import Policy, Schedule
 
-PARAMETERS: dict[str, dict[str, Any]] = {
-    "no-cuts": BASELINES["no-cuts"].parameters,
-    "few-cuts": {"separating/maxrounds": 0, "separating/maxroundsroot": 5},
-    "short-presolve": {
-        "propagating/probing/maxprerounds": 0,
-        "misc/usesymmetry": 0,
-        "presolving/maxrestarts": 0,
-        "presolving/domcol/maxrounds": 0,
-        "presolving/sparsify/maxrounds": 0,
-        "presolving/dualsparsify/maxrounds": 0,
-        "constraints/linear/presolpairwise": False,
-    },
-}
 # Cuts and presolve delay the first good solutions, and often pay that back in the proof.
 _WORTH_TRYING = {
     "primal": ("no-cuts", "short-presolve"),

@@ -9,6 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from heursched_env import control
+from heursched_env.cores import check_workers
 from heursched_env.data.memory.store import Memory
 from heursched_env.errors import DataWarning, InputError, check_positive
 from heursched_env.experiment.tuning import sizing
@@ -39,6 +40,7 @@ def tune(
     executor: Executor | None = None,
     on_status: Status | None = None,
     solutions: StrPath | None = None,
+    workers: int = 1,
 ) -> Tuning:
     """Find the best way to solve instances like these, and store it for `attach(model, out)`.
 
@@ -54,6 +56,7 @@ def tune(
         executor: Where the jobs run; by default in one local process at a time.
         on_status: Called at the start of each stage with a description and the seconds that are left.
         solutions: A folder of solution files for the memory. A file belongs to the instance of the same stem.
+        workers: The cores that one of your own solves gets. Give `attach` the same number.
 
     Raises:
         InputError: For a bad argument, if no instance can be read, or if `out` was made from other instances, or
@@ -69,6 +72,7 @@ def tune(
     hashes = {path: sha256(path) for path in find_instances(instances)}
     paths = sorted(hashes, key=hashes.__getitem__)  # an order that no naming scheme can bias
     executor = executor or Executor()
+    check_workers(workers, 1 if executor.cluster else executor.jobs)
     unreadable: dict[Path, str] = {}
     reading = 0.0
     if not (Path(out) / JOURNAL).exists():
@@ -77,7 +81,9 @@ def tune(
     with open_workspace(out, "tune") as workspace:
         contents = hashlib.sha256("".join(sorted(hashes.values())).encode()).hexdigest()[:12]
         terms = {"goal": goal, "time_limit": time_limit, "pyscipopt": versions()["pyscipopt"]}
-        workspace.pin({**terms, "instances": f"{len(paths)} files with the hash {contents}"})
+        if workspace.pinned and "workers" not in workspace.pinned:
+            workspace.pin({"workers": 1})
+        workspace.pin({**terms, "workers": workers, "instances": f"{len(paths)} files with the hash {contents}"})
         journal = Journal.load(workspace.folder)
         named = workspace.admit(paths)
         if journal is None:
@@ -95,6 +101,7 @@ def tune(
             started=started,
             executor=executor,
             on_status=on_status,
+            workers=workers,
         )
         _plan(session, budget)
         pending = [stage for stage in journal.attempts[-1].stages if not stage.done]

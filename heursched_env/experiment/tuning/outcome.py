@@ -52,6 +52,7 @@ class Tuning(TypedDict):
     reason: str
     goal: str
     time_limit: float
+    workers: int
     budget: float
     spent: float
     split: dict[str, list[str]]
@@ -80,6 +81,7 @@ def conclude(session: Session) -> Tuning:
         reason=reason,
         goal=session.goal,
         time_limit=session.time_limit,
+        workers=session.workers,
         budget=journal.budget,
         spent=journal.spent,
         split=journal.split,

@@ -50,6 +50,7 @@ class Session:
         started: float,
         executor: Executor,
         on_status: Status | None,
+        workers: int = 1,
     ) -> None:
         """`started` is the `time.monotonic()` at which this call began to use the budget."""
         self.folder = folder
@@ -57,6 +58,7 @@ class Session:
         self.journal = journal
         self.instances = {instance.name: instance for instance in instances}
         self.goal = goal
+        self.workers = workers
         self.time_limit = time_limit
         self._budget = budget
         self._origin = started - journal.spent
@@ -116,7 +118,7 @@ class Session:
 
     def settings(self, stage: Stage) -> list[Setting]:
         """What the stage runs."""
-        settings = [self.journal.candidates.get(name) or BASELINES[name] for name in stage.settings]
+        settings = [(self.journal.candidates.get(name) or BASELINES[name]).on(self.workers) for name in stage.settings]
         return [replace(item, memory=self.memory_of(stage)) if item.memory else item for item in settings]
 
     def memory_of(self, stage: Stage) -> str:

@@ -79,6 +79,7 @@ class Retcode(C.c_int):
 # Name without the SCIP prefix: result, then arguments.
 SIGNATURES: dict[str, tuple[Any, ...]] = {
     "addCons": (Retcode, _P, _P),
+    "addSol": (Retcode, _P, _P, _FLAG),
     "addVar": (Retcode, _P, _P),
     "blkmem": (_P, _P),
     "boundchgGetBoundtype": (_INT, _P),
@@ -93,6 +94,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "consIsChecked": (_BOOL, _P),
     "copyConss": (Retcode, _P, _P, _P, _P, _BOOL, _BOOL, _FLAG),
     "createConsBasicLinear": (Retcode, _P, _OUT, _STR, _INT, _P, _P, _REAL, _REAL),
+    "createOrigSol": (Retcode, _P, _OUT, _P),
     "createProbBasic": (Retcode, _P, _STR),
     "createSol": (Retcode, _P, _OUT, _P),
     "createVarBasic": (Retcode, _P, _OUT, _STR, _REAL, _REAL, _REAL, _INT),
@@ -107,6 +109,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "findEventhdlr": (_P, _P, _STR),
     "findHeur": (_P, _P, _STR),
     "findProp": (_P, _P, _STR),
+    "findVar": (_P, _P, _STR),
     "fixParam": (Retcode, _P, _STR),
     "freeProb": (Retcode, _P),
     "freeSol": (Retcode, _P, _OUT),
@@ -123,6 +126,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "getMaxDepth": (_INT, _P),
     "getMemExternEstim": (_LONG, _P),
     "getMemUsed": (_LONG, _P),
+    "getNActiveBenders": (_INT, _P),
     "getNActivePricers": (_INT, _P),
     "getNBinImplVars": (_INT, _P),
     "getNBinVars": (_INT, _P),
@@ -221,6 +225,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "varGetUbGlobal": (_REAL, _P),
     "varGetUbOriginal": (_REAL, _P),
     "varIsIntegral": (_BOOL, _P),
+    "writeOrigProblem": (Retcode, _P, _STR, _STR, _BOOL),
 }
 
 

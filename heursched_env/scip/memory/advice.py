@@ -140,6 +140,23 @@ class Advice:
         return solution.spread(self._places, len(self._names))
 
 
+class LentAdvice(Advice):
+    """The nearest solutions as another process has chosen them."""
+
+    def __init__(self, scip: capi.Pointer, nearest: Past) -> None:
+        self._scip = scip
+        self._nearest = nearest
+        self._latest = None
+
+    def match(self) -> str:
+        """That process has done so."""
+        return ""
+
+    def nearest(self, solve: int) -> Past | None:
+        """The same in every solve."""
+        return self._nearest
+
+
 def _distances(solutions: tuple[Kept, ...], today: Reals) -> Reals:
     """Each part of the data counts alike, whatever its scale. An instance that is unknown lies at the mean."""
     known = [position for position, item in enumerate(solutions) if item.origin.sketch is not None]

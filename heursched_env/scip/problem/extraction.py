@@ -71,7 +71,10 @@ def extract(scip: Pointer, infinity: float) -> Extract:
 
 
 def extract_original(scip: Pointer, infinity: float) -> Extract:
-    """The problem as it was stated, in any stage, with its objective's own sense. Negated variables are left out."""
+    """The problem as it was stated, in any stage, with its objective's own sense.
+
+    Negated variables are left out, and the matrix is then not complete.
+    """
     c = api()
     constraints = _pointers(c.getOrigConss(scip), c.getNOrigConss(scip))
     # Once a solve has begun, the usual three answer for the transformed problem.
@@ -107,6 +110,7 @@ def _extract(
     complete = _classify(_functions(), scip, constraints, handlers, lengths, np.zeros(2, np.int32))
     linear = lengths >= 0
     lhs, rhs, *by_row = _rows(functions, scip, constraints[linear], lengths[linear], len(variables), infinity)
+    complete &= bool(functions.getProbvarLinearSum) or bool(by_row[0][-1] == lengths[linear].sum())
     objective = np.zeros(len(variables))
     integer = np.zeros(len(variables), bool)
     _read_columns(_functions(), variables, objective, integer)

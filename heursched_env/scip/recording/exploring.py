@@ -14,9 +14,9 @@ from heursched_env.data.actions import parse_actions
 from heursched_env.data.formats.solves_file import write_solves
 from heursched_env.data.solves import Solves
 from heursched_env.files import sha256
+from heursched_env.scip.attaching import attach
 from heursched_env.scip.memory.solutions import of_others, remember
 from heursched_env.scip.problem.models import read_model
-from heursched_env.scip.scheduler import attach
 
 CPU_CLOCK = 1
 # An easy instance gets further passes for as long as its budget lasts, up to this many in all.

@@ -1,0 +1,1 @@
+"""More cores for a solve: processes that run heuristics on their own copies, and meet it in a pool of solutions."""

@@ -1,0 +1,75 @@
+"""Who does what: how workers differ from each other, and when the main solve leaves heuristics to them."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from heursched_env import control, heuristics
+from heursched_env.control import Call, Chooser, Controller, Phase, Request, Setting, Strategy, View, Wait
+from heursched_env.control.setting import PARAMETERS
+from heursched_env.schedule import Schedule
+from heursched_env.scip.workers.pool import State
+
+# Workers take these SCIP parameters in turn. Each also has a seed of its own.
+_STYLES: tuple[dict[str, Any], ...] = (
+    PARAMETERS["short-presolve"] | PARAMETERS["few-cuts"],
+    PARAMETERS["no-cuts"],
+    {},
+    PARAMETERS["short-presolve"] | PARAMETERS["no-cuts"],
+)
+# SCIP's costly heuristics, which rest in a main solve that only proves.
+COSTLY = (
+    *heuristics.PAPER,
+    *("adaptivediving", "alns", "clique", "feaspump", "gins", "locks", "objpscostdiving", "rootsoldiving", "vbounds"),
+)
+# The work after which a main solve that only proves looks whether its workers still live.
+NAP = 0.5
+
+
+def is_for_the_proof(strategy: Schedule | Strategy) -> bool:
+    """Whether it is an adaptive schedule that gives SCIP most of the time, as `balanced` and `proof` do."""
+    return isinstance(strategy, Schedule) and strategy.policy.adapt and strategy.policy.effort < 1
+
+
+def to_send(strategy: Schedule | Strategy) -> dict[str, Any]:
+    """The strategy as JSON. A policy cannot leave its process, so the bundled default stands in for it."""
+    can_leave = isinstance(strategy, Schedule | Controller)
+    return Setting("worker", schedule=strategy if can_leave else control.default("primal")).to_dict()  # type: ignore[arg-type]
+
+
+def role(sent: dict[str, Any], rank: int) -> Setting:
+    """What the worker of this rank runs, counted from 1. A schedule that it cannot load stays with the main solve."""
+    schedule = Setting.from_dict(sent).schedule
+    assert schedule is not None
+    is_here = all(heuristics.is_known(name) and not name.startswith("__main__:") for name in schedule.heuristics)
+    if not is_here or not control.callable_heuristics(schedule):
+        schedule = control.default("primal")
+    if isinstance(schedule, Schedule) and schedule.policy.adapt:
+        schedule = replace(schedule, policy=control.policies("primal")[rank % 2])
+    return Setting("worker", _STYLES[(rank - 1 + int(os.environ.get("STYLE", 0))) % len(_STYLES)], schedule=schedule)
+
+
+class Delegating:
+    """The chooser of a main solve that is left to prove.
+
+    While its workers start, it looks for solutions as the goal `primal` does. With none at work, it keeps its own pace.
+    """
+
+    def __init__(self, schedule: Schedule, seed: int, state: Callable[[], State]) -> None:
+        self._own = control.make_chooser(schedule, seed)
+        self._eager = control.make_chooser(replace(schedule, policy=control.policies("primal")[0]), seed)
+        self._state = state
+        self._last: Chooser = self._own
+
+    def choose(self, view: View) -> Request | Wait:
+        """Ask the chooser that fits what the workers are doing."""
+        state = self._state()
+        if state in (State.WORKING, State.SOLVED):
+            return Wait(NAP)
+        self._last = self._eager if state == State.STARTING and view.phase < Phase.TREE else self._own
+        return self._last.choose(view)
+
+    def observe(self, call: Call) -> None:
+        """Tell the one that has asked for it."""
+        self._last.observe(call)

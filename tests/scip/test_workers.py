@@ -1,0 +1,314 @@
+"""Solves with workers. HEURSCHED_KILLED_SOLVES=100 kills a worker at a random moment in that many solves."""
+
+import os
+import random
+import signal
+import subprocess
+import sys
+import textwrap
+import time
+import warnings
+from pathlib import Path
+
+import psutil
+import pyscipopt
+import pytest
+from problems import hard_knapsack, knapsack, random_mip
+from series import day, memory_of, solved
+from support import wait_for, wait_until_gone
+
+from heursched_env import DataWarning, HeuristicWarning, InputError, Schedule, control, cores, evaluation
+from heursched_env.control import Phase, View, Wait
+from heursched_env.instances import generate
+from heursched_env.scip import attach
+from heursched_env.scip.problem.models import read_model
+from heursched_env.scip.workers import crew, processes, roles
+from heursched_env.scip.workers.pool import Pool, State, nameless_file
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*need more cores")
+KILLED = int(os.environ.get("HEURSCHED_KILLED_SOLVES", "3"))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def no_worker_stays():
+    yield
+    processes.dismiss_all()
+
+
+@pytest.fixture
+def at_once(monkeypatch):
+    monkeypatch.setattr(crew, "SHORT", 0.0)
+
+
+@pytest.fixture(scope="module")
+def hard(tmp_path_factory):
+    """An instance that no solve here finishes."""
+    return generate("gisp", tmp_path_factory.mktemp("hard"), count=1, size=(200, 200))[0]
+
+
+def workers():
+    return [worker.process for worker in processes._all if worker.ending() is None]
+
+
+class Meanwhile(pyscipopt.Heur):
+    """Holds the main solve before presolve until `until()`, while it takes what its workers find."""
+
+    def __init__(self, model, scheduler, until, then=int):
+        self.terms = scheduler.solver, until, then
+        model.includeHeur(self, "meanwhile", "", "M", priority=10**6, timingmask=pyscipopt.SCIP_HEURTIMING.BEFOREPRESOL)
+
+    def heurexec(self, *_):
+        solver, until, then = self.terms
+        wait_for(lambda: solver.stopped() or until(), 60)
+        then()
+        return {"result": pyscipopt.SCIP_RESULT.DIDNOTFIND}
+
+
+def held_until_solved(model, cores=2, **terms):
+    """The incumbent that the main solve has from its workers alone, once one has solved its copy."""
+    scheduler = attach(model, workers=cores, **terms)
+    seen = []
+
+    def is_done():
+        shift = scheduler.crew._shift
+        seen.append(shift is None or State.SOLVED in shift._pool.slots[:, 2])
+        return seen[-3:] == [True] * 3
+
+    Meanwhile(model, scheduler, is_done, lambda: seen.append(model.getPrimalbound()))
+    model.optimize()
+    return seen[-1]
+
+
+@pytest.mark.parametrize("sense", ["minimize", "maximize"])
+def test_four_workers_bring_the_optimum_before_the_main_solve_has_presolved(at_once, sense):
+    model = day(1, sense=sense)
+    model.addObjoffset(7)
+    optimum = solved(1, sense=sense).getObjVal() + 7
+    assert held_until_solved(model, 4) == pytest.approx(optimum)
+    assert (model.getStatus(), model.getObjVal(), len(workers())) == ("optimal", pytest.approx(optimum), 3)
+
+
+@pytest.mark.parametrize("extra", ["indicator", "sos", "nonlinear"])
+def test_they_copy_constraints_that_are_not_linear(at_once, extra):
+    model, optimum = knapsack(extra)
+    assert held_until_solved(model) == pytest.approx(optimum)
+
+
+@pytest.mark.filterwarnings("ignore:.*constraints that they cannot copy")
+def test_a_solution_that_the_users_handler_refuses_is_not_taken(at_once):
+    model, optimum = knapsack("handler")
+    held_until_solved(model)
+    assert model.getObjVal() == pytest.approx(optimum)
+    assert all(model.checkSol(solution, original=True) for solution in model.getSols())
+
+
+def test_with_a_pricer_it_says_so_and_goes_on_alone(at_once):
+    class Idle(pyscipopt.Pricer):
+        def pricerredcost(self):
+            return {"result": pyscipopt.SCIP_RESULT.SUCCESS}
+
+        pricerfarkas = pricerredcost
+
+    model, optimum = random_mip(0)
+    model.includePricer(Idle(), "idle", "")
+    scheduler = attach(model, workers=2)
+    with pytest.warns(HeuristicWarning, match="without workers: they cannot copy a pricer"):
+        model.optimize()
+    assert (model.getObjVal(), scheduler.crew.taken) == (pytest.approx(optimum), 0)
+
+
+def test_they_get_the_memory(at_once):
+    """With a schedule of `recall` alone, a worker's first solution tells whether it had one."""
+    model = day(10)
+    scheduler = attach(model, Schedule([("recall", 1)]), memory=memory_of([1, 2, 3]), workers=2)
+    first = []
+    Meanwhile(model, scheduler, lambda: scheduler.crew.taken, lambda: first.append(model.getPrimalbound()))
+    model.optimize()
+    assert first[0] < 1.03 * model.getObjVal()
+
+
+def test_a_short_solve_starts_none_and_a_loop_starts_them_once(monkeypatch):
+    processes.dismiss_all()
+    monkeypatch.setattr(crew, "SHORT", 10.0)
+    attach(model := hard_knapsack(), workers=2)
+    model.optimize()
+    assert not workers()
+    monkeypatch.setattr(crew, "SHORT", 0.0)
+    started = set()
+    for number in range(3):
+        held_until_solved(day(number))
+        started |= {process.pid for process in workers()}
+    assert len(started) == 1
+
+
+def test_they_stop_with_the_solve_and_the_last_solution_is_taken(hard, at_once, monkeypatch):
+    monkeypatch.setattr(crew, "GLANCE", 1e9)
+    model = read_model(hard)
+    scheduler = attach(model, workers=2)
+    Meanwhile(
+        model,
+        scheduler,
+        lambda: scheduler.crew._shift._pool.slots[1, 1] < -999,
+        lambda: model.setParam("limits/time", 0),
+    )
+    model.optimize()
+    assert (model.getStatus(), model.getObjVal() > 999) == ("timelimit", True)
+    time.sleep(0.5)
+    assert all(psutil.Process(process.pid).cpu_percent(0.2) < 10 for process in workers())
+
+
+@pytest.mark.parametrize("seed", range(KILLED))
+def test_a_worker_that_is_killed_or_hangs_changes_no_optimum(at_once, seed):
+    rng = random.Random(seed)
+    model = day(seed, sites=10, clients=30)
+    scheduler = attach(model, workers=2 + seed % 3, goal=control.GOALS[seed % 3])
+    moment = time.monotonic() + rng.uniform(0, 0.8)
+    number = signal.SIGSTOP if seed % 4 == 2 else signal.SIGKILL
+    Meanwhile(model, scheduler, lambda: time.monotonic() > moment, lambda: rng.choice(workers()).send_signal(number))
+    with warnings.catch_warnings(action="ignore", category=HeuristicWarning):
+        model.optimize()
+    processes.dismiss_all()
+    assert (model.getStatus(), model.getObjVal()) == (
+        "optimal",
+        pytest.approx(solved(seed, sites=10, clients=30).getObjVal()),
+    )
+
+
+def test_a_dead_worker_is_reported_and_the_main_solve_takes_its_heuristics_back(hard, at_once):
+    processes.dismiss_all()
+    model = read_model(hard)
+    scheduler = attach(model, workers=2, on_call=lambda call: call.incumbents and model.interruptSolve())
+    killed = []
+
+    def is_buried():
+        if not killed and scheduler.crew._state == State.WORKING:
+            killed.append(workers()[0].kill())
+        return killed and scheduler.crew._state == State.STOPPED
+
+    Meanwhile(model, scheduler, is_buried, lambda: killed.append(dict(scheduler.crew._resting)))
+    model.setParam("limits/time", 3)
+    with pytest.warns(HeuristicWarning, match=r"a worker has ended \(Killed\)"):
+        model.optimize()
+    assert killed == [None, {}]
+    assert any(totals.calls for totals in scheduler.totals.values())
+
+
+def test_a_main_solve_that_proves_calls_nothing_while_a_worker_is_at_work():
+    view = View(Phase.START, float("inf"), 0.0, 0.0, 0, 0.0, 0, 10**6, lambda _: True)
+    decisions = {
+        state: roles.Delegating(control.default("proof"), 0, lambda s=state: s).choose(view) for state in State
+    }
+    assert {state for state, decision in decisions.items() if isinstance(decision, Wait)} == {
+        State.WORKING,
+        State.SOLVED,
+    }
+
+
+def test_workers_differ():
+    sent = roles.to_send(control.default())
+    assert len({repr(roles.role(sent, rank)) for rank in range(1, 5)}) == 4
+
+
+def test_the_memory_limit_holds_for_all_together(hard, at_once):
+    model = read_model(hard)
+    model.setParams({"limits/memory": 190, "limits/time": 0.3})
+    attach(model, workers=4)
+    with pytest.warns(HeuristicWarning, match="room for 1 of 3"):
+        model.optimize()
+
+    model = read_model(hard)
+    scheduler = attach(model, workers=2)
+
+    def has_shrunk():
+        if scheduler.crew._state == State.WORKING:
+            model.setParam("limits/memory", 90)
+        return scheduler.crew._state == State.STOPPED
+
+    Meanwhile(model, scheduler, has_shrunk, lambda: model.setParam("limits/time", 0))
+    with pytest.warns(HeuristicWarning, match="ended to keep within limits/memory"):
+        model.optimize()
+
+
+def test_a_solution_that_is_half_written_is_not_taken():
+    with nameless_file() as file:
+        writer, reader = Pool(file, 2, 3), Pool(file, 2, 3)
+    writer.publish(1, 5.0, [1, 2, 3])
+    writer.slots[1, 0] += 1
+    assert reader.take(0) is None
+    writer.slots[1, 0] += 1
+    assert (reader.take(0, 5.0), reader.take(0).tolist(), reader.take(0)) == (None, [1, 2, 3], None)
+
+
+PROGRAM = """
+import multiprocessing, sys, threading
+import pyscipopt
+from heursched_env import Schedule
+from heursched_env.scip import attach
+from heursched_env.scip.problem.models import read_model
+
+def solve(then=pyscipopt.Model.interruptSolve):
+    class Watch(pyscipopt.Heur):
+        def heurexec(self, *_):
+            if scheduler.crew.taken:
+                then(model)
+            return {"result": pyscipopt.SCIP_RESULT.DIDNOTRUN}
+
+    model = read_model(sys.argv[1])
+    model.setParams({"limits/time": 50, "misc/catchctrlc": True})
+    scheduler = attach(model, Schedule(), workers=2)
+    model.includeHeur(Watch(), "watch", "", "w", timingmask=pyscipopt.SCIP_HEURTIMING.DURINGLPLOOP)
+    model.optimize()
+    return scheduler.crew.taken
+"""
+
+
+def program(hard, rest):
+    command = [sys.executable, "-c", PROGRAM + textwrap.dedent(rest), str(hard)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def test_it_works_with_no_guard_in_a_thread_that_ends_and_in_a_pool_of_the_users(hard):
+    process = program(
+        hard,
+        """
+        thread = threading.Thread(target=solve)
+        thread.start(); thread.join()
+        print(solve())
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            print(pool.apply(solve))
+        """,
+    )
+    out, err = process.communicate(timeout=60)
+    assert ([int(word) > 0 for word in out.split()], "Warning" in err) == ([True, True], cores.available() < 2), err
+
+
+@pytest.mark.parametrize("ending", ["exception", "ctrl-c", "kill -9", "kill -9 while it hangs"])
+def test_no_worker_and_no_file_outlives_the_users_process(hard, ending):
+    before = set(Path("/dev/shm").glob("*"))
+    process = program(hard, "solve(lambda _: 1 / 0)" if ending == "exception" else "solve(id)")
+
+    def at_work():
+        children = psutil.Process(process.pid).children()
+        return [child for child in children if any("memfd:heursched" in part.path for part in child.memory_maps())]
+
+    (worker,) = wait_for(at_work)
+    if "hangs" in ending:
+        worker.suspend()
+    if ending != "exception":
+        process.send_signal(signal.SIGINT if ending == "ctrl-c" else signal.SIGKILL)
+    process.communicate(timeout=60)
+    wait_until_gone([worker])
+    assert set(Path("/dev/shm").glob("*")) == before
+
+
+def test_too_many_workers_warn_also_through_jobs(mips, tmp_path, monkeypatch, inline_jobs):
+    monkeypatch.setattr(cores, "available", lambda: 4)
+    with pytest.warns(DataWarning, match="5 workers need more cores than the 4 here"):
+        attach(hard_knapsack(), workers=5)
+    with pytest.warns(DataWarning, match="3 jobs of 2 workers each"):
+        terms = {"workers": 2, "time_limit": 0.05, "executor": evaluation.live.Executor(3)}
+        result = evaluation.evaluate(mips["gisp"], [], tmp_path, baselines=["default", "control-all"], **terms)
+    assert [setting.get("workers") for setting in result["settings"].values()] == [None, 2]
+    for bad in (0, 1.5, True):
+        with pytest.raises(InputError, match="workers must be"):
+            attach(hard_knapsack(), workers=bad)
