@@ -8,7 +8,7 @@ from heursched_env.control.controllers.steering import PolicyStrategy
 from heursched_env.control.defaults import GOALS, check_goal, default, policies
 from heursched_env.control.logger import SolveLog
 from heursched_env.control.protocol import Call, Chooser, Phase, Request, Strategy, View, Wait
-from heursched_env.control.remembering import reads_memory, with_memory
+from heursched_env.control.remembering import with_memory
 from heursched_env.control.schedules.experience import from_totals
 from heursched_env.control.setting import Setting
 from heursched_env.control.sources import load, resolve, save_winner
@@ -39,7 +39,6 @@ __all__ = [
     "load",
     "make_chooser",
     "policies",
-    "reads_memory",
     "resolve",
     "save_winner",
     "with_memory",

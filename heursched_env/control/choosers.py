@@ -1,7 +1,8 @@
 """Which chooser runs a schedule or another strategy."""
 
 from heursched_env.control.protocol import Chooser, Strategy
-from heursched_env.control.schedules.bandit import Bandit, priors_of
+from heursched_env.control.schedules.arms import priors_of
+from heursched_env.control.schedules.bandit import Bandit
 from heursched_env.control.schedules.passes import Passes
 from heursched_env.schedule import Schedule
 

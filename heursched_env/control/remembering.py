@@ -17,18 +17,13 @@ QUICK = ("propagate", "jump", "complete", "lpfix")
 STRIDE = 4.0
 
 
-def reads_memory(names: tuple[str, ...]) -> bool:
-    """Whether any of these heuristics needs a memory."""
-    return any(heuristics.MEMORY in heuristics.describe(name).needs for name in names)
-
-
 def with_memory(strategy: Schedule | Strategy) -> Schedule | Strategy:
     """The strategy, with `OPENING` first unless it has a place for the memory's heuristics already."""
     if not isinstance(strategy, Schedule):
-        return strategy if reads_memory(strategy.heuristics) else _Preceded(strategy)
+        return strategy if heuristics.reads_memory(*strategy.heuristics) else _Preceded(strategy)
     # A bandit would get to its entries only after the start, when a memory has lost most of its worth.
     placed = tuple(entry.heuristic for entry in strategy.before_lp) if strategy.policy.adapt else strategy.called
-    if reads_memory(placed):
+    if heuristics.reads_memory(*placed):
         return strategy
     quick = tuple(itertools.takewhile(lambda entry: entry.heuristic in QUICK, strategy.before_lp))
     return replace(strategy, start=(OPENING[0], *quick, *OPENING[1:], *strategy.before_lp[len(quick) :]))

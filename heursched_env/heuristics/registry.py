@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from heursched_env.errors import InputError, unknown
 from heursched_env.heuristics.builtin import BUILT_IN
-from heursched_env.heuristics.descriptor import Descriptor, split_variant
+from heursched_env.heuristics.descriptor import MEMORY, Descriptor, split_variant
 from heursched_env.heuristics.plugins import check_is_heuristic_module, descriptor_of
 from heursched_env.loading import installed, load
 
@@ -69,6 +69,11 @@ def describe(name: str) -> Descriptor:
     A heuristic that is not loaded, such as a row of somebody's τ table, gets the defaults of `Descriptor`.
     """
     return _descriptors.get(split_variant(name)[0]) or Descriptor("unknown")
+
+
+def reads_memory(*names: str) -> bool:
+    """Whether any of these heuristics or variants needs a memory."""
+    return any(MEMORY in describe(name).needs for name in names)
 
 
 def is_known(name: str) -> bool:

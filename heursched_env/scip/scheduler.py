@@ -64,11 +64,11 @@ class Scheduler(pyscipopt.Heur):
             raise InputError("this model has a schedule attached already")
         self._on_call = on_call
         self._caller = Caller(model)
+        self.solver = self._caller.solver
         if memory is not None:
-            self._caller.solver.advice = Advice(model, memory)
+            self.solver.advice = Advice(model, memory)
             schedule = control.with_memory(schedule)
         self.schedule = schedule
-        self.solver = self._caller.solver
         self.make_chooser: Callable[[int], Chooser] = functools.partial(control.make_chooser, schedule)
         self.crew: Any = None
         goal = schedule.provenance.get("default") if isinstance(schedule, Schedule) else None
@@ -131,12 +131,12 @@ class Scheduler(pyscipopt.Heur):
             self._warn(f"heuristics/{NAME}/freq is -1, as after setHeuristics(OFF); set it to 1, or attach afterwards")
         needs_lp = [name for name in self._named if heuristics.LP in heuristics.describe(name).needs]
         if needs_lp and self._model.getParam("lp/solvefreq") < 0:
-            self._caller.solver.warn(f"{', '.join(needs_lp)} will not run, since lp/solvefreq is -1")
-        advice = self._caller.solver.advice
-        if advice is None and control.reads_memory(self._named):
-            self._caller.solver.warn("the schedule's heuristics that read a memory will not run; give it `memory=`")
+            self.solver.warn(f"{', '.join(needs_lp)} will not run, since lp/solvefreq is -1")
+        advice = self.solver.advice
+        if advice is None and heuristics.reads_memory(*self._named):
+            self.solver.warn("the schedule's heuristics that read a memory will not run; give it `memory=`")
         elif advice is not None and (complaint := advice.match()):
-            self._caller.solver.warn(complaint)
+            self.solver.warn(complaint)
 
     def heurinitsol(self) -> None:
         """SCIP calls this as the search begins, also one that it leaves to concurrent copies."""
@@ -158,7 +158,7 @@ class Scheduler(pyscipopt.Heur):
         c = capi.api()
         scip = self._caller.scip
         if self._meter is None:
-            self._meter = Meter(self._caller.solver)
+            self._meter = Meter(self.solver)
             self._nonzeros = c.getNNZs(scip)
         if timing == SCIP_HEURTIMING.BEFOREPRESOL:
             c.heurSetTimingmask(self._plugin, _BEFORE_LP | self._with_lp)
@@ -183,9 +183,9 @@ class Scheduler(pyscipopt.Heur):
         if phase >= Phase.ROOT and not self._caller.has_open_lp():
             return
         if phase != self._phase:
-            self._takeover.want(self._caller.solver.suits_heuristics())
+            self._takeover.want(self.solver.suits_heuristics())
         if self._phase is None and self._named and capi.has_constraints(self._caller.scip, b"disjunction"):
-            self._caller.solver.warn("built-in heuristics will not run on a model with disjunction constraints")
+            self.solver.warn("built-in heuristics will not run on a model with disjunction constraints")
         self._phase = phase
         self._chooser = self._chooser or self.make_chooser(self._seed)
         calls = 0
@@ -198,7 +198,7 @@ class Scheduler(pyscipopt.Heur):
             self._turns += calls == 0
             calls += 1
             self._execute(decision)
-            if self._caller.solver.stopped():
+            if self.solver.stopped():
                 self._close_tree_if_solved()
                 return
 
@@ -218,7 +218,7 @@ class Scheduler(pyscipopt.Heur):
 
     def _view(self, phase: Phase) -> View:
         assert self._meter is not None
-        solver = self._caller.solver
+        solver = self.solver
         return View(
             phase=phase,
             incumbent=solver.best_value(),
@@ -260,4 +260,4 @@ class Scheduler(pyscipopt.Heur):
         raise_on_return(caller, error, self._model.getBestSol)
 
     def _warn(self, cause: str) -> None:
-        self._caller.solver.warn(f"the attached schedule will not run: {cause}")
+        self.solver.warn(f"the attached schedule will not run: {cause}")

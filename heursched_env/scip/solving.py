@@ -12,7 +12,7 @@ from pyscipopt import SCIP_EVENTTYPE
 from heursched_env import control, heuristics
 from heursched_env.control import Setting, Strategy, Totals
 from heursched_env.control.choosers import callable_heuristics
-from heursched_env.data.memory.store import Memory, as_memory, file_to_edit
+from heursched_env.data.memory.store import Memory, as_memory, file_to_edit, files_in
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, write_json
 from heursched_env.schedule import Schedule
@@ -186,8 +186,8 @@ def _memory_at(source: Memory | StrPath | None, remember: bool) -> Memory | None
     if source is None and remember:
         raise InputError("there is no memory to remember the solution in; give its path, which need not exist yet")
     if remember and isinstance(source, str | os.PathLike):
-        file_to_edit(source)
-        if not Path(source).exists():
+        file = file_to_edit(source)
+        if not file.exists() and (not Path(source).is_dir() or set(files_in(Path(source))) <= {file}):
             return Memory()
     return None if source is None else as_memory(source)
 

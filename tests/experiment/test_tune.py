@@ -18,7 +18,7 @@ from heursched_env.data import RecordSettings
 from heursched_env.evaluation import highs
 from heursched_env.experiment import tune
 from heursched_env.experiment.racing import candidates
-from heursched_env.experiment.tuning import flow, session, sizing, stages
+from heursched_env.experiment.tuning import flow, learners, session, sizing
 from heursched_env.experiment.tuning.progress import Journal
 from heursched_env.report.folder import Results
 from heursched_env.scip import attach
@@ -26,7 +26,7 @@ from heursched_env.scip import attach
 
 @pytest.fixture
 def simulate(tmp_path, monkeypatch):
-    monkeypatch.setattr(stages, "can_record", lambda: False)
+    monkeypatch.setattr(learners, "can_record", lambda: False)
     monkeypatch.setattr(flow, "write_report", lambda folder: None)
     monkeypatch.setattr(highs, "installed", lambda: True)
 
@@ -70,10 +70,10 @@ def test_what_pays_is_found_on_unseen_instances_and_measured_afresh(simulate, tm
 
 @pytest.mark.usefixtures("inline_jobs")
 def test_agents_learn_from_a_real_recording_and_may_win(simulate, mips, tmp_path, monkeypatch):
-    monkeypatch.setattr(stages, "can_record", lambda: True)
+    monkeypatch.setattr(learners, "can_record", lambda: True)
     # A count of nodes ends the recording, and no clock.
     monkeypatch.setattr(sizing, "recording", lambda *_: sizing.Size(1, 600))
-    monkeypatch.setattr(stages, "RecordSettings", partial(RecordSettings, max_nodes=3, lns_nodes=1))
+    monkeypatch.setattr(learners, "RecordSettings", partial(RecordSettings, max_nodes=3, lns_nodes=1))
     (tmp_path / "in").mkdir()
     for number in range(2):
         (tmp_path / "in" / f"{number}.lp").write_text(f"\\ copy {number}\n" + mips["gisp"].read_text())

@@ -172,6 +172,9 @@ def test_remember_creates_the_memory_and_the_next_solve_uses_it(cli, tmp_path):
     totals = cli("solve", second, "--memory", "new/m.npz", "--remember", "--json").json["scheduled"]
     assert any(name.startswith("recall") and own["incumbents"] for name, own in totals.items())
     assert [item.origin.label for item in Memory.load("new/m.npz").solutions] == ["day1", "day2"]
+    (tmp_path / "plain").mkdir()
+    (tmp_path / "plain" / "README.md").touch()
+    assert [cli("solve", first, "--memory", "plain", *more).status for more in ([], ["--remember"], [])] == [2, 0, 0]
     for arguments in (["--remember"], ["--memory", "missing.npz"], ["--memory", "day1.sol", "--remember"]):
         assert cli("solve", first, "--solution", "unwritten.sol", *arguments).status == 2
     assert not (tmp_path / "unwritten.sol").exists()

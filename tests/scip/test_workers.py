@@ -94,10 +94,12 @@ def test_they_copy_constraints_that_are_not_linear(at_once, extra):
     assert held_until_solved(model) == pytest.approx(optimum)
 
 
-@pytest.mark.filterwarnings("ignore:.*constraints that they cannot copy")
 def test_a_solution_that_the_users_handler_refuses_is_not_taken(at_once):
     model, optimum = knapsack("handler")
-    held_until_solved(model)
+    with pytest.warns(HeuristicWarning, match="constraints that they cannot copy"):
+        scheduler = attach(model, workers=2)
+        Meanwhile(model, scheduler, lambda: scheduler.crew._shift is None)
+        model.optimize()
     assert model.getObjVal() == pytest.approx(optimum)
     assert all(model.checkSol(solution, original=True) for solution in model.getSols())
 
@@ -139,6 +141,19 @@ def test_a_short_solve_starts_none_and_a_loop_starts_them_once(monkeypatch):
         held_until_solved(day(number))
         started |= {process.pid for process in workers()}
     assert len(started) == 1
+
+
+def test_a_worker_that_dies_between_two_solves_is_replaced_without_a_word(at_once):
+    processes.dismiss_all()
+    held_until_solved(day(1))
+    (process,) = workers()
+    process.send_signal(signal.SIGSTOP)
+    model = day(2)
+    scheduler = attach(model, Schedule(), workers=2)
+    Meanwhile(model, scheduler, lambda: process.kill() or scheduler.crew.taken)
+    with warnings.catch_warnings(action="error"):
+        model.optimize()
+    assert scheduler.crew.taken
 
 
 def test_they_stop_with_the_solve_and_the_last_solution_is_taken(hard, at_once, monkeypatch):

@@ -4,27 +4,26 @@ import functools
 import math
 import random
 from collections import defaultdict, deque
-from dataclasses import dataclass
 
 from heursched_env import heuristics
 from heursched_env.control.protocol import Call, Phase, Request, View, Wait
 from heursched_env.control.schedules.account import LEAST_CALL, TINY, Account, sweep_of, typical_work
+from heursched_env.control.schedules.arms import FIRST_STRIDE, Arm, arms_of
 from heursched_env.control.schedules.passes import scale_of, scaled_limit
 from heursched_env.schedule import MAX_LIMIT, Entry, Schedule
 
 # Each call counts this many times as much as the next, since the best heuristic changes during a solve.
 MEMORY = 0.97
-# A schedule's first entry starts with this weight, its second with half of it, and so on.
-FAVOUR = 4.0
-# The weight of a heuristic that a schedule saw in training and left out is multiplied by this.
-DISFAVOUR = 0.25
-# A dive may do this many times the typical work.
+# A dive may do this many times the typical work,
 CAP = 3.0
+# and a share of SCIP's work on top: the first until there is an incumbent, then the second or so many times `effort`.
+FIRST_DIVE_SHARE = 3.0
+DIVE_SHARE = 0.5
+DIVE_EFFORTS = 7.0
 # A call that reaches its limit in vain makes its arm's next one this much deeper, and one that pays a little less deep.
 DEEPER = 1.4
 SHALLOWER = 0.9
-# The typical calls that one call of an arm may take at first, and at most.
-FIRST_STRIDE = 2.0
+# The typical calls that one call of an arm may take at most.
 MOST_STRIDE = 16.0
 # The share of what its kin have cost in vain that counts against an arm.
 KINSHIP = 0.5
@@ -38,48 +37,6 @@ RECALL_STRIDE = 4.0
 LARGEST_GAIN = 0.1
 # A limit on steps grows in proportion on a problem whose sweep is longer than this.
 STEADY_SWEEP = 0.05
-
-
-@dataclass
-class Arm:
-    """A heuristic, how much is expected of it, its recent reward and work, and the typical calls that one may take."""
-
-    entry: Entry
-    weight: float
-    reward: float = 0.0
-    work: float = 0.0
-    stride: float = FIRST_STRIDE
-
-    @functools.cached_property
-    def kin(self) -> str:
-        """Its class, if it is one of SCIP's heuristics."""
-        descriptor = heuristics.describe(self.entry.heuristic)
-        return descriptor.group if descriptor.scip_plugin else ""
-
-
-def _reads_memory(entry: Entry) -> bool:
-    return heuristics.MEMORY in heuristics.describe(entry.heuristic).needs
-
-
-def arms_of(schedule: Schedule) -> dict[str, Arm]:
-    """One arm for each entry of the schedule, and one for each built-in heuristic that it does not hold."""
-    return {entry.heuristic: Arm(entry, weight) for entry, weight in priors_of(schedule)}
-
-
-@functools.lru_cache(maxsize=16)
-def priors_of(schedule: Schedule) -> tuple[tuple[Entry, float], ...]:
-    """The entry and the weight of each arm."""
-    priors = [(entry, max(1.0, FAVOUR / rank)) for rank, entry in enumerate(schedule.entries, 1)]
-    held = {heuristics.split_variant(entry.heuristic)[0] for entry in schedule.entries}
-    others = [Entry(item.name, item.limit) for item in heuristics.BUILT_IN if heuristics.MEMORY not in item.needs]
-    for entry in (*schedule.before_lp, *schedule.first_pass, *others):
-        base = heuristics.split_variant(entry.heuristic)[0]
-        if base not in held:
-            held.add(base)
-            descriptor = heuristics.describe(base)
-            was_left_out = schedule.entries and heuristics.MEMORY not in descriptor.needs
-            priors.append((entry, descriptor.weight * (DISFAVOUR if was_left_out else 1.0)))
-    return tuple(priors)
 
 
 class Bandit:
@@ -126,7 +83,7 @@ class Bandit:
     def observe(self, call: Call) -> None:
         """Reward the arm by the size of its gain, relative to recent gains."""
         self._account.charge(call)
-        if self._from_opening is not None and _reads_memory(self._from_opening):
+        if self._from_opening is not None and heuristics.reads_memory(self._from_opening.heuristic):
             self._account.credit += call.work  # or the rest of the opening would have none
             self._from_opening = None
         if not call.ran:
@@ -207,7 +164,7 @@ class Bandit:
         return Wait(typical)
 
     def _can_afford(self, entry: Entry, view: View) -> bool:
-        if _reads_memory(entry):
+        if heuristics.reads_memory(entry.heuristic):
             return True  # the user has asked for it, under any goal
         if view.phase < Phase.ROOT:
             return self._account.wait() is None
@@ -230,12 +187,12 @@ class Bandit:
         if view.phase >= Phase.ROOT:
             return self._cap(entry, view, typical)
         account = self._account
-        if _reads_memory(entry):
+        if heuristics.reads_memory(entry.heuristic):
             return max(typical, min(RECALL_STRIDE * typical, account.share()))
         if heuristics.describe(entry.heuristic).sizes and view.incumbent < math.inf:
             # No first solution is waiting for it to end.
             return min(OPENING_SEARCH * account.allowance(), account.share(), MOST_STRIDE * typical)
-        to_come = sum(not _reads_memory(other) for other in self._opening)
+        to_come = sum(not heuristics.reads_memory(other.heuristic) for other in self._opening)
         return max(LEAST_CALL, account.credit * min(1.0, 4.0 ** (1 - to_come)))
 
     def _cap(self, entry: Entry, view: View, typical: float) -> float:
@@ -244,5 +201,6 @@ class Bandit:
         stride = CAP if entry.limit is None else self._arm_of(entry.heuristic).stride
         cap = min(stride * typical, max(most, LEAST_CALL))
         if entry.limit is None and view.phase >= Phase.ROOT:
-            return cap + (3.0 if view.incumbent == math.inf else 0.5) * view.work
+            with_incumbent = min(DIVE_SHARE, DIVE_EFFORTS * self._schedule.policy.effort)
+            return cap + (FIRST_DIVE_SHARE if view.incumbent == math.inf else with_incumbent) * view.work
         return cap

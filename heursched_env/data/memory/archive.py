@@ -1,6 +1,8 @@
 """The file of a memory: a NumPy archive of plain arrays and a JSON header."""
 
+import functools
 import json
+import math
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -47,7 +49,16 @@ class Kept:
 
     def has_values_of(self, other: "Kept") -> bool:
         """Whether both are the same point."""
-        return np.array_equal(self.columns, other.columns) and np.allclose(self.values, other.values, 1e-9, 1e-9)
+        return (
+            math.isclose(self._checksum, other._checksum, rel_tol=1e-8)
+            and np.array_equal(self.columns, other.columns)
+            and np.allclose(self.values, other.values, 1e-9, 1e-9)
+        )
+
+    @functools.cached_property
+    def _checksum(self) -> float:
+        """It tells most points apart at once, so that adding one costs no pass over all the others."""
+        return float(np.abs(self.values) @ (1.0 + self.columns))
 
 
 def is_archive(path: StrPath) -> bool:

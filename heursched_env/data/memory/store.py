@@ -166,6 +166,8 @@ class Memory:
 
     def _add_folder(self, folder: Path) -> bool:
         files = files_in(folder)
+        if not files and any(not path.name.startswith(".") for path in folder.iterdir()):
+            raise InputError(f"{folder}: holds no solution files; their names end in {', '.join(SUFFIXES)}")
         refusals = []
         for file in files:
             try:
@@ -248,10 +250,7 @@ def files_in(folder: Path) -> list[Path]:
         files = sorted(path for path in folder.iterdir() if not path.name.startswith(".") and path.is_file())
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}") from None
-    found = [path for path in files if Path(without_compression(path)).suffix.lower() in (*SUFFIXES, ".npz")]
-    if files and not found:
-        raise InputError(f"{folder}: holds no solution files; their names end in {', '.join(SUFFIXES)}")
-    return found
+    return [path for path in files if Path(without_compression(path)).suffix.lower() in (*SUFFIXES, ".npz")]
 
 
 def file_to_edit(path: StrPath) -> Path:

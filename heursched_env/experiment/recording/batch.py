@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from heursched_env import control, heuristics
+from heursched_env import heuristics
 from heursched_env.data.memory.store import Memory
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath
@@ -19,7 +19,7 @@ def lend(memory: StrPath | None, names: Iterable[str], workspace: Workspace) -> 
         InputError: If there is none, and one of the heuristics with these names needs one.
     """
     if memory is None:
-        if control.reads_memory(tuple(names)):
+        if heuristics.reads_memory(*names):
             raise InputError("recall and blend need a memory; give one, or leave them out")
         return {}
     file = Memory.load(memory).snapshot(workspace.folder)
@@ -30,7 +30,7 @@ def lend(memory: StrPath | None, names: Iterable[str], workspace: Workspace) -> 
 def recorded_heuristics(choice: str | Iterable[str], memory: StrPath | None) -> tuple[str, ...]:
     """The chosen heuristics. With a memory they include those that read it, unless some of those are chosen."""
     names = heuristics.select(choice)
-    return names if memory is None or control.reads_memory(names) else heuristics.select([*names, "memory"])
+    return names if memory is None or heuristics.reads_memory(*names) else heuristics.select([*names, "memory"])
 
 
 def instance_jobs(function: str, instances: Iterable[Instance], terms: dict[str, Any], folder: Path) -> list[Job]:

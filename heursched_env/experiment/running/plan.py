@@ -7,7 +7,7 @@ from pathlib import Path
 from heursched_env import heuristics
 from heursched_env.data.dataset import SPLITS, TauDataset
 from heursched_env.errors import InputError
-from heursched_env.evaluation.settings import check, load_setting
+from heursched_env.evaluation.settings import check, load_setting, sharing_memory
 from heursched_env.experiment.config import Config, Instances, Offline, Size
 from heursched_env.files import sha256
 from heursched_env.instances import find_instances, generate
@@ -57,8 +57,8 @@ def check_config(config: Config) -> None:
         if offline.heuristics and not set(heuristics.select(offline.heuristics)) & set(recorded):
             raise InputError("offline.heuristics: none of them is recorded")
     if config.live:
-        for baseline in config.live.baselines:
-            check(load_setting(baseline))
+        for baseline in sharing_memory(list(map(load_setting, config.live.baselines)), 0, None):
+            check(baseline)
         if config.live.solu:
             read_known(config.live.solu)
 

@@ -5,7 +5,7 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
-from heursched_env import control
+from heursched_env import heuristics
 from heursched_env.data.memory.archive import is_archive
 from heursched_env.data.memory.readers import label_of, read_solution
 from heursched_env.data.memory.store import Memory, files_in
@@ -58,12 +58,17 @@ def gather_solutions(session: Session, stage: Stage) -> None:
         yardsticks(session)  # so that they get their own names
         session.fix(stage, [journal.enter(candidates.with_memory(BASELINES["control-all"]))], instances, size)
     session.solve(stage)
-    for cell, solve in session.solves(stage).items() if stage.name != TRIAL else ():
+    if stage.name != TRIAL:
+        _keep_as_references(session, stage)
+
+
+def _keep_as_references(session: Session, stage: Stage) -> None:
+    for cell, solve in session.solves(stage).items():
         if solve and solve["objective"] is not None:
             status = "optimal" if solve["status"] == "optimal" else "best"
             origin = f"a search of {stage.limit:g} s"
             found = Reference(value=solve["objective"], source="search", origin=origin, status=status)
-            if found not in (known := journal.references.setdefault(cell.instance.name, [])):
+            if found not in (known := session.journal.references.setdefault(cell.instance.name, [])):
                 known.append(found)
 
 
@@ -72,8 +77,14 @@ def memory_helps(session: Session) -> bool:
     stages = [stage for stage in session.stages("gather") if stage.turns]
     solves = [solve for solve in session.solves(stages[-1]).values() if solve] if stages else []
     solved = [solve["scheduled"] for solve in solves if solve["objective"] is not None]
-    helped = sum(control.reads_memory(tuple(name for name in own if own[name]["incumbents"])) for own in solved)
+    helped = sum(heuristics.reads_memory(*(name for name in own if own[name]["incumbents"])) for own in solved)
     return 2 * len(solved) <= len(solves) or 3 * helped >= len(solved)
+
+
+def has_gathered(session: Session) -> bool:
+    """Whether the current attempt has gone beyond the trial, and so has references."""
+    stages = session.journal.attempts[-1].stages
+    return any(stage.turns for stage in stages if stage.name.startswith("gather") and stage.name != TRIAL)
 
 
 def has_memory(session: Session) -> bool:

@@ -13,6 +13,7 @@ from heursched_env.evaluation.harness import Cell, as_runs, solve_jobs
 from heursched_env.evaluation.scoring import score
 from heursched_env.evaluation.settings import BASELINES, Setting
 from heursched_env.experiment.racing.evidence import Evidence, Round
+from heursched_env.experiment.tuning import sizing
 from heursched_env.experiment.tuning.progress import Journal, Stage
 from heursched_env.experiment.tuning.sizing import Pace, Size
 from heursched_env.gap import FINISHED
@@ -162,6 +163,17 @@ class Session:
         if len(solving) >= max(2, self._slots):
             waves = math.ceil(len(solving) / self._slots)
             self.journal.overhead = max(0.2, elapsed / waves - statistics.fmean(solving))
+
+    def solve_within_share(self, stage: Stage, settings: Sequence[str], instances: Sequence[str]) -> None:
+        """Size the stage to its share of the time, unless it has its jobs, and `solve` if anything fits."""
+        if not stage.turns:
+            fitting = sizing.size(
+                self.share(stage), len(settings), len(instances), stage.aim, self.time_limit, self.pace()
+            )
+            if fitting is None:
+                return
+            self.fix(stage, settings, instances, fitting)
+        self.solve(stage)
 
     def solves(self, stage: Stage) -> dict[Cell, dict[str, Any] | None]:
         """The stage's solves, with None for a failed one. Only turns that all settings had, and one survived, count."""

@@ -53,7 +53,12 @@ class Crew:
         Link(model, lambda caller: me._visit(caller), lambda error, caller: theirs.fail(error, caller))
         self._solver.at_pauses = lambda: me._trade()
         if isinstance(schedule := scheduler.schedule, Schedule) and roles.is_for_the_proof(schedule):
-            scheduler.make_chooser = lambda seed: roles.Delegating(schedule, seed, lambda: me._state)
+            scheduler.make_chooser = lambda seed: roles.Delegating(schedule, seed, lambda: me._standing())
+
+    def _standing(self) -> State:
+        """How far the main solve can count on its workers. One that has brought nothing yet is only starting."""
+        has_brought_nothing = self._state == State.WORKING and not self.taken
+        return State.STARTING if has_brought_nothing and self._solver.model.getNTotalNodes() <= 1 else self._state
 
     def _visit(self, caller: FrameType | None) -> bool:
         solver = self._solver
@@ -111,11 +116,13 @@ class Crew:
         if solver.memory_left() < 0 and shift.kill_largest():
             solver.warn("a worker was ended to keep within limits/memory")
             solver.bytes_elsewhere = shift.bytes()
-        if shift.exchange.refused >= MOST_REFUSED:
+        state = shift.state(now)
+        refused = shift.exchange.refused
+        if refused >= MOST_REFUSED or (refused and state == State.SOLVED):
             return self._go_alone("their solutions fail constraints that they cannot copy")
-        self._state = shift.state(now)
+        self._state = State.STOPPED if refused else state
         if roles.is_for_the_proof(self._strategy):
-            self._let_heuristics_rest(self._state in (State.WORKING, State.SOLVED))
+            self._let_heuristics_rest(self._standing() in (State.WORKING, State.SOLVED))
         return None
 
     def _let_heuristics_rest(self, rest: bool) -> None:

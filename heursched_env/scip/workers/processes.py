@@ -19,9 +19,14 @@ ULTIMATUM = getattr(signal, "SIGHUP", signal.SIGTERM)
 
 
 class Worker:
-    """One process. No method waits for it to do anything."""
+    """One process. No method waits for it to do anything.
+
+    Attributes:
+        solves: How many it has been sent.
+    """
 
     def __init__(self) -> None:
+        self.solves = 0
         self._socket, theirs = socket.socketpair()
         self._socket.setblocking(False)
         self._log = nameless_file()
@@ -31,6 +36,7 @@ class Worker:
 
     def send(self, rank: int, files: Sequence[IO[bytes]]) -> bool:
         """Hand it the files of a solve, and return whether that worked."""
+        self.solves += 1
         try:
             socket.send_fds(self._socket, [b"%8d" % rank], [file.fileno() for file in files], socket.MSG_NOSIGNAL)
         except OSError:

@@ -1,6 +1,5 @@
 """Who does what: how workers differ from each other, and when the main solve leaves heuristics to them."""
 
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -47,7 +46,7 @@ def role(sent: dict[str, Any], rank: int) -> Setting:
         schedule = control.default("primal")
     if isinstance(schedule, Schedule) and schedule.policy.adapt:
         schedule = replace(schedule, policy=control.policies("primal")[rank % 2])
-    return Setting("worker", _STYLES[(rank - 1 + int(os.environ.get("STYLE", 0))) % len(_STYLES)], schedule=schedule)
+    return Setting("worker", _STYLES[(rank - 1) % len(_STYLES)], schedule=schedule)
 
 
 class Delegating:

@@ -3,10 +3,10 @@
 import os
 import time
 import weakref
-from typing import Any
+from collections.abc import Sequence
+from typing import IO, Any
 
 from heursched_env.heuristics.registry import INHERITED
-from heursched_env.scip import kernels
 from heursched_env.scip.problem.extraction import original_variables
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.workers import processes
@@ -41,18 +41,18 @@ class Shift:
             "megabytes": (solver.memory_left() / count - WORKER_BYTES) / 2**20,
             "heuristics": os.environ.get(INHERITED, "{}"),
         }
-        with nameless_file() as shared, nameless_file() as orders:
-            self._pool = Pool(shared, count + 1, len(variables))
-            self.exchange = Exchange(solver, self._pool, MAIN, variables)
-            self.end = weakref.finalize(self, _end, self._pool, self._workers, os.getpid())
-            self.end.atexit = False
-            # A new process needs longer for its imports than this one for the orders, which it then waits for.
-            for rank in range(1, count + 1):
-                self._workers[rank] = processes.hire(rank, [shared, orders])
-            kernels.load()
-            advice = solver.advice
-            write_orders(orders, model, terms, advice.nearest(solver.hooks.solves) if advice else None)
-            self._pool.slots[MAIN, STATE] = State.WORKING
+        self._files = (nameless_file(), nameless_file())
+        self._pool = Pool(self._files[0], count + 1, len(variables))
+        self.exchange = Exchange(solver, self._pool, MAIN, variables)
+        self.end = weakref.finalize(self, _end, self._pool, self._workers, self._files, os.getpid())
+        self.end.atexit = False
+        # A new process needs longer for its imports than this one for the orders, which it then waits for.
+        for rank in range(1, count + 1):
+            self._workers[rank] = processes.hire(rank, self._files)
+        write_orders(
+            self._files[1], model, terms, solver.advice.nearest(solver.hooks.solves) if solver.advice else None
+        )
+        self._pool.slots[MAIN, STATE] = State.WORKING
 
     def state(self, now: float) -> State:
         """The state of the worker that is of most use."""
@@ -60,8 +60,6 @@ class Shift:
         states = {
             slot[STATE] for slot in slots if slot[STATE] == State.SOLVED or now < (slot[PULSE] or self._began) + SILENCE
         }
-        if self.exchange.refused:
-            states.discard(State.SOLVED)  # what it has solved is a relaxation
         return next(
             (state for state in (State.WORKING, State.SOLVED, State.STARTING) if state in states), State.STOPPED
         )
@@ -71,11 +69,16 @@ class Shift:
         return float(sum(WORKER_BYTES + self._pool.slots[rank, BYTES] for rank in self._workers))
 
     def bury(self) -> list[str]:
-        """Forget the workers that have died, and return the causes."""
-        endings = {rank: cause for rank, worker in self._workers.items() if (cause := worker.ending())}
-        for rank in endings:
-            self._workers.pop(rank).kill()
-        return list(endings.values())
+        """Forget the workers that have died, and return the causes. One that an earlier solve wore out is replaced."""
+        causes = []
+        for rank, worker in list(self._workers.items()):
+            if cause := worker.ending():
+                self._workers.pop(rank).kill()
+                if worker.solves > 1 and not self._pool.slots[rank, PULSE]:
+                    self._workers[rank] = processes.hire(rank, self._files)
+                else:
+                    causes.append(cause)
+        return causes
 
     def kill_largest(self) -> bool:
         """End the worker that holds most memory, and return whether there was one."""
@@ -85,7 +88,9 @@ class Shift:
         return True
 
 
-def _end(pool: Pool, workers: dict[int, processes.Worker], owner: int) -> None:
+def _end(pool: Pool, workers: dict[int, processes.Worker], files: Sequence[IO[bytes]], owner: int) -> None:
+    for file in files:
+        file.close()
     if os.getpid() != owner:
         return
     pool.slots[MAIN, STATE] = State.STOPPED
