@@ -1,10 +1,9 @@
-"""The figures of docs/results.md after `run` and `tune`.
+"""The figures of docs/results.md after training on generated families.
 
-    python benchmarks/live.py --data DATA --demo runs/demo --out runs/live [PART ...]
+    python benchmarks/live.py --demo runs/demo --out runs/live [PART ...]
 
-DATA holds the public instances; docs/results.md says where they come from and how the folder is laid out. The parts
-are the keys of PARTS, and by default all of them run. The same command resumes, and ends by printing the table of all
-that is finished.
+The parts are the keys of PARTS, and by default all of them run. The same command resumes, and ends by printing the
+table of all that is finished.
 """
 
 import argparse
@@ -18,44 +17,16 @@ from gisp_tabu import write_solu
 
 from heursched_env import control, evaluation, experiment, instances
 from heursched_env.evaluation.comparison import compare
-from heursched_env.experiment.config import Config
 from heursched_env.jobs import Executor
 from heursched_env.report.tables import with_interval
 
-FAMILIES = ("bounds-1", "matrix-1", "rhs-1", "all-1")
 GENERATED = ("timetable", "lotsizing")
 BASELINES = ("default", "highs", "control-all")
 REFERENCES = Path(__file__).parent / "references"
 
 
-def families(options: argparse.Namespace, executor: Executor) -> None:
-    """Per family: record instances 1 to 10, race on 11 to 14, and test from 15 on."""
-    for name in FAMILIES:
-        paths = [str(path) for path in sorted((options.data / "families" / name).glob("*.mps.gz"))]
-        tested = paths[14 : 14 + options.instances]
-        config = {
-            "record": {"train": {"files": paths[:10]}, "heuristics": "fast", "lns_nodes": 20, "budget": 14},
-            "offline": {"agents": ["greedy", "integral"], "seeds": 1, "margins": []},
-            "race": {"instances": {"files": paths[10:14]}, "time_limit": 6, "goal": "primal", "top": 1}
-            | {"patience": [], "effort": [], "stop": []},
-            "live": {"instances": {"files": tested}, "seeds": options.seeds, "baselines": list(BASELINES)}
-            | {"solu": str(REFERENCES / f"{name}.solu"), "reference_time": 0},
-        }
-        experiment.run(Config.model_validate(config), options.out / name, executor=executor)
-
-
-def tune(options: argparse.Namespace, executor: Executor) -> None:
-    """Per family: `tune` on instances 1 to 10 for ten minutes, and test its winner from instance 15 on."""
-    for name in (name for name in FAMILIES if name in options.families):
-        paths = sorted((options.data / "families" / name).glob("*.mps.gz"))
-        winner = _tuned(paths[:10], options.out / f"tune-{name}", 600, executor)
-        terms: dict[str, Any] = {"baselines": BASELINES[1:], "seeds": options.seeds, "executor": executor}
-        tested = paths[14 : 14 + options.instances]
-        evaluation.evaluate(tested, winner, options.out / f"tuned-{name}", solu=REFERENCES / f"{name}.solu", **terms)
-
-
 def tune_generated(options: argparse.Namespace, executor: Executor) -> None:
-    """The same on generated families, with a budget of two minutes."""
+    """`tune` on ten instances for two minutes, and test its winner on others."""
     for name in (name for name in GENERATED if name in options.families):
         paths = instances.generate(name, options.out / f"{name}-instances", count=10 + options.instances, seed=77)
         winner = _tuned(paths[:10], options.out / f"tune-{name}", 120, executor)
@@ -106,12 +77,7 @@ def finished(out: Path) -> Iterator[tuple[str, list[Any]]]:
 
     yield "GISP", runs(out / "gisp")
     yield "GISP at 120 s", runs(out / "gisp-120")
-    by_family = {name: runs(out / name / "live") for name in FAMILIES}
-    yield from by_family.items()
-    yield "The four families", [run for own in by_family.values() for run in own]
-    tuned = {name: runs(out / f"tuned-{name}") for name in (*FAMILIES, *GENERATED)}
-    yield from ((f"{name}, tuned", own) for name, own in tuned.items())
-    yield "The four families, tuned", [run for name in FAMILIES for run in tuned[name]]
+    yield from ((f"{name}, tuned", runs(out / f"tuned-{name}")) for name in GENERATED)
 
 
 def print_table(out: Path) -> None:
@@ -130,8 +96,6 @@ def print_table(out: Path) -> None:
 
 
 PARTS: dict[str, Callable[[argparse.Namespace, Executor], None]] = {
-    "families": families,
-    "tune": tune,
     "tune-generated": tune_generated,
     "gisp": gisp,
     "gisp-120": gisp_120,
@@ -140,10 +104,9 @@ PARTS: dict[str, Callable[[argparse.Namespace, Executor], None]] = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help="or `table`, to run nothing")
-    parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--demo", type=Path, default=Path("runs/demo"), help="the folder that `make demo` wrote")
     parser.add_argument("--out", type=Path, default=Path("runs/live"))
-    parser.add_argument("--families", nargs="+", default=FAMILIES + GENERATED, help="those that are tuned")
+    parser.add_argument("--families", nargs="+", default=GENERATED, help="those that are tuned")
     parser.add_argument("--instances", type=int, default=4, help="test instances per family")
     parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--jobs", type=int, default=2)

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from live import REFERENCES
 from untrained import FAMILIES, of
 
 from heursched_env import Memory, control, evaluation, experiment, instances
@@ -26,6 +27,7 @@ from heursched_env.evaluation.comparison import compare
 from heursched_env.evaluation.harness import Cell, as_runs
 from heursched_env.evaluation.references import stated_references
 from heursched_env.evaluation.scoring import score
+from heursched_env.evaluation.settings import BASELINES
 from heursched_env.instances.solu import read_known
 from heursched_env.jobs import Executor
 from heursched_env.jobs.job import Job
@@ -59,9 +61,11 @@ def test(options: argparse.Namespace) -> None:
         folder = options.out / name
         winner = replace(control.load(folder / "tuned"), name="winner")
         memory = str(folder / "tuned" / "memory.npz")
-        peers = [replace(evaluation.BASELINES[peer], memory=memory if "warm" in peer else "") for peer in PEERS]
+        peers = [replace(BASELINES[peer], memory=memory if "warm" in peer else "") for peer in PEERS]
         terms = {"solu": options.data / "families.solu", "executor": Executor(options.jobs)}
         evaluation.evaluate(series(options, name)[14:22], winner, folder / "test", baselines=peers, **terms)
+        if (better := REFERENCES / f"{name}.solu").exists():
+            evaluation.rescore(folder / "test", better)
 
 
 def generated(options: argparse.Namespace) -> None:

@@ -110,7 +110,7 @@ class Caller:
         before = solver.best_value()
         if limit == 0 or not self.can_run(name):
             return Call(*where, before=before, after=before)
-        incumbents = model.getNBestSolsFound()
+        earlier = model.getNBestSolsFound() - solver.taken_at_pauses
         self._guarded(name, self._prepare, None)
         heuristic = self.heuristic(name)
         attempt = Attempt(solver, limit, work, heuristic.size)
@@ -120,6 +120,7 @@ class Caller:
             attempt.ran = False
         elif not fixed_size:
             heuristic.resize(attempt)
+        incumbents = max(0, model.getNBestSolsFound() - solver.taken_at_pauses - earlier)
         return Call(
             *where,
             ran=attempt.ran,
@@ -127,12 +128,12 @@ class Caller:
             lp_iterations=attempt.lp_iterations,
             seconds=attempt.seconds,
             trail=tuple(attempt.trail),
-            incumbents=model.getNBestSolsFound() - incumbents,
+            incumbents=incumbents,
             work=attempt.work_done,
             effort=attempt.work_done / solver.prices.iteration if attempt.effort is None else attempt.effort,
             size=attempt.size,
             before=before,
-            after=solver.best_value(),
+            after=solver.best_value() if incumbents or solver.at_pauses is None else before,
         )
 
     def heuristic(self, name: str) -> Heuristic:

@@ -37,7 +37,8 @@ class Solver:
         model: The PySCIPOpt model.
         scip: Its C pointer.
         advice: The memory that was attached, if any.
-        at_pauses: Called whenever a heuristic asks `stopped` outside a dive. Solutions of other cores come in there.
+        at_pauses: Called whenever a heuristic asks `stopped` outside a dive. It says whether it has taken a
+            solution from another core, and `taken_at_pauses` counts those.
         bytes_elsewhere: The memory that those cores hold.
     """
 
@@ -45,7 +46,8 @@ class Solver:
         self.scip = capi.pointer(model)
         self.model = weakref.proxy(model)
         self.advice: Advice | None = None
-        self.at_pauses: Callable[[], object] | None = None
+        self.at_pauses: Callable[[], bool] | None = None
+        self.taken_at_pauses = 0
         self.bytes_elsewhere = 0.0
         self.hooks = hooks_of(self.scip)
         self._version: tuple[int, ...] = ()
@@ -191,7 +193,7 @@ class Solver:
     def stopped(self) -> bool:
         """Whether the solve has been interrupted or has reached a limit."""
         if self.at_pauses is not None and not capi.is_diving(self.scip):
-            self.at_pauses()
+            self.taken_at_pauses += self.at_pauses()
         return bool(api().isStopped(self.scip))
 
     def seconds_left(self) -> float:

@@ -11,7 +11,7 @@ from heursched_env import Policy, Schedule, control, heuristics
 from heursched_env.scip import attach
 from heursched_env.scip.problem.models import read_model
 
-OWN = [("jump", 3000), *((name, 10) for name in heuristics.CLASSES["neighbourhood"])]
+OWN = [("jump", 3000), *((name, 10) for name in heuristics.select("fixing,neighbourhood"))]
 EVERYTHING = Schedule([*OWN, *((name, 10) for name in heuristics.PAPER)], policy=Policy(patience=0, effort=0.02))
 SCHEDULES = {"everything": EVERYTHING, "control-all": Schedule.control_all()}
 OPTIMA = list(csv.reader((SHARED / "mip" / "optima.csv").read_text().splitlines()))[1:] if SHARED.is_dir() else []

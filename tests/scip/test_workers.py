@@ -17,8 +17,19 @@ from problems import hard_knapsack, knapsack, random_mip
 from series import day, memory_of, solved
 from support import wait_for, wait_until_gone
 
-from heursched_env import DataWarning, HeuristicWarning, InputError, Schedule, control, cores, evaluation
+from heursched_env import (
+    DataWarning,
+    HeuristicWarning,
+    InputError,
+    Schedule,
+    control,
+    cores,
+    evaluation,
+    heuristics,
+    scip,
+)
 from heursched_env.control import Phase, View, Wait
+from heursched_env.experiment.tuning import sizing
 from heursched_env.instances import generate
 from heursched_env.scip import attach
 from heursched_env.scip.problem.models import read_model
@@ -314,6 +325,36 @@ def test_no_worker_and_no_file_outlives_the_users_process(hard, ending):
     process.communicate(timeout=60)
     wait_until_gone([worker])
     assert set(Path("/dev/shm").glob("*")) == before
+
+
+def test_a_call_gets_no_credit_for_what_a_worker_finds_meanwhile(hard, at_once):
+    @heuristics.register
+    class Waiting(scip.Heuristic):
+        descriptor = heuristics.Descriptor("waiting")
+
+        def run(self, attempt):
+            wait_for(lambda: self.solver.stopped() or self.solver.taken_at_pauses)
+
+    def hear(call):
+        calls.append(call)
+        model.setParam("limits/time", 0)
+
+    model, calls = read_model(hard), []
+    attach(model, Schedule([("waiting", 1)]), workers=2, on_call=hear)
+    model.optimize()
+    assert (calls[0].incumbents, calls[0].gain, model.getNSols() > 0) == (0, 0, True)
+
+
+def test_solve_and_tune_take_workers(cli, mips, at_once, inline_jobs, monkeypatch, undrawn):
+    asked = []
+    monkeypatch.setattr(crew.Crew, "_begin", lambda self: asked.append(self._cores))
+    assert "Incumbents from other cores" in cli("solve", mips["gisp"], "--workers", 2, "--time-limit", 0.05).out
+    monkeypatch.setattr(sizing, "stages", lambda *_, **__: {"gather 1": (1.0, 0.05)})
+    monkeypatch.setattr(sizing, "least_to_learn", lambda *_: 0)
+    options = ["--time-limit", 0.05, "--workers", 3, "--out", "tuned"]
+    assert 'attach(model, "tuned", workers=3)' in cli("tune", mips["gisp"], *options).out
+    assert set(asked) == {2, 3}
+    assert "workers = 3, not 1" in cli("tune", mips["gisp"], *options[:2], *options[4:]).err
 
 
 def test_too_many_workers_warn_also_through_jobs(mips, tmp_path, monkeypatch, inline_jobs):

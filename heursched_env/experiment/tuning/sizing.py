@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 # Each stage gets its weight's share of the time that is left, so what one stage leaves goes to the later ones.
 LEARNING = {"survey": 8.0, "gather 1": 5.0, "gather 2": 0.0, "record": 10.0, "train": 2.0}
-# These are claimed on top. Where no memory helps, the time for gathering goes to the later stages.
+# These are claimed on top, so they do not decide whether learning fits. The first is the weight of "gather 2".
 GATHERING = 55.0
 CONTROLLING = {"explore": 9.0, "ppo": 4.0}
 # A controller needs at least this many seconds of recorded solves in all, and this long for its training.

@@ -32,14 +32,13 @@ class Link(pyscipopt.Heur):
         visit: Callable[[FrameType | None], bool],
         fail: Callable[[BaseException, FrameType | None], None],
     ) -> None:
-        result: dict[str, Any] = {}
+        result: dict[str, Any] = {"result": SCIP_RESULT.DIDNOTRUN}
 
         def run(*_: object) -> None:
             result["result"] = SCIP_RESULT.DIDNOTRUN
             if visit(sys._getframe(1).f_back):  # the frame between is the shield's
                 result["result"] = SCIP_RESULT.FOUNDSOL
 
-        result["result"] = SCIP_RESULT.DIDNOTRUN
         model.includeHeur(self, NAME, "takes solutions from other cores", "W", priority=PRIORITY, timingmask=_ALWAYS)
         self.model = None  # see `Scheduler`
         self.__dict__["heurexec"] = shielded(
