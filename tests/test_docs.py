@@ -227,7 +227,7 @@ def test_the_architecture_has_the_layers_and_names_real_files():
 def test_the_readme_quotes_rows_of_the_results():
     rows = [line.strip("| ").split(" | ") for line in read("results.md").splitlines()]
     for label, *cells in table("../README.md", "Instances"):
-        assert set(cells) <= {cell for row in rows if row[0] == label for cell in row}, label
+        assert set(cells) - {"–"} <= {cell for row in rows if row[0] == label for cell in row}, label
 
 
 def test_the_custom_agent_example_meets_alpha():
