@@ -14,6 +14,7 @@ from heursched_env.control.controllers.steering import PolicyStrategy
 from heursched_env.errors import InputError
 from heursched_env.jobs.lifetime import die_with_parent
 from heursched_env.scip.attaching import attach
+from heursched_env.scip.problem.models import sign_of
 from heursched_env.scip.recording.exploring import timed_model
 
 
@@ -44,7 +45,7 @@ class _Session:
         model = timed_model(path, seed, time_limit, self._hear)
         try:
             attach(model, PolicyStrategy(self._ask, actions, horizon=None))
-            self._sign = -1 if model.getObjectiveSense() == "maximize" else 1
+            self._sign = sign_of(model)
             self._found = []
             self._began = time.process_time()
             model.optimize()

@@ -20,7 +20,7 @@ from heursched_env.scip.bindings.capi import api
 from heursched_env.scip.memory.original import origin_of, variable_names
 from heursched_env.scip.problem.extraction import original_variables
 from heursched_env.scip.problem.matrix import Reals
-from heursched_env.scip.problem.models import read_model, user_names
+from heursched_env.scip.problem.models import read_model, sign_of, user_names
 
 
 def best_solution(source: Any) -> Solution | None:
@@ -121,4 +121,4 @@ def _filled(model: pyscipopt.Model, solution: Any, values: Reals) -> Any:
 
 
 def _signed(model: pyscipopt.Model, objective: float) -> float:
-    return -objective if model.getObjectiveSense() == "maximize" else objective
+    return sign_of(model) * objective

@@ -29,6 +29,11 @@ class Naming:
     label: str = ""
 
 
+def sign_of(model: pyscipopt.Model) -> int:
+    """The factor that makes a lower objective the better one."""
+    return -1 if model.getObjectiveSense() == "maximize" else 1
+
+
 @contextmanager
 def captured_messages() -> Iterator[IO[bytes]]:
     """Collect what SCIP prints to stderr, where it explains why it could not read a file.

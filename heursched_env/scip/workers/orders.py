@@ -18,6 +18,7 @@ from heursched_env.scip.memory.advice import Past
 from heursched_env.scip.memory.original import original_matrix
 from heursched_env.scip.problem.extraction import Extract, original_variables
 from heursched_env.scip.problem.matrix import Indices, Matrix
+from heursched_env.scip.problem.models import sign_of
 from heursched_env.scip.workers.pool import nameless_file
 
 _ARRAYS = Matrix._fields[:-1]
@@ -46,8 +47,7 @@ def write_orders(file: IO[bytes], model: pyscipopt.Model, terms: dict[str, Any],
     arrays["usual"] = np.array(np.inf if past is None else past.objective)
     if matrix.complete:
         arrays |= dict(zip(_ARRAYS, matrix, strict=False))
-        sign = -1 if model.getObjectiveSense() == "maximize" else 1
-        terms = terms | {"offset": sign * model.getObjoffset(True)}
+        terms = terms | {"offset": sign_of(model) * model.getObjoffset(True)}
     else:
         with nameless_file() as text:
             api().writeOrigProblem(capi.pointer(model), _path_of(text).encode(), b"cip", True)
