@@ -19,6 +19,7 @@ from heursched_env.scip.bindings.hooks import NAME, hooks_of
 from heursched_env.scip.memory.advice import Advice, Past
 from heursched_env.scip.problem.extraction import Extract, extract, global_bounds
 from heursched_env.scip.problem.matrix import Matrix, Reals
+from heursched_env.scip.problem.models import sign_of
 from heursched_env.scip.work import Prices
 
 Shared = TypeVar("Shared")
@@ -120,7 +121,7 @@ class Solver:
 
     def has_past(self) -> bool:
         """Whether there is a memory, and its solutions mean something in this problem."""
-        return self.advice is not None and self.advice.nearest(self.hooks.solves) is not None
+        return self.advice is not None and self.advice.means_something(self.hooks.solves)
 
     def past(self) -> Past:
         """The memory's nearest solutions, over the variables of `matrix`. It needs `has_past`."""
@@ -183,7 +184,7 @@ class Solver:
     def signed(self, objective: float) -> float:
         """An objective value of the user's problem, negated for a maximisation, with SCIP's infinity as inf."""
         value = math.copysign(math.inf, objective) if self.model.isInfinity(abs(objective)) else objective
-        return -value if self.model.getObjectiveSense() == "maximize" else value
+        return sign_of(self.model) * value
 
     def best_value(self) -> float:
         """The incumbent's objective, as `signed` gives it; inf if there is none."""
@@ -223,6 +224,11 @@ class Solver:
             self._warned.add((self.hooks.solves, message))
             warnings.warn(message, HeuristicWarning, stacklevel=2)
 
+    def finder(self) -> Pointer:
+        """The heuristic that solutions are credited to. SCIP prints its name without a check, so there must be one."""
+        c = api()
+        return int(c.findHeur(self.scip, NAME) or c.findHeur(self.scip, b"trysol") or c.getHeurs(self.scip)[0])
+
     def try_solution(self, values: ArrayLike) -> float | None:
         """Hand SCIP a solution. Return its objective if it is feasible in the original problem and SCIP keeps it."""
         c = api()
@@ -232,9 +238,7 @@ class Solver:
             raise InputError(f"a solution must be {len(variables)} finite numbers, one per variable of solver.matrix")
         solution = ctypes.c_void_p()
         accepted = ctypes.c_uint()
-        # SCIP prints the finder's name without a check, so a solution needs one even where no schedule is attached.
-        finder = c.findHeur(self.scip, NAME) or c.findHeur(self.scip, b"trysol") or c.getHeurs(self.scip)[0]
-        c.createSol(self.scip, solution, finder)
+        c.createSol(self.scip, solution, self.finder())
         try:
             c.setSolVals(self.scip, solution, len(variables), variables.ctypes.data, array.ctypes.data)
             c.checkSolOrig(self.scip, solution, accepted, False, False)

@@ -11,6 +11,8 @@ from heursched_env.scip.heuristics.groundwork import groundwork_of
 from heursched_env.scip.heuristics.neighbourhoods import Graph, Neighbourhood
 from heursched_env.scip.heuristics.submip import BY_INFERENCE
 from heursched_env.scip.memory.advice import Past
+from heursched_env.scip.memory.original import try_original
+from heursched_env.scip.problem.extraction import original_variables
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals
 from heursched_env.scip.solver import Solver
 
@@ -41,6 +43,7 @@ class Recall(Neighbourhood, Fixing):
 
     def run(self, attempt: Attempt) -> None:
         """Complete, or else solve one sub-MIP."""
+        self._submit_ready(attempt)
         past = self.solver.past()
         if not past.is_completed:
             past.is_completed = True
@@ -55,6 +58,16 @@ class Recall(Neighbourhood, Fixing):
         if self.solver.cutoff == math.inf and attempt.exhausted and ALL <= size < NONZERO:
             self._search(attempt, NONZERO)  # today needs something that no earlier solution had
         attempt.size = size
+
+    def _submit_ready(self, attempt: Attempt) -> None:
+        solver = self.solver
+        ready = solver.advice.take_ready() if solver.advice else None
+        if ready is not None:
+            before = solver.best_value()
+            objective = try_original(solver.scip, original_variables(solver.scip), ready, solver.finder())
+            if objective is not None and solver.best_value() < before:
+                attempt.iterations = 1
+                attempt.trail.append((1, attempt.seconds, objective))
 
     def _search(self, attempt: Attempt, size: float) -> None:
         spent = attempt.work

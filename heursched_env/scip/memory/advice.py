@@ -13,9 +13,10 @@ from heursched_env.data.memory.archive import Kept
 from heursched_env.data.memory.names import match
 from heursched_env.data.memory.store import Memory
 from heursched_env.scip.bindings import capi
-from heursched_env.scip.memory.original import hashes_of, original_matrix, sketch, variable_names
-from heursched_env.scip.problem.extraction import Extract, original_variables, places_of_original
+from heursched_env.scip.memory.original import hashes_of, original_matrix, sketch, try_original, variable_names
+from heursched_env.scip.problem.extraction import Extract, costs_of, original_variables, places_of_original
 from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities
+from heursched_env.scip.problem.models import sign_of
 
 # A solve looks at this many solutions, and at fewer where they would hold more than so many numbers in all.
 MOST_NEAREST = 24
@@ -69,6 +70,9 @@ class Advice:
         self._variables: bytes | None = None
         self._solutions: tuple[Kept, ...] | None = None
         self._solve: int | None = None
+        self._ready: Reals | None = None
+        self._is_ready = False
+        self._is_chosen = False
         self._nearest: Past | None = None
         self._latest: tuple[Extract, Past] | None = None
         self.match()
@@ -99,12 +103,42 @@ class Advice:
 
     def nearest(self, solve: int) -> Past | None:
         """The nearest solutions over the original variables; `None` if the memory has nothing to say in this solve."""
+        self._begin(solve)
+        if not self._is_chosen:
+            self._is_chosen = True
+            self._nearest = self._choose() if self._solutions and not self._complaint else None
+        return self._nearest
+
+    def means_something(self, solve: int) -> bool:
+        """Whether there are `nearest` solutions. Where a ready one shows that, they are not worked out yet."""
+        self._begin(solve)
+        return self._is_ready or self.nearest(solve) is not None
+
+    def take_ready(self) -> Reals | None:
+        """Once per solve, the cheapest of the latest solutions, if that is feasible as it is."""
+        ready, self._ready = self._ready, None
+        return ready
+
+    def _begin(self, solve: int) -> None:
         if solve != self._solve:
             self._solve = solve
             self._latest = None
+            self._is_chosen = False
             self.match()
-            self._nearest = self._choose() if self._solutions and not self._complaint else None
-        return self._nearest
+            self._ready = self._find_ready() if self._solutions and not self._complaint else None
+            self._is_ready = self._ready is not None
+
+    def _find_ready(self) -> Reals | None:
+        """This needs no matrix. So where only the costs have changed, it gives the first solution soonest."""
+        assert self._solutions
+        variables = original_variables(self._scip)
+        count = max(1, min(MOST_NEAREST, MOST_NUMBERS // max(1, len(variables))))
+        rows = np.array([self._row(item) for item in self._solutions[-count:]])
+        rows = rows[(np.abs(rows) < self._model.infinity()).all(axis=1)]
+        if not len(rows):
+            return None
+        cheapest: Reals = rows[np.argmin(sign_of(self._model) * rows @ costs_of(variables))]
+        return None if try_original(self._scip, variables, cheapest, None) is None else cheapest
 
     def past(self, solve: int, extract: Extract) -> Past:
         """`nearest`, which must exist, over the variables of the problem as it stands."""
@@ -120,7 +154,7 @@ class Advice:
         assert self._solutions
         m = original_matrix(self._model)
         latest = self._solutions[::-1]
-        if not _mean_something(m, [self._row(item) for item in latest[:JUDGED]]):
+        if not self._is_ready and not _mean_something(m, [self._row(item) for item in latest[:JUDGED]]):
             return None
         distances = _distances(latest, sketch(m, self._hashes))
         count = max(FEWEST_NEAREST, min(MOST_NEAREST, MOST_NUMBERS // (len(m.objective) + len(m.row_value))))
@@ -131,7 +165,7 @@ class Advice:
         objectives = np.array([m.objective @ point for point in points])
         is_feasible = (violations == 0) & ~np.isnan(values).any(axis=1)
         order = _ranking(distances[chosen], violations, objectives, is_feasible)
-        offset = self._model.getObjoffset(True) * (-1 if self._model.getObjectiveSense() == "maximize" else 1)
+        offset = sign_of(self._model) * self._model.getObjoffset(True)
         is_priced = not np.isnan(values[:, m.objective != 0]).any()
         objective = statistics.median(objectives.tolist()) + offset if is_priced else math.inf
         return Past(values[order], is_feasible[order], objective)
@@ -147,6 +181,7 @@ class LentAdvice(Advice):
         self._scip = scip
         self._nearest = nearest
         self._latest = None
+        self._ready = None
 
     def match(self) -> str:
         """That process has done so."""
@@ -155,6 +190,10 @@ class LentAdvice(Advice):
     def nearest(self, solve: int) -> Past | None:
         """The same in every solve."""
         return self._nearest
+
+    def means_something(self, solve: int) -> bool:
+        """That process has found that it does."""
+        return True
 
 
 def _distances(solutions: tuple[Kept, ...], today: Reals) -> Reals:

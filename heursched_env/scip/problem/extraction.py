@@ -91,6 +91,13 @@ def original_variables(scip: Pointer) -> Indices:
     return _pointers(ctypes.cast(api().getOrigVars(scip), ctypes.c_void_p).value, api().getNOrigVars(scip))
 
 
+def costs_of(variables: Indices) -> Reals:
+    """The variables' coefficients in the objective."""
+    objective = np.zeros(len(variables))
+    _read_columns(_functions(), variables, objective, np.zeros(len(variables), bool))
+    return objective
+
+
 def places_of_original(scip: Pointer, variables: Indices) -> Indices:
     """Per transformed variable, the position of its original; -1 for one that presolve has made."""
     originals = original_variables(scip)

@@ -1,11 +1,11 @@
 """Passing solutions between one solve and the pool. The main solve and its workers do it alike."""
 
-import ctypes
 import time
 
 import numpy as np
 
 from heursched_env.scip.bindings.capi import api
+from heursched_env.scip.memory.original import try_original
 from heursched_env.scip.problem.matrix import Indices, Reals
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.workers.pool import BYTES, PULSE, Pool
@@ -58,18 +58,7 @@ class Exchange:
 
     def _try(self, values: Reals) -> bool:
         """SCIP checks it against the original problem, with every handler of the user's."""
-        c = api()
         scip = self._solver.scip
         if not (np.abs(values) < self._solver.model.infinity()).all():
             return False
-        solution = ctypes.c_void_p()
-        is_feasible = ctypes.c_uint()
-        c.createOrigSol(scip, solution, c.findHeur(scip, NAME.encode()))
-        try:
-            c.setSolVals(scip, solution, len(values), self._variables.ctypes.data, values.ctypes.data)
-            c.checkSolOrig(scip, solution, is_feasible, False, False)
-            if is_feasible.value:
-                c.addSol(scip, solution, ctypes.c_uint())
-            return bool(is_feasible.value)
-        finally:
-            c.freeSol(scip, solution)
+        return try_original(scip, self._variables, values, api().findHeur(scip, NAME.encode())) is not None
