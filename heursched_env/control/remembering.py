@@ -8,13 +8,12 @@ from heursched_env import heuristics
 from heursched_env.control.choosers import make_chooser
 from heursched_env.control.protocol import Call, Chooser, Request, Strategy, View, Wait
 from heursched_env.control.schedules.account import typical_work
+from heursched_env.control.schedules.bandit import RECALL_STRIDE
 from heursched_env.schedule import Entry, Schedule
 
 # The first entry only completes, which is as quick as any start. The others search, so they follow the quick ones.
 OPENING = tuple(Entry(name, 200) for name in ("recall@0.03", "recall@0.05", "recall@0.6", "recall@0.1", "blend"))
 QUICK = ("propagate", "jump", "complete", "lpfix")
-# Before a controller, each entry may take this many typical calls.
-STRIDE = 4.0
 
 
 def with_memory(strategy: Schedule | Strategy) -> Schedule | Strategy:
@@ -53,7 +52,7 @@ class _Opening:
         while self._entries:
             name, limit = self._entries.popleft()
             if view.can_run(name):
-                return Request(name, limit, STRIDE * typical_work(view, 0.0))
+                return Request(name, limit, RECALL_STRIDE * typical_work(view, 0.0))
         self._is_open = False
         return self._chooser.choose(view)
 

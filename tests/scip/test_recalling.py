@@ -7,10 +7,22 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from problems import knapsack, random_mip
+from pyscipopt import SCIP_EVENTTYPE
 from series import day, memory_of, written
 from support import start
 
-from heursched_env import Controller, DataWarning, HeuristicWarning, InputError, Memory, Policy, Schedule, control, scip
+from heursched_env import (
+    Controller,
+    DataWarning,
+    HeuristicWarning,
+    InputError,
+    Memory,
+    Policy,
+    Schedule,
+    control,
+    heuristics,
+    scip,
+)
 from heursched_env.control import PolicyStrategy, Setting
 from heursched_env.data.actions import actions_of
 from heursched_env.instances import generate
@@ -48,6 +60,22 @@ def test_the_first_call_is_nearly_optimal_with_a_memory_and_far_off_without(sens
         unaided = next(call for call in calls_of(day(number, sense=sense), goal="primal") if call.incumbents)
         assert first.heuristic.startswith("recall")
         assert first.after < 1.03 * abs(model.getObjVal()) < unaided.after / 1.1
+
+
+@pytest.mark.parametrize("sense", ["minimize", "maximize"])
+def test_a_solution_that_is_still_feasible_comes_before_any_matrix_is_read(sense):
+    memory = memory_of([3], sense=sense)
+    model = day(3, sense=sense)
+    scheduler = attach(model, goal="primal", memory=memory)
+    seen = []
+
+    def note(_model, _event):
+        seen.append((model.getSolObjVal(model.getBestSol()), scheduler.solver.has_matrix()))
+
+    model.attachEventHandlerCallback(note, [SCIP_EVENTTYPE.BESTSOLFOUND])
+    model.optimize()
+    assert seen[0] == (pytest.approx(model.getObjVal()), False)
+    assert scheduler.totals["recall@0.03"].incumbents == 1
 
 
 def test_blend_finds_what_the_memory_has_and_the_incumbent_lacks(memory):
@@ -130,6 +158,17 @@ def test_where_names_mean_nothing_the_solve_is_the_one_without_a_memory(tmp_path
     memory = Memory()
     assert all(memory.add(solve(path)[0]) for path in earlier)
     assert solve(today, memory=memory)[1] == solve(today)[1]
+
+
+def test_a_memory_that_steps_aside_leaves_the_bandits_draws_alone():
+    def requests(schedule):
+        chooser = control.make_chooser(schedule, 0)
+        view = control.View(3, 10.0, 0.0, 1.0, 100, 1.0, 5, 1000, lambda name: not heuristics.reads_memory(name))
+        return [chooser.choose(view) for _ in range(30)]
+
+    plain = requests(control.default("primal"))
+    assert len(set(plain)) > 5
+    assert requests(control.with_memory(control.default("primal"))) == plain
 
 
 @settings(max_examples=15)

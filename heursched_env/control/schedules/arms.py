@@ -25,6 +25,11 @@ class Arm:
     stride: float = FIRST_STRIDE
 
     @functools.cached_property
+    def reads_memory(self) -> bool:
+        """Whether it needs a memory."""
+        return heuristics.reads_memory(self.entry.heuristic)
+
+    @functools.cached_property
     def kin(self) -> str:
         """Its class, if it is one of SCIP's heuristics."""
         descriptor = heuristics.describe(self.entry.heuristic)

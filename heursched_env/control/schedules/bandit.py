@@ -148,6 +148,8 @@ class Bandit:
         if (wait := account.wait()) is not None:
             return Wait(wait)
         arms = [arm for name, arm in self._arms.items() if name not in self._idle]
+        # A memory that has stepped aside gets no draw, so that the solve is the very one without it.
+        arms = [arm for arm in arms if not arm.reads_memory or view.can_run(arm.entry.heuristic)]
         # SCIP's heuristics of one class are much alike, so what one has cost in vain counts against the others too.
         in_vain: defaultdict[str, float] = defaultdict(float)
         for arm in self._arms.values():
