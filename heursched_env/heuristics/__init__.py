@@ -2,7 +2,15 @@
 
 from heursched_env.heuristics.builtin import BUILT_IN
 from heursched_env.heuristics.descriptor import INCUMBENT, LP, MEMORY, SUB_MIP_NODES, Descriptor, split_variant, variant
-from heursched_env.heuristics.registry import describe, find, is_known, names, reads_memory, register
+from heursched_env.heuristics.registry import (
+    describe,
+    find,
+    is_known,
+    names,
+    reads_memory,
+    register,
+    starts_from_nothing,
+)
 from heursched_env.heuristics.selection import CLASSES, DIVING, LNS, PAPER, check, expand, select, without_fixing, words
 
 # The heuristics that SCIP itself has. Programs rely on each of these names being a SCIP plugin.
@@ -30,6 +38,7 @@ __all__ = [
     "register",
     "select",
     "split_variant",
+    "starts_from_nothing",
     "variant",
     "without_fixing",
     "words",

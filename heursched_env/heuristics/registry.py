@@ -76,6 +76,11 @@ def reads_memory(*names: str) -> bool:
     return any(MEMORY in describe(name).needs for name in names)
 
 
+def starts_from_nothing(name: str) -> bool:
+    """Whether the heuristic or variant needs neither an incumbent nor an LP solution."""
+    return set(describe(name).needs) <= {MEMORY}
+
+
 def is_known(name: str) -> bool:
     """Whether the name or variant may stand for a heuristic that can run. It imports nothing."""
     base = split_variant(name)[0]

@@ -34,7 +34,7 @@ class Greedy:
     def train(self, task: Task, seed: int) -> Controller:
         """Return the schedule under its best policy."""
         entries = self._entries(task, seed)
-        start = [entry for entry in entries if set(heuristics.describe(entry[0]).needs) <= {heuristics.MEMORY}]
+        start = [entry for entry in entries if heuristics.starts_from_nothing(entry[0])]
         recorded = [action.heuristic for action in task.outcomes.actions[1:]]
         schedule = Schedule(entries, start=start, replaces=dict.fromkeys(recorded))
         policies = [Policy(effort=effort, patience=count) for effort, count in itertools.product(EFFORTS, PATIENCES)]
