@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 from live import REFERENCES
+from parts import parser_of, run_parts
 from untrained import FAMILIES, of
 
 from heursched_env import Memory, control, evaluation, experiment, instances
@@ -217,15 +218,7 @@ def print_tables(options: argparse.Namespace) -> None:
 PARTS = {"tune": tune, "test": test, "generated": generated, "daily": daily, "scale": scale}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help="or `table`, to run nothing")
-    parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--out", type=Path, default=Path("runs/memory"))
+    parser = parser_of(__doc__, "runs/memory")
     parser.add_argument("--families", nargs="+", default=FAMILIES)
     parser.add_argument("--jobs", type=int, default=2)
-    arguments = parser.parse_args()
-    arguments.out.mkdir(parents=True, exist_ok=True)
-    for part in arguments.parts or PARTS:
-        if part != "table":
-            PARTS[part](arguments)
-    print_tables(arguments)
+    print_tables(run_parts(parser, PARTS))

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from live import gisp_instances
+from parts import parser_of, run_parts
 
 from heursched_env import control, evaluation, instances
 from heursched_env.evaluation.comparison import compare
@@ -104,15 +105,8 @@ def print_tables(out: Path) -> None:
 PARTS = {"families": families, "gisp": gisp, "miplib": miplib, "large-lp": large_lp, "goals": goals}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help="or `table`, to run nothing")
-    parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--out", type=Path, default=Path("runs/untrained"))
+    parser = parser_of(__doc__, "runs/untrained")
     parser.add_argument("--instances", type=int, default=8, help="test instances per family, beside HiGHS")
     parser.add_argument("--goal-instances", type=int, default=2, help="test instances per family, beside default SCIP")
     parser.add_argument("--jobs", type=int, default=2)
-    arguments = parser.parse_args()
-    for part in arguments.parts or PARTS:
-        if part != "table":
-            PARTS[part](arguments)
-    print_tables(arguments.out)
+    print_tables(run_parts(parser, PARTS).out)

@@ -13,6 +13,7 @@ from typing import Any
 
 from live import gisp_instances
 from memory import ratio_cells
+from parts import parser_of, run_parts
 from untrained import FAMILIES, FIRST_TEST, of
 
 from heursched_env import control, evaluation, instances
@@ -79,13 +80,6 @@ def print_tables(out: Path) -> None:
 PARTS = {"families": families, "proofs": proofs}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help="or `table`, to run nothing")
-    parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--out", type=Path, default=Path("runs/workers"))
+    parser = parser_of(__doc__, "runs/workers")
     parser.add_argument("--instances", type=int, default=3, help="test instances per family")
-    arguments = parser.parse_args()
-    for part in arguments.parts or PARTS:
-        if part != "table":
-            PARTS[part](arguments)
-    print_tables(arguments.out)
+    print_tables(run_parts(parser, PARTS).out)
