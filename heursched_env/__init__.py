@@ -6,11 +6,13 @@ from heursched_env import moved  # noqa: F401 - it makes the import paths of ear
 from heursched_env.control.controllers.controller import Controller
 from heursched_env.data import Score, TauDataset
 from heursched_env.data.memory.store import Memory
+from heursched_env.data.suite import SUITE
 from heursched_env.errors import DataWarning, HeuristicWarning, InputError
 from heursched_env.schedule import Entry, Policy, Schedule
 
 __version__ = "0.2.0"
 __all__ = [
+    "SUITE",
     "Controller",
     "DataWarning",
     "Entry",

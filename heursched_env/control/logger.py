@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from heursched_env import heuristics as known
@@ -41,6 +43,14 @@ class SolveLog:
         if self._passes:
             self._passes[-1].found(objective)
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Leave the block's time out of the step that is under way."""
+        began = time.thread_time()
+        yield
+        if self._passes:
+            self._passes[-1].began += time.thread_time() - began
+
     def end_pass(self) -> None:
         """Keep the wait in which the solve has just ended, with the work that its seconds suggest."""
         if self._passes:
@@ -50,7 +60,8 @@ class SolveLog:
         """What has been logged, as one instance of a recording."""
         passes = tuple(tuple(logged.steps) for logged in self._passes if logged.steps)
         nonzeros = max((logged.nonzeros for logged in self._passes), default=0)
-        return SolvedInstance(name, nonzeros, passes, split, sha256)
+        sweep, presolve = max((logged.prices for logged in self._passes), default=(0.0, 0.0))
+        return SolvedInstance(name, nonzeros, passes, split, sha256, sweep=sweep, presolve=presolve)
 
     def save(self, path: StrPath, name: str, split: str = "") -> None:
         """Write the log as a recording. In the folder of another recording, the file adds to that one.
@@ -77,15 +88,18 @@ class _Logged:
     def __init__(self, inner: Chooser) -> None:
         self.steps: list[Step] = []
         self.nonzeros = 0
+        self.prices = (0.0, 0.0)
         self._inner = inner
         self._open: Step | None = None
-        self._began = 0.0
+        self.began = 0.0
         self._found: list[tuple[float, float]] = []
 
     def choose(self, view: View) -> Request | Wait:
         if self._open is not None:
             self._close(self._open, view.incumbent, max(0.0, view.work - self._open.scip_work))
         self.nonzeros = view.nonzeros
+        if not self.steps:
+            self.prices = (view.sweep, view.presolve)
         decision = self._inner.choose(view)
         self._open = Step(
             heuristic=WAIT,
@@ -101,7 +115,7 @@ class _Logged:
             lp_iterations=view.lp_iterations,
         )
         self._found = []
-        self._began = time.thread_time()
+        self.began = time.thread_time()
         return decision
 
     def observe(self, call: Call) -> None:
@@ -113,15 +127,15 @@ class _Logged:
         self._inner.observe(call)
 
     def found(self, objective: float) -> None:
-        self._found.append((time.thread_time() - self._began, objective))
+        self._found.append((time.thread_time() - self.began, objective))
 
     def end(self) -> None:
         if self._open is not None:
             best = min((objective for _, objective in self._found), default=math.inf)
-            self._close(self._open, best, time.thread_time() - self._began)
+            self._close(self._open, best, time.thread_time() - self.began)
 
     def _close(self, step: Step, incumbent: float, work: float) -> None:
-        seconds = time.thread_time() - self._began
+        seconds = time.thread_time() - self.began
         after = min(step.before, incumbent)
         found = tuple((min(when, seconds), max(value, after)) for when, value in self._found if value < step.before)
         self.steps.append(replace(step, after=after, seconds=seconds, work=work, found=found))

@@ -9,7 +9,7 @@ from heursched_env.errors import InputError
 from heursched_env.schedule import MAX_LIMIT
 
 WAIT = "wait"
-# The most work of an action, in units. A dive is worth nothing if it is cut short, so it gets more.
+# The most work of an action, in units. A dive or an LP is worth nothing if it is cut short, so it gets more.
 WAIT_UNITS = 4.0
 CALL_UNITS = 6.0
 JUMP_UNITS = 10.0
@@ -45,12 +45,17 @@ def actions_of(choice: str | Iterable[str] = DEFAULT_HEURISTICS) -> tuple[Action
     """Waiting, and then one action per variant of the chosen heuristics and classes. `jump` has two limits."""
     actions = [Action(WAIT, None, WAIT_UNITS)]
     for name in heuristics.select(choice):
-        limit = heuristics.describe(name).limit
-        if name == "jump":
-            actions += [Action(name, steps, JUMP_UNITS) for steps in JUMP_LIMITS]
-        else:
-            actions.append(Action(name, limit, DIVE_UNITS if limit is None else CALL_UNITS))
+        action = action_of(name)
+        actions += [action._replace(limit=steps) for steps in JUMP_LIMITS] if name == "jump" else [action]
     return tuple(actions)
+
+
+def action_of(name: str) -> Action:
+    """The action that calls a heuristic or variant at its usual limit."""
+    limit = heuristics.describe(name).limit
+    if name == "jump":
+        return Action(name, limit, JUMP_UNITS)
+    return Action(name, limit, DIVE_UNITS if limit is None or name == "lpfix" else CALL_UNITS)
 
 
 def parse_actions(items: Iterable[Sequence[Any]]) -> tuple[Action, ...]:

@@ -133,6 +133,7 @@ class InstanceRecord:
         note: Why it has no nodes, if so.
         split: `train`, `validation`, `test` or empty.
         errors: Per heuristic that raised an exception in a shadow call, the first traceback.
+        reference: The best value that is known from outside the recording, if any.
     """
 
     name: str
@@ -148,6 +149,7 @@ class InstanceRecord:
     split: str = ""
     nodes: list[NodeRecord] = field(default_factory=list)
     errors: dict[str, str] = field(default_factory=dict)
+    reference: float | None = None
 
     @property
     def sign(self) -> int:

@@ -115,12 +115,17 @@ def _price(heuristic: str, calls: list[CallRecord]) -> tuple[float, float]:
     return max(0.0, setup), max(LEAST_COST, per_iteration)
 
 
+def best_value(instance: InstanceRecord) -> float | None:
+    """The best of the objective values that the solve, its shadow calls and the reference have."""
+    values = [value for node in instance.nodes for call in node.calls for _, _, value in call.trail]
+    values += [value for value in (instance.primal_bound, instance.reference) if value is not None]
+    return min(values, key=lambda value: instance.sign * value, default=None)
+
+
 def _best_and_unit(instance: InstanceRecord) -> tuple[float | None, float]:
     calls = [call for node in instance.nodes for call in node.calls if call.status == "ran"]
-    values = [value for call in calls for _, _, value in call.trail]
-    values += [] if instance.primal_bound is None else [instance.primal_bound]
     unit = sum(call.seconds for call in calls) / max(1, len(calls))
-    return min(values, key=lambda value: instance.sign * value, default=None), max(LEAST_COST, unit)
+    return best_value(instance), max(LEAST_COST, unit)
 
 
 def _trails(nodes: list[tuple[InstanceRecord, NodeRecord]], calls: Calls) -> Trails:

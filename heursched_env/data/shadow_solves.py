@@ -17,13 +17,16 @@ def from_shadow(records: list[InstanceRecord]) -> Solves:
     Such a wait gains nothing, since the recording does not tell SCIP's own solutions from those of the schedule that
     drove the solve. Where a recording has no work, seconds stand in for it.
     """
-    instances = tuple(
-        SolvedInstance(record.name, 0, (tuple(_steps(record)),) if record.nodes else (), record.split, record.sha256)
-        for record in records
-    )
+    instances = tuple(map(_instance, records))
     called = {step.heuristic for item in instances for step in item.steps if heuristics.is_known(step.heuristic)}
     horizon = max((record.solve_seconds for record in records), default=0.0)
     return Solves(instances, actions_of(sorted(called) or ["jump"]), max(horizon, 1.0))
+
+
+def _instance(record: InstanceRecord) -> SolvedInstance:
+    passes = (tuple(_steps(record)),) if record.nodes else ()
+    reference = None if record.reference is None else record.sign * record.reference
+    return SolvedInstance(record.name, 0, passes, record.split, record.sha256, reference)
 
 
 def _steps(record: InstanceRecord) -> Iterator[Step]:
@@ -36,15 +39,16 @@ def _steps(record: InstanceRecord) -> Iterator[Step]:
     for node, end in zip(record.nodes, ends, strict=True):
         for call in node.calls:
             if not call.failed:
-                yield _step(node, call, sign)
-        yield _step(node, CallRecord(WAIT, "ran", seconds=max(0.0, end - node.time)), sign)
+                yield step_of(node, call, sign)
+        yield step_of(node, CallRecord(WAIT, "ran", seconds=max(0.0, end - node.time)), sign)
 
 
 def _signed(value: float | None, sign: int, missing: float) -> float:
     return missing if value is None else sign * value
 
 
-def _step(node: NodeRecord, call: CallRecord, sign: int) -> Step:
+def step_of(node: NodeRecord, call: CallRecord, sign: int) -> Step:
+    """A shadow call as a step. `sign` makes a lower objective the better one."""
     before = _signed(node.incumbent, sign, math.inf)
     found = tuple((seconds, sign * objective) for _, seconds, objective in call.trail if sign * objective < before)
     return Step(

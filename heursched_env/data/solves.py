@@ -57,6 +57,8 @@ class SolvedInstance:
         passes: The steps of each solve. A pass is one solve from its start.
         split: `train`, `validation`, `test`, or empty.
         sha256: The digest of the instance file, if it is known.
+        reference: The best value that is known from outside the recording, if any.
+        sweep: As in `View`, at the start of a solve. So is `presolve`.
     """
 
     name: str
@@ -64,6 +66,9 @@ class SolvedInstance:
     passes: tuple[tuple[Step, ...], ...]
     split: str = ""
     sha256: str = ""
+    reference: float | None = None
+    sweep: float = 0.0
+    presolve: float = 0.0
 
     @property
     def steps(self) -> list[Step]:
@@ -72,8 +77,9 @@ class SolvedInstance:
 
     @property
     def best(self) -> float:
-        """The best recorded objective, against which a replay measures the primal gap."""
-        return min((step.after for step in self.steps), default=math.inf)
+        """What a replay measures the primal gap against: the reference, or a better recorded objective."""
+        recorded = min((step.after for step in self.steps), default=math.inf)
+        return recorded if self.reference is None else min(recorded, self.reference)
 
 
 @dataclass(frozen=True)
@@ -86,6 +92,7 @@ class Solves:
         horizon: The seconds that an episode lasts unless the env is told otherwise.
         credit: Whose instances these are.
         name: What messages call the recording.
+        masked: The heuristics of the actions that ran too seldom to be replayed.
     """
 
     instances: tuple[SolvedInstance, ...]
@@ -93,6 +100,7 @@ class Solves:
     horizon: float
     credit: str = ""
     name: str = field(default="the recording", compare=False)
+    masked: tuple[str, ...] = ()
 
     def split(self, split: str) -> "Solves":
         """The instances of `train`, `validation` or `test`, or `all` of them.
@@ -133,7 +141,8 @@ def merge(parts: Iterable[Solves], name: str = "the recording") -> Solves:
     by_call = {action[:2]: action for part in recordings for action in part.actions}
     credits = dict.fromkeys(part.credit for part in recordings if part.credit)
     horizon = max(part.horizon for part in recordings)
-    return Solves(tuple(instances.values()), tuple(by_call.values()), horizon, " ".join(credits), name)
+    masked = tuple(dict.fromkeys(heuristic for part in recordings for heuristic in part.masked))
+    return Solves(tuple(instances.values()), tuple(by_call.values()), horizon, " ".join(credits), name, masked)
 
 
 def _joined(first: SolvedInstance, second: SolvedInstance, source: str) -> SolvedInstance:
@@ -147,4 +156,7 @@ def _joined(first: SolvedInstance, second: SolvedInstance, source: str) -> Solve
         first.passes + second.passes,
         first.split or second.split,
         first.sha256 or second.sha256,
+        min((item.reference for item in (first, second) if item.reference is not None), default=None),
+        first.sweep or second.sweep,
+        first.presolve or second.presolve,
     )

@@ -7,13 +7,16 @@ from typer import Context, Option
 
 from heursched_env.cli import options as o
 from heursched_env.cli.commands.record_solves import Budget, Horizon, Preset, Sources, record_solves
-from heursched_env.cli.output import executing, show_recording
+from heursched_env.cli.output import executing, show, show_recording, table_of
 from heursched_env.data import RecordSettings
+from heursched_env.data.suite import is_suite
 from heursched_env.errors import InputError
-from heursched_env.heuristics import select
+from heursched_env.heuristics import select, words
+from heursched_env.jobs import Executor
 from heursched_env.schedule import Schedule
 
 _SHADOW_OPTIONS = ("time_limit", "max_nodes", "lns_nodes", "call_timeout", "schedule")
+_OWN_TERMS = ("heuristics", "budget", "horizon", "seed", "memory")
 
 
 def collect(
@@ -37,6 +40,7 @@ def collect(
     cluster: o.Cluster = None,
     as_json: o.Json = False,
     memory: o.Memory = None,
+    solu: o.Solu = None,
 ) -> None:
     """Record what heuristics find on instances, to learn from.
 
@@ -45,6 +49,11 @@ def collect(
     """
     from heursched_env import experiment
 
+    if preset and is_suite(preset):
+        o.refuse(context, (*_SHADOW_OPTIONS, *_OWN_TERMS), "has no meaning for the suite, whose terms are fixed")
+        with executing(jobs, cluster) as executor:
+            return _record_suite(out, instances or [], preset, solu, executor, as_json)
+    o.refuse(context, ("solu",), "needs --preset suite")
     if solves:
         o.refuse(context, _SHADOW_OPTIONS, "is for shadow mode, and has no meaning with --solves")
         return record_solves(out, instances, preset, budget, horizon, heuristics, seed, jobs, cluster, as_json, memory)
@@ -77,3 +86,22 @@ def collect(
         for item in result.instances
     ]
     show_recording(as_json, out, ["instance", "status", "nodes", "crashed or hung calls"], rows, result.failures)
+
+
+def _record_suite(
+    out: Path, sources: list[Path], names: str, solu: Path | None, executor: Executor, as_json: bool
+) -> None:
+    from heursched_env.experiment.recording.suite import FAMILIES, record_suite
+
+    families = FAMILIES if names == "suite" else words(names)
+    recorded = record_suite(out, sources, families=families, solu=solu, executor=executor)
+    rows = [
+        {
+            "family": name,
+            "instances": len(solves.instances),
+            "steps": sum(len(item.steps) for item in solves.instances),
+            "masked": ", ".join(solves.masked),
+        }
+        for name, solves in recorded.items()
+    ]
+    show(as_json, {"families": rows}, [table_of(f"Recording {out}", list(rows[0]), rows, "")])

@@ -14,7 +14,7 @@ from heursched_env.errors import InputError
 
 Sources = Annotated[list[Path] | None, Argument(metavar="INSTANCE", help="Instance files, folders of them, or lists.")]
 Preset = Annotated[
-    str | None, Option(metavar="NAME", help=f"Record bundled solves again: {', '.join(BUNDLED_SOLVES)}.")
+    str | None, Option(metavar="NAME", help=f"Record bundled data again: suite, {', '.join(BUNDLED_SOLVES)}.")
 ]
 Horizon = Annotated[float | None, Option(help="Seconds of the longest recorded solve; by default 40% of the budget.")]
 Budget = Annotated[float | None, Option(help="CPU seconds per instance, in all; by default 25 for recorded solves.")]

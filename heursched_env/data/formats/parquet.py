@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from heursched_env.data.suite import PREFIX, SUITE
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, atomic
 
@@ -24,7 +25,8 @@ def locate(source: StrPath, kind: str, bundled: tuple[str, ...]) -> Path:
     """The file or folder that a path, or the name of a bundled `kind`, stands for. It must exist."""
     path = bundled_path(source) if isinstance(source, str) and source in bundled else Path(source)
     if not path.exists():
-        raise InputError(f"{source}: no such file or folder, nor a bundled {kind} ({', '.join(bundled)})")
+        names = SUITE if str(source).startswith(PREFIX[:-1]) else bundled
+        raise InputError(f"{source}: no such file or folder, nor a bundled {kind} ({', '.join(names)})")
     return path
 
 

@@ -1,6 +1,7 @@
 """A recording's Parquet form."""
 
 import json
+import math
 from pathlib import Path
 
 from heursched_env.data.formats.parquet import files_of, parsing, read_parquet, write_rows
@@ -8,6 +9,8 @@ from heursched_env.data.recording import FORMAT, CallRecord, InstanceRecord, Nod
 from heursched_env.files import StrPath, check_format
 
 METADATA_KEY = b"heursched.recording"
+# The format of a recording with references. One without them is still written as `FORMAT`.
+WITH_REFERENCES = 3
 
 _NODE_COLUMNS = {
     "index": "int64",
@@ -35,6 +38,10 @@ def write_recording(path: StrPath, instances: list[InstanceRecord]) -> None:
     """Write one row per call; what holds for a whole instance goes into the file's metadata."""
     columns = {"instance": "string"} | _NODE_COLUMNS | _CALL_COLUMNS | _TRAIL_COLUMNS
     about = [{key: value for key, value in vars(item).items() if key != "nodes"} for item in instances]
+    version = FORMAT if all(item.reference is None for item in instances) else WITH_REFERENCES
+    if version == FORMAT:
+        for item in about:
+            del item["reference"]
     rows = [
         {"instance": instance.name}
         | vars(node)
@@ -44,7 +51,7 @@ def write_recording(path: StrPath, instances: list[InstanceRecord]) -> None:
         for node in instance.nodes
         for call in node.calls
     ]
-    write_rows(path, rows, columns, METADATA_KEY, {"format": FORMAT, "instances": about})
+    write_rows(path, rows, columns, METADATA_KEY, {"format": version, "instances": about})
 
 
 def read_recording(source: StrPath) -> list[InstanceRecord]:
@@ -56,8 +63,10 @@ def _read_file(path: Path) -> list[InstanceRecord]:
     table = read_parquet(path)
     with parsing(path):
         about = json.loads((table.schema.metadata or {}).get(METADATA_KEY, "null"))
-        check_format(about, path, "recording", FORMAT)
+        check_format(about, path, "recording", WITH_REFERENCES)
         instances = {item["name"]: InstanceRecord(**item) for item in about["instances"]}
+        if not all(math.isfinite(item.reference or 0.0) for item in instances.values()):
+            raise ValueError("a reference is not finite")
         for stored in table.to_pylist():
             row = _NOT_IN_FORMAT_1 | stored
             nodes = instances[row["instance"]].nodes

@@ -11,27 +11,39 @@ from heursched_env.data.formats import recording_file as recording
 from heursched_env.data.formats.parquet import files_of, locate, parsing, read_metadata, read_parquet, write_rows
 from heursched_env.data.shadow_solves import from_shadow
 from heursched_env.data.solves import SolvedInstance, Solves, Step, merge
+from heursched_env.data.suite import SOLVES, SUITE, suite_file
 from heursched_env.data.tau import SPLITS
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, check_format
 
-FORMAT = 1
+FORMAT = 2
 METADATA_KEY = b"heursched.solves"
 BUNDLED_SOLVES = ("gisp-solves", "bounds-1", "matrix-1", "rhs-1", "all-1")
 DEFAULT_SOLVES = "gisp-solves"
 
 _COMMAND = "record-solves"
 _STEP_COLUMNS = [item.name for item in fields(Step) if item.name != "found"]
+# What format 2 adds to an instance, and the values that stand for its absence.
+_ADDED = {"reference": None, "sweep": 0.0, "presolve": 0.0}
 
 
 def write_solves(path: StrPath, solves: Solves) -> None:
-    """Write one row per step, atomically. What holds for a whole instance goes into the file's metadata."""
+    """Write one row per step, atomically, in the oldest format that can hold it.
+
+    What holds for a whole instance goes into the file's metadata.
+    """
+    instances = [
+        {key: value for key, value in vars(item).items() if value != _ADDED.get(key, ...)}
+        | {"passes": len(item.passes)}
+        for item in solves.instances
+    ]
     about = {
-        "format": FORMAT,
+        "format": FORMAT if solves.masked or any(item.keys() & _ADDED for item in instances) else 1,
         "actions": solves.actions,
         "horizon": solves.horizon,
         "credit": solves.credit,
-        "instances": [vars(item) | {"passes": len(item.passes)} for item in solves.instances],
+        "instances": instances,
+        **({"masked": solves.masked} if solves.masked else {}),
     }
     types = dict.fromkeys(["instance", "pass", *_STEP_COLUMNS], "float64")
     types |= dict.fromkeys(["instance", "heuristic"], "string")
@@ -76,8 +88,8 @@ def load_solves(source: Solves | StrPath = DEFAULT_SOLVES, split: str = "all") -
     """
     if isinstance(source, Solves):
         return source.split(split)
-    files = files_of(locate(source, "recording", BUNDLED_SOLVES), _COMMAND)
-    return merge(map(_read_file, files), str(source)).split(split)
+    path = suite_file(str(source), SOLVES) if source in SUITE else locate(source, "recording", BUNDLED_SOLVES)
+    return merge(map(_read_file, files_of(path, _COMMAND)), str(source)).split(split)
 
 
 def _read_file(path: Path) -> Solves:
@@ -100,12 +112,19 @@ def _parse(about: dict[str, Any], rows: list[dict[str, Any]]) -> Solves:
     instances = []
     for item in about["instances"]:
         instance = replace(SolvedInstance(**item), passes=tuple(map(tuple, passes[item["name"]].values())))
-        if instance.split not in ("", *SPLITS) or not 0 <= instance.nonzeros < math.inf:
+        sizes = (instance.nonzeros, instance.sweep, instance.presolve)
+        if instance.split not in ("", *SPLITS) or not all(0 <= size < math.inf for size in sizes):
             raise ValueError(f"{instance.name} has no valid split or size")
+        if not math.isfinite(instance.reference or 0.0):
+            raise ValueError(f"the reference of {instance.name} is not finite")
         instances.append(instance)
     if not 0 < about["horizon"] < math.inf:
         raise ValueError("the horizon is not positive")
-    return Solves(tuple(instances), parse_actions(about["actions"]), about["horizon"], str(about["credit"]))
+    actions = parse_actions(about["actions"])
+    masked = tuple(about.get("masked", ()))
+    if not set(masked) <= {action.heuristic for action in actions[1:]}:
+        raise ValueError("it masks what is not among its calls")
+    return Solves(tuple(instances), actions, about["horizon"], str(about["credit"]), masked=masked)
 
 
 def _step(row: dict[str, Any]) -> Step:

@@ -13,6 +13,7 @@ from heursched_env.data.formats.parquet import locate, read_metadata, read_parqu
 from heursched_env.data.formats.recording_file import METADATA_KEY, read_recording
 from heursched_env.data.formats.table import Row, from_rows, positions
 from heursched_env.data.rules import check_rule, tabulate
+from heursched_env.data.suite import NODES, SUITE, suite_file
 from heursched_env.data.summary import degeneracy
 from heursched_env.data.tau import TauTable
 from heursched_env.errors import DataWarning, InputError
@@ -26,7 +27,7 @@ def read_source(source: StrPath, rule: str, tolerance: float, heuristics: str | 
     """Read whatever `TauDataset.load` takes. The kind of a file is told from its contents."""
     check_rule(rule, tolerance)
     name = str(source)
-    path = locate(source, "dataset", BUNDLED)
+    path = suite_file(name, NODES) if source in SUITE else locate(source, "dataset", BUNDLED)
     table = None if path.is_dir() else _read_table(path, name)
     if table is None:
         chosen = None if heuristics is None else known.select(heuristics)

@@ -1,12 +1,30 @@
 """The dynamics of the replay, for a batch of episodes."""
 
+import copy
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from heursched_env.control.controllers.observation import Array, History
-from heursched_env.env.controllers.outcomes import BOUND_POINTS, Outcomes, level_of
+from heursched_env.env.controllers.outcomes import BOUND_POINTS, LEVELS, Outcomes, level_of
 from heursched_env.gap import primal_gap
+
+# The attributes that hold an episode's state, apart from its history.
+_STATE = (
+    "instance",
+    "phase",
+    "incumbent",
+    "bound",
+    "gap",
+    "seconds",
+    "integral",
+    "mask",
+    "_excess",
+    "_key",
+    "_tries",
+    "_left",
+)
 
 
 class Moves(NamedTuple):
@@ -54,6 +72,7 @@ class Episodes:
         self._excess = np.full(count, np.inf)
         self._key = np.zeros(count, np.uint64)
         self._tries = np.zeros(self.mask.shape, np.int32)
+        self._left = np.zeros(count, np.uint8)
         self._all = np.arange(count)
 
     def reset(self, episodes: Array, instances: Array, keys: Array) -> None:
@@ -68,10 +87,37 @@ class Episodes:
         self.gap[episodes] = primal_gap(incumbent, outcomes.best[instances])
         self.seconds[episodes] = 0.0
         self.integral[episodes] = 0.0
-        self.mask[episodes] = outcomes.allowed[instances, 0, (incumbent < np.inf).astype(np.intp)]
         self._excess[episodes] = outcomes.start[instances]
         self._key[episodes] = keys
         self._tries[episodes] = 0
+        self._left[episodes] = 0
+        self.mask[episodes] = self._mask(episodes)
+
+    def _mask(self, episodes: Array | slice) -> Array:
+        phase = self.phase[episodes]
+        has_incumbent = (self.incumbent[episodes] < np.inf).astype(np.intp)
+        mask = self.outcomes.allowed[self.instance[episodes], phase, has_incumbent]
+        if (leftovers := self.outcomes.leftovers) is not None:
+            mask &= leftovers.needs[phase] & ~self._left[episodes, None] == 0
+        return mask
+
+    def select(self, rows: Array) -> "Episodes":
+        """Copies of these episodes, which go on as they would. They keep no history, and so cannot be observed."""
+        return self._with({name: getattr(self, name)[rows] for name in _STATE})
+
+    @staticmethod
+    def joined(parts: Sequence["Episodes"]) -> "Episodes":
+        """Copies of all the episodes of these batches, as `select` makes them."""
+        return parts[0]._with({name: np.concatenate([getattr(part, name) for part in parts]) for name in _STATE})
+
+    def _with(self, state: dict[str, Array]) -> "Episodes":
+        other = copy.copy(self)
+        vars(other).update(state, history=None, _all=np.arange(len(state["mask"])))
+        return other
+
+    def places(self) -> Array:
+        """Per episode, a number that is the same where the phase, the incumbent's level and the leftovers are."""
+        return (self.phase * LEVELS + level_of(self._excess)) * 256 + self._left
 
     def reset_at_random(self, episodes: Array, rng: np.random.Generator) -> None:
         """Begin these episodes on random instances."""
@@ -98,8 +144,11 @@ class Episodes:
         unit = self.outcomes.unit[self.instance]
         return self.history.observe(self.phase, self.incumbent, self.bound, self.mask, unit)
 
-    def step(self, actions: Array) -> tuple[Array, Moves]:
-        """Take one action in each episode, and return the rewards. An action that is masked means waiting."""
+    def step(self, actions: Array, most_work: Array | None = None) -> tuple[Array, Moves]:
+        """Take one action in each episode, and return the rewards. An action that is masked means waiting.
+
+        With `most_work`, a longer step is cut short in proportion, and loses what it found after that.
+        """
         outcomes = self.outcomes
         samples = outcomes.samples
         action = np.where(self.mask[self._all, actions], actions, 0)
@@ -110,6 +159,12 @@ class Episodes:
         left = horizon - self.seconds
         seconds = np.minimum(samples["seconds"][drawn], left)
         delay = np.minimum(samples["delay"][drawn], left)
+        work = samples["work"][drawn]
+        if most_work is not None:
+            seconds = np.minimum(seconds, samples["seconds"][drawn] * most_work / np.maximum(work, 1e-9))
+            is_fresh &= delay <= seconds
+            delay = np.minimum(delay, seconds)
+            work = np.minimum(work, most_work)
         excess = self._excess_after(drawn)
         improved = is_fresh & (excess < self._excess - 1e-9) & (delay < left)
         self._excess = np.where(improved, excess, self._excess)
@@ -118,20 +173,24 @@ class Episodes:
         incumbent = best + self._excess * outcomes.scale[self.instance]
         gap = primal_gap(incumbent, best)
         cost = (self.gap * delay + gap * (seconds - delay)) / horizon
-        moves = Moves(action, samples["work"][drawn], self.incumbent, incumbent, outcomes.unit[self.instance])
-        self.history.add(*moves)
+        moves = Moves(action, work, self.incumbent, incumbent, outcomes.unit[self.instance])
 
         phase = np.maximum(self.phase, samples["next_phase"][drawn])
         self._tries[phase > self.phase, 0] = 0
         self._tries[improved] = 0
         self._key += improved * np.uint64(len(outcomes.actions))
+        if (leftovers := outcomes.leftovers) is not None:
+            kept = self._left & ~leftovers.uses_up[action] | leftovers.leaves[action]
+            self._left = kept * ((self.phase > 0) | (phase == 0))
         self.phase = phase
         self.incumbent = incumbent
-        self.bound = self._tabled_bound()
+        if self.history is not None:
+            self.history.add(*moves)
+            self.bound = self._tabled_bound()
         self.gap = gap
         self.seconds = np.where(seconds < left, self.seconds + seconds, horizon)
         self.integral += cost
-        self.mask = outcomes.allowed[self.instance, phase, (incumbent < np.inf).astype(np.intp)]
+        self.mask = self._mask(slice(None))
         return -cost, moves
 
     def peek(self, actions: Array) -> tuple[Array, Array]:

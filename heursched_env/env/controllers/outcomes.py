@@ -1,6 +1,6 @@
 """The tables from which a replay draws: for each state and action, the recorded steps that were most like it.
 
-An incumbent is held as its *excess*: its distance from the instance's best recorded value, as a share of that value.
+An incumbent is held as its *excess*: its distance from the instance's best known value, as a share of that value.
 """
 
 import math
@@ -15,11 +15,10 @@ from heursched_env.control.controllers.observation import Array
 from heursched_env.control.protocol import Phase
 from heursched_env.data.actions import WAIT, Action, nearest_action, work_unit
 from heursched_env.data.solves import SolvedInstance, Solves, Step
+from heursched_env.env.controllers.conditions import LAST_PHASE, LP_SOLVER, Leftovers, allowed, leftovers_of
 from heursched_env.errors import InputError, check_positive
 from heursched_env.gap import primal_gap
 
-# A replay does not tell the root from the tree, so its phases end with this one.
-LAST_PHASE = int(Phase.ROOT)
 # How many recorded steps an outcome is drawn from.
 NEAREST = 6
 # Distances are in powers of ten of the excess. A step of another instance or phase counts as this much further off.
@@ -75,6 +74,7 @@ class Outcomes:
         count: How many of those may be drawn.
         samples: The fields of `Sample`, one array each.
         bounds: Per phase, the dual bound after each `BOUND_POINTS`-th part of `bound_span`, in SCIP's work.
+        leftovers: How the actions depend on each other, if they do.
     """
 
     actions: tuple[Action, ...]
@@ -90,6 +90,7 @@ class Outcomes:
     samples: dict[str, Array]
     bounds: Array
     bound_span: Array
+    leftovers: Leftovers | None = None
 
 
 def tabulate(
@@ -111,15 +112,16 @@ def tabulate(
     samples: list[Sample] = []
     tables = []
     horizons = []
-    allowed = []
+    masks = []
     for recording, group in _groups(recordings):
         numbers = range(len(instances), len(instances) + len(group))
-        offered = {action[:2] for action in recording.actions}
+        offered = {action[:2] for action in recording.actions if action.heuristic not in recording.masked}
         pool = [sample for number in numbers for sample in _samples(group[number - numbers[0]], number, chosen)]
         pool += _stand_ins(pool, chosen, numbers[0], work_unit(group[0].nonzeros))
         columns = _columns(pool)
-        tables += [_nearest(columns, number, len(chosen), len(samples)) for number in numbers]
-        allowed += [_allowed(chosen) & [action[:2] in offered for action in chosen]] * len(group)
+        tables += [_nearest(columns, number, chosen, len(samples)) for number in numbers]
+        steps = [step for item in group for step in item.steps]
+        masks += [allowed(chosen, steps) & [action[:2] in offered for action in chosen]] * len(group)
         horizons += [horizon or recording.horizon] * len(group)
         instances += group
         samples += pool
@@ -132,12 +134,13 @@ def tabulate(
         scale=np.array(list(map(_scale, instances))),
         unit=np.array([work_unit(item.nonzeros) for item in instances]),
         start=np.array(list(map(_start, instances))),
-        allowed=np.array(allowed),
+        allowed=np.array(masks),
         nearest=np.array([nearest for nearest, _ in tables]),
         count=np.array([count for _, count in tables]),
         samples=_columns(samples),
         bounds=np.array([bounds for bounds, _ in curves]),
         bound_span=np.array([span for _, span in curves]),
+        leftovers=leftovers_of(chosen),
     )
 
 
@@ -223,9 +226,9 @@ def _stand_ins(pool: list[Sample], actions: Sequence[Action], instance: int, uni
             yield Sample(instance, action, phase, next_phase, math.inf, math.inf, work, work, work, False)
 
 
-def _nearest(pool: dict[str, Array], instance: int, actions: int, first: int) -> tuple[Array, Array]:
+def _nearest(pool: dict[str, Array], instance: int, actions: Sequence[Action], first: int) -> tuple[Array, Array]:
     """One instance's part of `Outcomes.nearest` and `Outcomes.count`. The pool's samples are numbered from `first`."""
-    nearest = np.zeros((LAST_PHASE + 1, actions, LEVELS, NEAREST), np.int32)
+    nearest = np.zeros((LAST_PHASE + 1, len(actions), LEVELS, NEAREST), np.int32)
     count = np.zeros(nearest.shape[:-1], np.int8)
     # Having no incumbent is far from having even the worst one.
     positions = np.append(np.arange(LEVELS - 1), 2 * LEVELS) / LEVELS_PER_DECADE
@@ -233,9 +236,12 @@ def _nearest(pool: dict[str, Array], instance: int, actions: int, first: int) ->
     ties = np.random.default_rng(0).random(len(pool["action"])) * 1e-3
     apart = OTHER_INSTANCE * (pool["instance"] != instance) + ties
     recorded_at = positions[level_of(pool["before"])]
-    for phase, action in np.ndindex(LAST_PHASE + 1, actions):
+    for phase, action in np.ndindex(LAST_PHASE + 1, len(actions)):
         same_phase = pool["phase"] == phase
-        members = np.flatnonzero((pool["action"] == action) & (same_phase | (action > 0)))
+        own = pool["action"] == action
+        # What a wait does depends on the phase, and so does whether an LP has to be solved first.
+        needs_phase = action == 0 or (actions[action].heuristic == LP_SOLVER and (own & same_phase).any())
+        members = np.flatnonzero(own & same_phase if needs_phase else own)
         distance = np.abs(positions[:, None] - recorded_at[members]) + apart[members]
         distance += OTHER_PHASE * ~same_phase[members]
         order = np.argsort(distance, axis=1)[:, :NEAREST]
@@ -243,17 +249,6 @@ def _nearest(pool: dict[str, Array], instance: int, actions: int, first: int) ->
         nearest[phase, action, :, : order.shape[1]] = first + members[order]
         count[phase, action] = (ranked <= ranked[:, :1] + REACH).sum(axis=1)
     return nearest, count
-
-
-def _allowed(actions: Sequence[Action]) -> Array:
-    allowed = np.ones((LAST_PHASE + 1, 2, len(actions)), bool)
-    for index, action in enumerate(actions):
-        needs = heuristics.describe(action.heuristic).needs
-        if heuristics.LP in needs:
-            allowed[:LAST_PHASE, :, index] = False
-        if heuristics.INCUMBENT in needs:
-            allowed[:, 0, index] = False
-    return allowed
 
 
 def _bound_curve(instance: SolvedInstance) -> tuple[Array, float]:

@@ -12,6 +12,7 @@ from heursched_env.control.controllers.observation import Array
 from heursched_env.control.protocol import Strategy
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import Outcomes
+from heursched_env.env.controllers.planning import Foresight, plan
 from heursched_env.env.controllers.strategies import ChooserPolicy
 from heursched_env.errors import InputError
 from heursched_env.schedule import Schedule
@@ -24,12 +25,18 @@ def uniform(observations: Array, masks: Array, rng: np.random.Generator) -> Arra
     return (rng.random(masks.shape) + masks).argmax(axis=-1)
 
 
-def _start(outcomes: Outcomes, repeats: int, rng: np.random.Generator) -> Episodes:
+def _draw_starts(outcomes: Outcomes, repeats: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The instance and the key of each episode."""
     if repeats < 1:
         raise InputError(f"episodes must be at least 1, not {repeats}")
     instances = np.repeat(np.arange(len(outcomes.instances)), repeats)
+    return instances, rng.integers(2**62, size=len(instances))
+
+
+def _start(outcomes: Outcomes, repeats: int, rng: np.random.Generator) -> Episodes:
+    instances, keys = _draw_starts(outcomes, repeats, rng)
     episodes = Episodes(outcomes, len(instances))
-    episodes.reset(np.arange(len(instances)), instances, rng.integers(2**62, size=len(instances)))
+    episodes.reset(np.arange(len(instances)), instances, keys)
     return episodes
 
 
@@ -58,13 +65,16 @@ def play(outcomes: Outcomes, strategy: Schedule | Strategy, repeats: int, seed: 
     if isinstance(strategy, Controller) and isinstance(strategy.rule, Network) and strategy.actions == outcomes.actions:
         return play_policy(outcomes, strategy.rule.draw, repeats, seed, strategy.horizon)
     rng = np.random.default_rng(seed)
+    if isinstance(strategy, Foresight):
+        starts = zip(*_draw_starts(outcomes, repeats, rng), strict=True)
+        return np.array([plan(outcomes, instance, key) for instance, key in starts]).reshape(-1, repeats)
     episodes = _start(outcomes, repeats, rng)
     seeds = rng.integers(2**31, size=len(episodes.instance)).tolist()
     policies = [ChooserPolicy(make_chooser(strategy, own), episodes, index) for index, own in enumerate(seeds)]
     while running := np.flatnonzero(~episodes.done).tolist():
         actions = np.zeros(len(policies), np.intp)
         actions[running] = [policies[index].act() for index in running]
-        _, moves = episodes.step(actions)
+        _, moves = episodes.step(actions, np.array([policy.most_work for policy in policies]))
         for index in running:
             policies[index].hear(moves)
     return episodes.integral.reshape(-1, repeats)

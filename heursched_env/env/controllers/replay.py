@@ -102,7 +102,7 @@ class ReplayEnv(ReplayView, gymnasium.Env[Array, np.int64]):
 
     ## Rewards
     Minus the primal gap times the seconds that passed, over the horizon. The gap is measured against the instance's
-    best recorded value. So the return is minus the normalised primal integral, and lies between −1 and 0.
+    best known value. So the return is minus the normalised primal integral, and lies between −1 and 0.
 
     ## Episode End
     It terminates when the horizon is reached, and is never truncated.

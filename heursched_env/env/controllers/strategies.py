@@ -5,7 +5,7 @@ import statistics
 
 from heursched_env import heuristics
 from heursched_env.control.protocol import Call, Chooser, Phase, Request, View
-from heursched_env.data.actions import Action, nearest_action
+from heursched_env.data.actions import Action, nearest_action, work_unit
 from heursched_env.data.solves import SolvedInstance
 from heursched_env.env.controllers.episodes import Episodes, Moves
 
@@ -15,6 +15,8 @@ MOST_REFUSALS = 100
 EXHAUSTED = 0.75
 SIZE_STEP = 1.4
 SIZES = (0.07, 0.8)
+# A live call overruns the work that it is given by about this factor, since SCIP stops only between LP solves.
+OVERRUN = 1.5
 
 
 class ChooserPolicy:
@@ -23,15 +25,19 @@ class ChooserPolicy:
     A request becomes the action of its heuristic that is nearest in size and limit. A size that is not fixed adapts
     after each failure, much as it does live. A heuristic without an action cannot run. A wait becomes as many wait
     actions as it takes.
+
+    Attributes:
+        most_work: The work after which the last action is to be cut short, since the chooser has asked for less.
     """
 
     def __init__(self, chooser: Chooser, episodes: Episodes, index: int) -> None:
+        self.most_work = math.inf
         self._chooser = chooser
         self._episodes = episodes
         self._index = index
         self._actions: tuple[Action, ...] = episodes.outcomes.actions
         instance = episodes.outcomes.instances[episodes.instance[index]]
-        self._nonzeros = instance.nonzeros
+        self._instance = instance
         self._fractional, self._iterations_per_work = _lp_profile(instance)
         self._nearest: dict[tuple[str, int | None], int | None] = {}
         self._adapted: dict[str, str] = {}
@@ -42,6 +48,7 @@ class ChooserPolicy:
         """The next action."""
         view = self._view()
         self._request = None
+        self.most_work = math.inf
         phase, work = self._waits_until
         if view.phase == phase and view.work < work:
             return 0
@@ -49,11 +56,16 @@ class ChooserPolicy:
             decision = self._chooser.choose(view)
             if not isinstance(decision, Request):
                 self._waits_until = (view.phase, view.work + decision.work)
+                unit = work_unit(view.nonzeros)
+                if view.phase >= Phase.ROOT and decision.work < self._actions[0].units * unit:
+                    self.most_work = OVERRUN * max(decision.work, unit)
                 break
             name = decision.heuristic
             action = self._action_of(name if decision.fixed_size else self._adapted.get(name, name), decision.limit)
             if action:
                 self._request = decision
+                if decision.work and not decision.fixed_size:
+                    self.most_work = OVERRUN * decision.work
                 return action
             refused = Call(decision.heuristic, decision.limit, 0, 0, before=view.incumbent, after=view.incumbent)
             self._chooser.observe(refused)
@@ -81,7 +93,7 @@ class ChooserPolicy:
         )
         self._chooser.observe(call)
         if after == before:
-            most = self._actions[moves.action[self._index]].units * moves.unit[self._index]
+            most = min(self.most_work, self._actions[moves.action[self._index]].units * moves.unit[self._index])
             self._resize(call.heuristic, SIZE_STEP if work < EXHAUSTED * most else 1 / SIZE_STEP)
 
     def _resize(self, name: str, factor: float) -> None:
@@ -108,7 +120,9 @@ class ChooserPolicy:
             lp_iterations=round(work * self._iterations_per_work),
             seconds=float(episodes.seconds[self._index]),
             fractional=self._fractional if phase >= Phase.ROOT else 0,
-            nonzeros=self._nonzeros,
+            nonzeros=self._instance.nonzeros,
+            sweep=self._instance.sweep,
+            presolve=self._instance.presolve,
             can_run=lambda name: self._action_of(name, None) > 0,
         )
 

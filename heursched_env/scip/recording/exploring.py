@@ -16,7 +16,7 @@ from heursched_env.data.solves import Solves
 from heursched_env.files import sha256
 from heursched_env.scip.attaching import attach
 from heursched_env.scip.memory.solutions import of_others, remember
-from heursched_env.scip.problem.models import read_model
+from heursched_env.scip.problem.models import read_model, sign_of
 
 CPU_CLOCK = 1
 # An easy instance gets further passes for as long as its budget lasts, up to this many in all.
@@ -33,7 +33,7 @@ class _Announcer(pyscipopt.Eventhdlr):
     def eventexec(self, event: Any) -> None:
         objective = self.model.getSolObjVal(self.model.getBestSol())
         if not self.model.isInfinity(abs(objective)):
-            self._listener(-objective if self.model.getObjectiveSense() == "maximize" else objective)
+            self._listener(sign_of(self.model) * objective)
 
 
 def timed_model(path: str, seed: int, seconds: float, listener: Callable[[float], None]) -> pyscipopt.Model:
@@ -42,6 +42,19 @@ def timed_model(path: str, seed: int, seconds: float, listener: Callable[[float]
     model.setParams({"timing/clocktype": CPU_CLOCK, "limits/time": seconds})
     model.includeEventhdlr(_Announcer(listener), "announcer", "tells of each incumbent")
     return model
+
+
+def make_pass(log: SolveLog, path: str, seed: int, seconds: float, memory: str = "", keep_in: str = "") -> float:
+    """Add one solve to the log, and return its CPU seconds. `memory` and `keep_in` are as in `record`."""
+    model = timed_model(path, seed % 2**31, seconds, log.found)
+    attach(model, log, memory=of_others(model, memory))
+    began = time.process_time()
+    model.optimize()
+    log.end_pass()
+    spent = time.process_time() - began
+    remember(model, keep_in)
+    model.free()
+    return spent
 
 
 def record(
@@ -69,14 +82,7 @@ def record(
         seconds = horizon if number == 0 else min(short, left)
         if number > 0 and left <= short / 2:
             break
-        model = timed_model(path, (seed * MOST_PASSES + number) % 2**31, seconds, log.found)
-        attach(model, log, memory=of_others(model, memory))
-        began = time.process_time()
-        model.optimize()
-        log.end_pass()
-        left -= time.process_time() - began
-        remember(model, keep_in)
-        model.free()
+        left -= make_pass(log, path, seed * MOST_PASSES + number, seconds, memory, keep_in)
         if short <= 0:
             break
     write_solves(output, Solves((log.instance(name, sha256=sha256(path)),), parsed, horizon))

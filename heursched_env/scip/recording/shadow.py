@@ -87,6 +87,11 @@ class Shadow(Scheduler):
         if not (due or self._opportunities >= self._next):
             return
         self._next = self._opportunities * spacing
+        self._record_node(view)
+
+    def _record_node(self, view: View) -> None:
+        names = self._settings.heuristics
+        has_lp = self._caller.has_open_lp()
         model = self._model
         node = NodeRecord(
             index=len(self.nodes),
@@ -122,7 +127,7 @@ class Shadow(Scheduler):
         return CallRecord(**fields) if status == "ok" else CallRecord(name, status)
 
     def _in_child(self, name: str) -> dict[str, Any]:
-        call = self._call_in_child(name, self._settings.limit_of(name))
+        call = self._call_in_child(name, self._request_of(name).limit)
         trail = [(iteration, round(seconds, 5), value) for iteration, seconds, value in call.trail]
         status = "ran" if call.ran else "skipped"
         counts = (call.iterations, call.lp_iterations, round(call.seconds, 5))
@@ -134,10 +139,32 @@ class Shadow(Scheduler):
         # A fork does not advance the parent's random numbers, so each point would otherwise draw the same ones.
         earlier = sum(call.heuristic == name and call.status == "ran" for node in self.nodes for call in node.calls)
         self._caller.heuristic(name).rng.bit_generator.advance(earlier << 64)  # type: ignore[attr-defined]
-        call = self._caller.call(name, limit)
+        call = self._caller.call(name, limit, work=self._request_of(name).work)
         if error := self._caller.dropped.get(heuristics.split_variant(name)[0]):
             raise error
         return call
+
+    def _request_of(self, name: str) -> Request:
+        """A schedule's calls have no cap on their work, so neither have these."""
+        return Request(name, self._settings.limit_of(name))
+
+    def record_of(self, path: str, name: str, status: str, wall_seconds: float) -> InstanceRecord:
+        """What it has recorded of a solve that has ended."""
+        model = self._model
+        return InstanceRecord(
+            name=name,
+            sha256=sha256(path),
+            sense=model.getObjectiveSense(),
+            scip_version=capi.version(model),
+            settings=self._settings.to_dict(),
+            status=status,
+            note="" if self.nodes else explain(model),
+            errors=self.errors,
+            primal_bound=finite(model, model.getPrimalbound()),
+            solve_seconds=model.getSolvingTime(),
+            wall_seconds=wall_seconds,
+            nodes=self.nodes,
+        )
 
 
 def prepare(path: str, settings: RecordSettings) -> pyscipopt.Model:
@@ -165,19 +192,6 @@ def record(
     if status == "userinterrupt":
         raise KeyboardInterrupt
     remember(model, keep_in)
-    instance = InstanceRecord(
-        name=name,
-        sha256=sha256(path),
-        sense=model.getObjectiveSense(),
-        scip_version=capi.version(model),
-        settings=settings,
-        status=status,
-        note="" if shadow.nodes else explain(model),
-        errors=shadow.errors,
-        primal_bound=finite(model, model.getPrimalbound()),
-        solve_seconds=model.getSolvingTime(),
-        wall_seconds=time.perf_counter() - start,
-        nodes=shadow.nodes,
-    )
+    instance = shadow.record_of(path, name, status, time.perf_counter() - start)
     write_recording(output, [instance])  # loads pyarrow, whose threads must not exist at a fork
     journal.remove()
