@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heursched_env import Controller
+from heursched_env import Controller, Schedule
 from heursched_env.control import ACTION_FEATURES, SOLVE_FEATURES
 from heursched_env.control.controllers.network import Network
 from heursched_env.data.solves import Solves
@@ -70,4 +70,12 @@ def policies(solves: Solves) -> dict[str, Controller]:
         "tries-the-untried": policy(solves, f"{NEIGHBOURHOODS} {DIVERS}", reacts={"tried": -20.0}, wait=-5.0),
         "waits-when-stalled": policy(solves, NEIGHBOURHOODS, wait=-4.0, on_stall={"wait": 25.0}),
         "widens-when-stalled": policy(solves, NEIGHBOURHOODS, on_stall={"@0.6": 10.0, "@0.1": -10.0}),
+    }
+
+
+def for_the_suite(solves: Solves) -> dict[str, Controller]:
+    """Every second of the twenty, one that goes by the class `fixing`, and `control-all`."""
+    return dict(list(policies(solves).items())[::2]) | {
+        "fixing": policy(solves, "lpfix propagate complete rounding", lp_first=False, reacts={"failures": -8.0}),
+        "control-all": Controller(Schedule.control_all(), solves.actions, solves.horizon),
     }

@@ -1,4 +1,4 @@
-"""A bootstrap interval for a ratio of mean costs."""
+"""Intervals for ratios of costs."""
 
 from typing import TypedDict
 
@@ -30,3 +30,16 @@ def bootstrap_ratio(costs: ArrayLike, reference: ArrayLike) -> Ratio:
     by_unit = rng.multinomial(units, np.full(units, 1 / units), RESAMPLES)
     ratios = ((by_seed @ table) * by_unit).sum(axis=1) / (by_unit @ base)
     return {"ratio": float(table.mean() / base.mean()), "interval": np.quantile(ratios, [0.025, 0.975]).tolist()}
+
+
+def student_ratio(ratios: ArrayLike) -> Ratio:
+    """Return the mean of positive ratios, with Student's 95% interval on the log scale.
+
+    A bootstrap of two instances would cover the truth only about half of the time.
+    """
+    from scipy.special import stdtrit
+
+    values = np.asarray(ratios, float)
+    count = len(values)
+    half = stdtrit(count - 1, 0.975) * np.log(values).std(ddof=1) / np.sqrt(count) if count > 1 else 0.0
+    return {"ratio": float(values.mean()), "interval": (values.mean() * np.exp([-half, half])).tolist()}

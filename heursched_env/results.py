@@ -8,11 +8,13 @@ from typing import Any
 from heursched_env.files import check_format, read_json
 
 FORMAT = 1
+ALSO = "also"  # the folder of a run's further experiments
 BENCHMARK = "benchmark.json"
 CONTROLLERS = "controllers.json"
 CONTROLLERS_FORMAT = 2
 EVALUATION = "evaluation.json"
 RUN = "run.json"
+SUITE_RESULT = "suite.json"
 TUNING = "tune.json"
 _PACKAGES = ("heursched", "pyscipopt", "gymnasium", "numpy", "numba", "torch", "sb3-contrib")
 

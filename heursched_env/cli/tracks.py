@@ -9,7 +9,7 @@ from heursched_env.data.formats.solves_file import holds_solves
 from heursched_env.heuristics import words
 from heursched_env.training.controllers.task import DEFAULT_STEPS
 
-_TAU_OPTIONS = ("alpha", "max_length", "rule", "tolerance", "heuristics", "margins")
+TAU_OPTIONS = ("alpha", "max_length", "rule", "tolerance", "heuristics", "margins")
 
 
 def recordings_in(dataset: str, out: Path | None = None) -> list[str]:
@@ -24,5 +24,5 @@ def recordings_in(dataset: str, out: Path | None = None) -> list[str]:
 
 def replay_steps(context: Context, steps: int) -> int:
     """The budget on recorded solves, which has its own default. Options that have no meaning there are refused."""
-    o.refuse(context, _TAU_OPTIONS, "is for τ-datasets, and has no meaning for recorded solves")
+    o.refuse(context, TAU_OPTIONS, "is for τ-datasets, and has no meaning for recorded solves")
     return steps if o.is_given(context, "steps") else DEFAULT_STEPS

@@ -1,6 +1,6 @@
 """The results that a folder holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from heursched_env.errors import InputError
@@ -9,19 +9,29 @@ from heursched_env.files import StrPath
 from heursched_env.jobs.workspace import MANIFEST
 from heursched_env.report.answer import live_answer, tuning_answer
 from heursched_env.report.offline_tables import leaderboard_tables, offline_answer, standings_answer, standings_table
+from heursched_env.report.paper import paper_tables
+from heursched_env.report.suite import suite_answer, suite_tables
 from heursched_env.report.tables import Document, Table, live_tables, race_table, round_table, winner_table
-from heursched_env.results import BENCHMARK, CONTROLLERS, RUN, TUNING, read_result
+from heursched_env.results import ALSO, BENCHMARK, CONTROLLERS, RUN, SUITE_RESULT, TUNING, read_result
 
 
 @dataclass(frozen=True)
 class Results:
-    """The contents of a folder's run.json, benchmark.json files, evaluation.json, tune.json and controllers.json."""
+    """The contents of a folder's result files, in this order: run, benchmark, evaluation, tune, controllers, suite.
+
+    Attributes:
+        datasets: The summary of each benchmark's dataset, by the name of its track.
+        others: The evaluations of a run's further experiments, by name.
+    """
 
     run: Document | None
     benchmarks: list[Document]
     live: Document | None
     tuning: Document | None = None
     controllers: Document | None = None
+    suite: Document | None = None
+    datasets: dict[str, Document] = field(default_factory=dict)
+    others: dict[str, Document] = field(default_factory=dict)
 
     @classmethod
     def load(cls, source: StrPath) -> "Results":
@@ -33,12 +43,19 @@ class Results:
 
         stages = [f"offline/{BENCHMARK}", f"*/offline/{BENCHMARK}"] if (folder / MANIFEST).exists() else []
         evaluation = find_evaluation(folder)
+        benchmarks = {
+            path: read_result(path) for pattern in (BENCHMARK, *stages) for path in sorted(folder.glob(pattern))
+        }
+        others = {path.name: find_evaluation(path) for path in sorted(folder.glob(f"{ALSO}/*"))}
         results = cls(
             run=next(iter(read(RUN)), None),
-            benchmarks=read(BENCHMARK, *stages),
+            benchmarks=list(benchmarks.values()),
             live=read_evaluation(evaluation) if evaluation else None,
             tuning=next(iter(read(TUNING)), None),
             controllers=next(iter(read(CONTROLLERS)), None),
+            suite=next(iter(read(SUITE_RESULT)), None),
+            datasets={path.absolute().parents[1].name: item.get("dataset", {}) for path, item in benchmarks.items()},
+            others={name: read_evaluation(path) for name, path in others.items() if path},
         )
         if not any(vars(results).values()):
             raise InputError(f"{source}: holds no results of `run`, `tune`, `benchmark` or `evaluate`")
@@ -53,6 +70,8 @@ class Results:
         """The main result in a few sentences."""
         if self.tuning:
             return tuning_answer(self.tuning, self.live)
+        if self.suite:
+            return suite_answer(self.suite)
         if self.controllers and not (self.live or self.benchmarks):
             return f"{standings_answer(self.controllers)} The replay only approximates the solver: confirm it live."
         rival = ""
@@ -67,8 +86,13 @@ class Results:
         """Every table, from the first stage to the last."""
         offline = [table for result in self.benchmarks for table in leaderboard_tables(result)]
         offline += [standings_table(self.controllers)] if self.controllers else []
+        offline += suite_tables(self.suite) if self.suite else []
         live = live_tables(self.live) if self.live else []
-        return [*offline, *self.races(), *live, *filter(None, [self.winner_table()])]
+        return [*offline, *self.races(), *live, *filter(None, [self.winner_table()]), *self.paper_tables()]
+
+    def paper_tables(self) -> list[Table]:
+        """The paper's tables, if this is a run in paper mode."""
+        return paper_tables(self.live, self.datasets, self.others) if self.run and self.live else []
 
     def winner_table(self) -> Table | None:
         """The winner beside each baseline, if it was tested."""
@@ -93,6 +117,7 @@ class Results:
         found = list((self.tuning or self.run or {"failures": []})["failures"])
         found += [cause for result in self.benchmarks for cause in result["failures"].values()]
         found += self.controllers["failures"] if self.controllers else []
+        found += self.suite["failures"].values() if self.suite else []
         if self.live:
             found += [*self.live["failures"], *self.live["disagreements"]]
         return list(dict.fromkeys(found))

@@ -10,8 +10,11 @@ from matplotlib.figure import Figure
 from heursched_env import heuristics
 from heursched_env.report.figures import BLUE, GREY, ORANGE, PALETTE, _figure, _intervals, _legend, _log, _rows
 from heursched_env.report.offline_tables import is_adjusted
+from heursched_env.report.suite import label
 from heursched_env.report.tables import Document
 from heursched_env.schedule import Schedule
+from heursched_env.training.suite.documents import scores
+from heursched_env.training.suite.statistics import pooled
 
 _DASHES = ("-", "--", ":", "-.")
 
@@ -140,4 +143,34 @@ def standings(result: Document) -> Figure:
     _intervals(axes, rows, [True] * len(rows))
     _rows(axes, [row["agent"] for row in rows])
     axes.set_xlabel("primal integral relative to greedy (below 1 is better)")
+    return figure
+
+
+def suite_standings(rows: list[Document]) -> Figure:
+    """Draw each agent's score on the suite with its interval, and that on each family. Shipped rows are hollow."""
+    figure, axes = _figure(1.0 + 0.3 * len(rows))
+    families = [(score, k) for k, row in enumerate(rows) for score in row["families"].values()]
+    axes.plot(*zip(*families, strict=True), "|", color=GREY, markersize=8)
+    _intervals(axes, [row["score"] for row in rows], [not row["shipped"] for row in rows])
+    _rows(axes, list(map(label, rows)))
+    axes.set_xlabel("score relative to greedy (below 1 is better)")
+    return figure
+
+
+def profiles(result: Document, rows: list[Document]) -> Figure:
+    """Draw the distribution of each agent's test scores. The agents of this run have thick lines."""
+    figure, axes = _figure(4.0)
+    tables = {label(row): np.sort(pooled(list(scores(result["costs"], row["agent"]).values()))) for row in rows}
+    styles = itertools.cycle(itertools.product(_DASHES, PALETTE))
+    lines = {}
+    for row, (name, values), (dashes, colour) in zip(rows, tables.items(), styles, strict=False):
+        shares = np.arange(len(values) + 1) / len(values)
+        style = {"color": colour, "linestyle": dashes, "linewidth": 1.2 if row["shipped"] else 2.2}
+        (lines[name],) = axes.step([values[0], *values], shares, where="post", **style)
+    low, high = np.quantile(np.concatenate(list(tables.values())), [0.01, 0.97])
+    axes.axvline(1, color=GREY, linestyle="--", zorder=0)
+    axes.set(xlabel="score relative to greedy", ylabel="share of scores up to it")
+    axes.set(xlim=(min(low, 0.8), max(high, 1.25)), ylim=(0, 1.02))
+    _log(axes, "x")
+    _legend(figure, lines)
     return figure

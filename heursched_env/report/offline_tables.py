@@ -135,7 +135,7 @@ def standings_table(result: Document) -> Table:
     whose = "Each agent's best seed on validation" if result["format"] > 1 else "Means over seeds, not the file's own"
     note = (
         f"Normalised primal integrals on the replay; lower is better. Test instances: {result['test_instances']}; "
-        f"seeds: {result['seeds']}; at most {result['steps']:,} steps. {whose}, with a 95% bootstrap interval."
+        f"seeds: {result['seeds']}; at most {result['steps']:,} steps. {whose}, with a 95% interval over instances."
     )
     title = f"Controllers on {', '.join(result['datasets'])}"
     return Table(title, columns, rows + _failed(result.get("failed", ()), columns), note)

@@ -10,7 +10,7 @@ from typing import Any
 from heursched_env.evaluation.settings import Setting
 from heursched_env.evaluation.stored import DAMAGE, damaged
 from heursched_env.files import StrPath, atomic, write_text
-from heursched_env.report import offline_tables, tables
+from heursched_env.report import offline_tables, suite, tables
 from heursched_env.report.answer import setting_in_words, usage
 from heursched_env.report.folder import Results
 from heursched_env.report.tables import Document, Table
@@ -74,6 +74,10 @@ def _fill(page: _Page, results: Results) -> None:
     if results.tuning:
         page.add("text", "In your program, before model.optimize():")
         page.add("code", usage(results.tuning, page.folder))
+    if beside := results.paper_tables():
+        page.add("heading", "Beside the paper")
+        for item in beside:
+            page.table(item)
     if table := results.winner_table():
         page.table(table)
     if results.live:
@@ -86,6 +90,8 @@ def _fill(page: _Page, results: Results) -> None:
         _offline(page, result, _chosen(result, results.run), f"-{number}" if len(results.benchmarks) > 1 else "")
     if results.controllers:
         _controllers(page, results.controllers)
+    if results.suite:
+        _suite(page, results.suite)
     _about(page, results)
 
 
@@ -147,11 +153,25 @@ def _controllers(page: _Page, result: Document) -> None:
     page.table(offline_tables.standings_table(result))
 
 
+def _suite(page: _Page, result: Document) -> None:
+    from heursched_env.report.offline_figures import profiles, suite_standings
+
+    own_tables = iter(suite.suite_tables(result))
+    for (setting, rows), suffix in zip(suite.by_setting(result).items(), ("", "-left-out"), strict=False):
+        page.add("heading", setting.capitalize())
+        caption = "The interquartile mean of the test scores, with its 95% interval. A tick is one family."
+        page.figure(f"leaderboard{suffix}", suite_standings(rows), caption)
+        page.table(next(own_tables))
+        caption = "Performance profiles: the share of test scores that are at most a value. Higher is better."
+        page.figure(f"profiles{suffix}", profiles(result, rows), caption)
+        page.table(next(own_tables))
+
+
 def _about(page: _Page, results: Results) -> None:
     live = results.live
     run = results.run
     page.add("heading", "Versions, seeds and settings")
-    first = live or run or results.tuning or next(iter(results.benchmarks), results.controllers or {})
+    first = live or run or results.tuning or next(iter(results.benchmarks), results.controllers or results.suite or {})
     if "versions" in first:
         page.add("text", ", ".join(f"{name} {version}" for name, version in first["versions"].items()))
     if not results.tuning:
@@ -163,7 +183,7 @@ def _about(page: _Page, results: Results) -> None:
     for number, result in enumerate(results.benchmarks, 1):
         own = {key: result[key] for key in keys if key in result}
         about[f"Offline {number}: {result['dataset']['name']}"] = own | {"data": result["dataset"]["provenance"]}
-    for title, document in (("Controllers", results.controllers), ("Live", live)):
+    for title, document in (("Controllers", results.controllers), ("Suite", results.suite), ("Live", live)):
         if document:
             about[title] = {key: document[key] for key in keys if key in document}
     for title, values in about.items():

@@ -41,12 +41,13 @@ class Entrant:
         """The values of its settings, without those that name what it writes."""
         return [value for key, value in self.settings.items() if key not in self.outputs]
 
-    def settings_for(self, seed: int, margin: float) -> dict[str, Any]:
+    def settings_for(self, seed: int, margin: float, part: str = "") -> dict[str, Any]:
         """Return the settings of one training, which shares no output with another.
 
         Each gets a folder of its own inside a folder. The first keeps a file's name, and the others add theirs to it.
         """
         label = f"seed{seed}-margin{margin:g}" if margin else f"seed{seed}"
+        label = f"{part.replace('/', '-')}-{label}" if part else label
         given = instance_settings(self.source) | self.settings
         settings = dict(self.settings)
         for key, kind in self.outputs.items():
@@ -54,7 +55,7 @@ class Entrant:
                 path = Path(given[key])
                 if kind == "folder":
                     settings[key] = str(path / label)
-                elif seed or margin:
+                elif seed or margin or part:
                     settings[key] = str(path.with_stem(f"{path.stem}-{label}"))
         return settings
 
@@ -71,6 +72,13 @@ def _is_plain(value: object) -> bool:
     return isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
 
 
+def listed(agents: AgentSource | Iterable[AgentSource]) -> list[AgentSource]:
+    """Return the agents one by one. A text may hold several names, with commas between them."""
+    if isinstance(agents, str | type) or not isinstance(agents, Iterable):
+        agents = [agents]
+    return [source for agent in agents for source in (words(agent) if isinstance(agent, str) else [agent])]
+
+
 def entrants(
     group: str, agents: AgentSource | Iterable[AgentSource], settings: Mapping[str, Mapping[str, Any]]
 ) -> list[Entrant]:
@@ -79,13 +87,11 @@ def entrants(
     Raises:
         InputError: A name is unknown, or settings fit no agent.
     """
-    if isinstance(agents, str | type) or not isinstance(agents, Iterable):
-        agents = [agents]
     sources: dict[str, AgentSource] = {REFERENCE: REFERENCE}
-    for agent in agents:
-        for source in words(agent) if isinstance(agent, str) else [_by_name_if_possible(agent, group)]:
-            if not (isinstance(source, str) and sources.get(source) == source):
-                sources[free_name(name_of(source, group), sources)] = source
+    for agent in listed(agents):
+        source = agent if isinstance(agent, str) else _by_name_if_possible(agent, group)
+        if not (isinstance(source, str) and sources.get(source) == source):
+            sources[free_name(name_of(source, group), sources)] = source
     for name in settings:
         if name not in sources:
             raise InputError(f"there are settings for {name!r}, which is not among the agents")

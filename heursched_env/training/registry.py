@@ -21,13 +21,19 @@ AGENTS = {
     "bandit": "heursched_agents.controllers.bandit:ContextualBandit",
     "ppo": "heursched_agents.controllers.ppo:PPO",
 }
+# Those that run only when they are named.
+_BASELINES = {
+    "single": "heursched_agents.controllers.rules:Single",
+    "pair": "heursched_agents.controllers.rules:Pair",
+    "planner": "heursched_agents.controllers.planner:Planner",
+}
 
 # A registered name, `module:Class`, a class, or an instance of one.
 AgentSource = str | type | Agent
 
 
 def _targets(group: str) -> dict[str, str]:
-    return installed(group) | (AGENTS if group == CONTROLLER_GROUP else {})
+    return installed(group) | (AGENTS | _BASELINES if group == CONTROLLER_GROUP else {})
 
 
 def agent_names(group: str = GROUP) -> list[str]:

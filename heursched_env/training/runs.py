@@ -3,14 +3,14 @@
 import copy
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 from heursched_env.errors import InputError, describe
 from heursched_env.jobs import Executor
-from heursched_env.jobs.job import Job
+from heursched_env.jobs.job import Failure, Job
 from heursched_env.jobs.workspace import Workspace, file_name
 from heursched_env.training.entrants import Entrant
 from heursched_env.training.leaderboard import REFERENCE, Variant
@@ -39,6 +39,11 @@ class Runs(ABC, Generic[Trained]):
     margins: Sequence[float]
     function: ClassVar[str]
 
+    @property
+    def part(self) -> str:
+        """Where several `Runs` share an output folder, the subfolder of these."""
+        return ""
+
     @abstractmethod
     def origin(self, entrant: Entrant) -> str:
         """Hash what makes the results of an agent that has a name. When it changes, they are made again."""
@@ -63,19 +68,24 @@ class Runs(ABC, Generic[Trained]):
         Raises:
             InputError: The reference failed, or the folder holds results that an agent made with other settings.
         """
+        return train_together([self], entrants, executor)[0]
+
+    def _jobs(self, entrants: list[Entrant]) -> dict[tuple[str, Variant], Job]:
         for entrant in entrants:
             self._admit(entrant)
-        jobs = {
+        return {
             (entrant.name, Variant(seed, margin)): self._job(entrant, Variant(seed, margin))
             for entrant in entrants
             for margin in (0.0, *self.margins)
             for seed in range(1 if entrant.deterministic else self.seeds)
         }
-        by_name = [job for job in jobs.values() if isinstance(job.arguments["agent"], str)]
-        causes = (executor or Executor()).run("train", by_name)
+
+    def _gather(
+        self, jobs: dict[tuple[str, Variant], Job], causes: Mapping[Job, Failure]
+    ) -> tuple[dict[str, dict[Variant, Trained]], dict[str, str]]:
         failures: dict[str, str] = {}
         for (name, _), job in jobs.items():
-            if cause := causes.get(job) if job in by_name else _run_here(job):
+            if cause := causes.get(job) if _is_by_name(job) else _run_here(job):
                 failures.setdefault(name, str(cause))
         if REFERENCE in failures:
             raise InputError(f"{self.workspace.folder}: the reference failed: {failures[REFERENCE]}")
@@ -90,7 +100,7 @@ class Runs(ABC, Generic[Trained]):
         """Bind the folder to the agent, and set aside the results of an earlier version of it."""
         finished = self._finished(entrant.name)
         settings = {f"agent {entrant.name}": entrant.settings}
-        key = f"origin {entrant.name}"
+        key = f"origin {entrant.name} {self.part}".strip()
         is_built_in = entrant.module.startswith(BUILT_IN)
         # Nothing can tell whether a class or an instance has changed.
         current = (BUILT_IN if is_built_in else "") + self.origin(entrant) if entrant.module else None
@@ -107,21 +117,36 @@ class Runs(ABC, Generic[Trained]):
     def _finished(self, name: str) -> list[Path]:
         """The agent's results in the folder, whichever seeds and margins were asked for then."""
         folder = self.workspace.folder
-        paths = [*folder.glob(f"{TRAININGS}/*-*-*.json"), *folder.glob(f"{MARGINS}/*/*-*-*.json")]
+        own = folder / self.part
+        paths = [*own.glob(f"{TRAININGS}/*-*-*.json"), *own.glob(f"{MARGINS}/*/*-*-*.json")]
         return [path.relative_to(folder) for path in paths if path.stem == file_name(name, path.stem.split("-")[-2])]
 
     def _job(self, entrant: Entrant, variant: Variant) -> Job:
         seed, margin = variant
-        label = f"{entrant.name}, seed {seed}"
-        folder = self.workspace.folder / TRAININGS
+        label = ", ".join(filter(None, [entrant.name, self.part, f"seed {seed}"]))
+        folder = self.workspace.folder / self.part / TRAININGS
         if margin:
             label += f", margin {margin:g}"
-            folder = self.workspace.folder / MARGINS / str(margin)
-        arguments = {"agent": entrant.source, "seed": seed, "settings": entrant.settings_for(seed, margin)}
+            folder = self.workspace.folder / self.part / MARGINS / str(margin)
+        arguments = {"agent": entrant.source, "seed": seed, "settings": entrant.settings_for(seed, margin, self.part)}
         output = folder / f"{file_name(entrant.name, seed)}.json"
         if output.exists() and not self.is_whole(output):
             self.workspace.set_aside(output.relative_to(self.workspace.folder))
         return Job(label, self.function, arguments | self.arguments(entrant, variant), output)
+
+
+def train_together(
+    parts: Sequence[Runs[Trained]], entrants: list[Entrant], executor: Executor | None
+) -> list[tuple[dict[str, dict[Variant, Trained]], dict[str, str]]]:
+    """`Runs.train` for each of the parts, with the jobs of all in one queue."""
+    jobs = [part._jobs(entrants) for part in parts]
+    by_name = [job for own in jobs for job in own.values() if _is_by_name(job)]
+    causes = (executor or Executor()).run("train", by_name) if by_name else {}
+    return [part._gather(own, causes) for part, own in zip(parts, jobs, strict=True)]
+
+
+def _is_by_name(job: Job) -> bool:
+    return isinstance(job.arguments["agent"], str)
 
 
 def _run_here(job: Job) -> str | None:

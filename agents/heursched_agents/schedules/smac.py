@@ -1,34 +1,18 @@
-"""The paper's configuration baseline: SMAC3 tunes the order and the limits on the offline score."""
+"""SMAC3 as an agent: it tunes the order and the limits on the offline score."""
 
 import math
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from heursched_agents.schedules.greedy import trim
-from heursched_env import InputError, Schedule
+from heursched_env import Schedule
 from heursched_env.training import Problem, Result
-
-try:
-    import ConfigSpace
-    import smac
-    from smac.acquisition.maximizer import LocalSearch
-    from smac.model.random_forest import RandomForest
-except ImportError:
-    raise InputError("it needs SMAC3: install heursched with its extra `smac`") from None
+from heursched_env.training.configurator import ConfigSpace, configurator
 
 __all__ = ["SMAC"]
-
-
-class _OrderedLocalSearch(LocalSearch):
-    """SMAC3 takes its starting points from a set, whose order follows the process's hash seed, not the run's seed."""
-
-    def _get_init_points_from_previous_configs(self, *args: Any, **kwargs: Any) -> list[Any]:
-        return sorted(super()._get_init_points_from_previous_configs(*args, **kwargs), key=repr)
 
 
 @dataclass(frozen=True)
@@ -63,14 +47,6 @@ class SMAC:
             shortfall, _ = score.rank(problem.alpha)
             return math.log(score.cost) + (2 + 20 * shortfall if shortfall else 0)
 
-        with tempfile.TemporaryDirectory() as folder:
-            options = {"deterministic": True, "use_default_config": True, "output_directory": Path(folder)}
-            scenario = smac.Scenario(space, n_trials=self.trials, seed=seed, **options)
-            # The facade's own forest, but on one thread: starting threads for each prediction takes most of its time.
-            trees = {"n_trees": 10, "ratio_features": 1.0, "min_samples_split": 2, "min_samples_leaf": 1}
-            model = RandomForest(space, log_y=True, max_depth=2**20, seed=seed, n_jobs=1, **trees)
-            facade = smac.HyperparameterOptimizationFacade
-            maximizer = facade.get_acquisition_maximizer(scenario)
-            maximizer._local_search = _OrderedLocalSearch(space, seed=seed)
-            facade(scenario, target, model=model, acquisition_maximizer=maximizer, logging_level=False).optimize()
+        with configurator(space, seed, self.trials, target) as facade:
+            facade.optimize()
         return Result(min(tried, key=lambda pair: pair[0])[1])

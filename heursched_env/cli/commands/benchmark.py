@@ -2,12 +2,13 @@
 
 from typing import Annotated, Any
 
-from typer import Context, Option
+from typer import Argument, Context, Option
 
 from heursched_env import training
 from heursched_env.cli import options as o
 from heursched_env.cli.output import executing, finish, show
-from heursched_env.cli.tracks import recordings_in, replay_steps
+from heursched_env.cli.tracks import TAU_OPTIONS, recordings_in, replay_steps
+from heursched_env.data.suite import SUITE, is_suite
 from heursched_env.errors import InputError
 from heursched_env.heuristics import words
 from heursched_env.report import write_report
@@ -15,11 +16,12 @@ from heursched_env.report.folder import Results
 from heursched_env.training.controllers import AGENTS, benchmark_controllers
 from heursched_env.training.schedules.benchmark import DEFAULT_AGENTS
 from heursched_env.training.schedules.task import DEFAULT_STEPS
+from heursched_env.training.suite import benchmark_suite
 
 
 def benchmark(
     context: Context,
-    dataset: o.Dataset,
+    dataset: Annotated[str, Argument(help="suite, a bundled name, a recording, or a τ table.")],
     out: o.Out,
     agents: Annotated[str, Option(help="Names or module:Class, separated by commas.")] = ", ".join(DEFAULT_AGENTS),
     alpha: o.Alpha = 0.95,
@@ -38,15 +40,31 @@ def benchmark(
     margins: Annotated[
         str | None, Option(help="Also train for α plus each of these, with commas; 0 for none. By default 0.02,0.05.")
     ] = None,
+    track: Annotated[
+        str | None, Option(help="On the suite: schedules or controllers. By default, what the agents are made for.")
+    ] = None,
+    left_out: Annotated[bool, Option("--left-out", help="On the suite: also train on the other families.")] = False,
 ) -> None:
     """Compare agents with greedy, on instances that they have not seen.
 
     Each trains on the train split. The validation split chooses its seed and margin, and the test split ranks it.
+    On the suite, which ships with the baselines' scores, each of three seeds counts.
     """
     result: Any
+    if not is_suite(dataset):
+        o.refuse(context, ("track", "left_out"), "is for the suite")
     with executing(jobs, cluster) as executor:
         shared: dict[str, Any] = {"seeds": seeds, "settings": _by_agent(o.assignments(setting)), "executor": executor}
-        if sources := recordings_in(dataset):
+        if is_suite(dataset):
+            o.refuse(context, TAU_OPTIONS, "has no meaning for the suite, whose terms are fixed")
+            terms: dict[str, Any] = shared | {"agents": agents, "steps": steps}
+            for option in ("agents", "steps", "seeds"):
+                if not o.is_given(context, option):
+                    del terms[option]  # the suite has its own defaults
+            datasets = SUITE if dataset == "suite" else dataset
+            result = benchmark_suite(out, track=track, datasets=datasets, left_out=left_out, **terms)
+            results = Results(None, [], None, suite=result)
+        elif sources := recordings_in(dataset):
             names = agents if o.is_given(context, "agents") else tuple(AGENTS)
             result = benchmark_controllers(sources, out, agents=names, steps=replay_steps(context, steps), **shared)
             results = Results(None, [], None, controllers=result)

@@ -13,7 +13,7 @@ from heursched_env.schedule import Schedule
 
 def run(
     out: o.Out,
-    config: Annotated[str, Argument(help="A TOML file, or a preset such as demo, offline or paper.")] = "demo",
+    config: Annotated[str, Argument(help="A TOML file, or a preset such as demo, offline or paper-small.")] = "demo",
     jobs: o.Jobs = o.RUN_JOBS,
     cluster: o.Cluster = None,
     as_json: o.Json = False,

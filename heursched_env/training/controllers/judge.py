@@ -5,7 +5,7 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from heursched_env.bootstrap import bootstrap_ratio
+from heursched_env.bootstrap import student_ratio
 from heursched_env.training.leaderboard import Variant, rank
 
 
@@ -64,7 +64,7 @@ def _standing(name: str, own: Mapping[Variant, Played], chosen: Variant, referen
     return {
         "agent": name,
         "integral": float(np.mean(own[chosen].test)),
-        **bootstrap_ratio(ratios[chosen], np.ones(len(reference.test))),
+        **student_ratio(ratios[chosen]),
         "controller": own[chosen].controller,
         "seed": chosen.seed,
         "ratios": [float(values.mean()) for values in ratios.values()],
