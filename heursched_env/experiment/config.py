@@ -1,5 +1,6 @@
 """An experiment's TOML config. docs/reference.md explains each key."""
 
+import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -10,6 +11,7 @@ from heursched_env import control, heuristics
 from heursched_env.data.formats.sources import BUNDLED
 from heursched_env.data.recording import RecordSettings
 from heursched_env.data.rules import check_rule
+from heursched_env.data.suite import SUITE
 from heursched_env.errors import InputError, unknown
 from heursched_env.evaluation.settings import BASELINES
 from heursched_env.files import StrPath, check_format, read_toml
@@ -113,6 +115,14 @@ class Offline(Section):
         return self
 
 
+class Smac(Section):
+    """SMAC3's search on live solves of the training instances, which gives each recording a further schedule."""
+
+    time_limit: Seconds = 20.0
+    budget: Seconds | None = None
+    seed: Whole = 0
+
+
 class Race(Section):
     """How the winner and its policy are chosen on the live solver."""
 
@@ -155,10 +165,13 @@ class Config(Section):
     format: Literal[1] = 1
     dataset: Names = []
     sizes: list[Size] = []
+    lns_sizes: list[Size] | None = None
     record: Record | None = None
     offline: Offline | None = None
+    smac: Smac | None = None
     race: Race | None = None
     live: Live | None = None
+    also: dict[str, "Config"] | None = None
 
     @model_validator(mode="after")
     def _usable(self) -> "Config":
@@ -166,6 +179,13 @@ class Config(Section):
             raise InputError("give either `dataset` or a [record] section")
         if self.sizes and (self.record is None or any(item.files or item.graphs for item in self.instance_sets())):
             raise InputError("`sizes` needs a [record] section and generated instances throughout")
+        if not set(self.lns_sizes or ()) <= set(self.sizes):
+            raise InputError("each of `lns_sizes` must be among `sizes`")
+        if self.smac and self.record is None:
+            raise InputError("[smac] needs a [record] section, whose training instances it solves")
+        for name in self.also or ():
+            if not re.fullmatch(r"[A-Za-z0-9_-]+", name):
+                raise InputError(f"also: {name!r} names a folder, so it takes only letters, digits, '_' and '-'")
         return self
 
     def instance_sets(self) -> list[Instances]:
@@ -201,7 +221,7 @@ def load_config(source: StrPath) -> Config:
 
 def _anchored(value: Any, folder: Path, key: str = "") -> Any:
     """The same values, with each path made absolute from `folder`. A bundled name is no path."""
-    names: dict[str, Collection[str]] = {"dataset": BUNDLED, "baselines": BASELINES}
+    names: dict[str, Collection[str]] = {"dataset": (*BUNDLED, *SUITE), "baselines": BASELINES}
     if isinstance(value, dict) and key != "settings":
         return {inner: _anchored(item, folder, inner) for inner, item in value.items()}
     if isinstance(value, list):

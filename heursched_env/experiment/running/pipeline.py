@@ -5,21 +5,23 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from heursched_env import control
-from heursched_env.data.formats.recording_file import write_recording
+from heursched_env.data.formats.recording_file import read_recording, write_recording
+from heursched_env.data.rules import best_value
 from heursched_env.errors import InputError
 from heursched_env.evaluation.live import RUNS, evaluate, made_with_others
 from heursched_env.evaluation.settings import BASELINES, CONTROLS, Setting, load_setting
-from heursched_env.experiment.config import Config, Live, Offline, Race, Record, load_config
+from heursched_env.experiment.config import Config, Live, Offline, Race, Record, Smac, load_config
 from heursched_env.experiment.learning import learn_on_splits
 from heursched_env.experiment.recording.collection import collect
 from heursched_env.experiment.running.choosing import LEARNED, Standings, race
+from heursched_env.experiment.running.configuring import live_smac
 from heursched_env.experiment.running.plan import Plan, Track, check_config, load_dataset, make_plan
 from heursched_env.experiment.running.resuming import bind
 from heursched_env.files import StrPath, sha256, write_json
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import MANIFEST, Workspace, open_workspace, pinned_otherwise
 from heursched_env.report import write_report
-from heursched_env.results import EVALUATION, FORMAT, RUN, versions
+from heursched_env.results import ALSO, EVALUATION, FORMAT, RUN, versions
 from heursched_env.schedule import Schedule
 
 
@@ -27,7 +29,7 @@ class RunResult(TypedDict):
     """What `run` returns, and writes to run.json.
 
     Attributes:
-        schedules: The best learned schedule of each track, by the track's name.
+        schedules: The best learned schedule of each track, by the track's name, and then those of SMAC3.
         races: The standings of each track's race.
         winner: The name of the setting in winner.json: a schedule, or a baseline that won the race. None if the
             run only records.
@@ -63,6 +65,8 @@ def run(config: Config | StrPath, out: StrPath, *, executor: Executor | None = N
         plan = make_plan(config, workspace.folder)
         flow = _Flow(bind(workspace, config), workspace, executor or Executor())
         flow.run(plan)
+        for name, other in (config.also or {}).items():
+            flow.failures += run(other, workspace.folder / ALSO / name, executor=executor)["failures"]
         result = RunResult(
             format=FORMAT,
             config=flow.config.model_dump(exclude_none=True),
@@ -102,11 +106,16 @@ class _Flow:
         if self.winner:
             self.schedules[plan.tracks[0].name].save(self.workspace.folder / "schedule.json")
             control.save_winner(self.workspace.folder, self.winner)
+        for track in plan.tracks:
+            if config.smac and not track.with_lns:
+                name = "smac" + track.name.removeprefix("train").removeprefix("schedule")
+                self.schedules[name] = self.configure(config.smac, track)
         if config.live:
             self.test(config.live, plan.tests)
 
     def record(self, record: Record, track: Track) -> str:
         """Record the track's instances, and return the path of their dataset."""
+        record = record.model_copy(update={"heuristics": ["paper"]}) if track.with_lns else record
         everything = [path for paths in track.recorded.values() for path in paths]
         collection = collect(everything, track.folder / "recording", record.settings(), executor=self.executor)
         self.failures += map(str, collection.failures)
@@ -121,6 +130,7 @@ class _Flow:
     def learn(self, source: str, track: Track) -> dict[str, Schedule]:
         """The track's candidates by name, the most promising first."""
         offline = self.config.offline or Offline()
+        offline = offline.model_copy(update={"heuristics": None}) if track.with_lns else offline
         folder = track.folder / "offline"
         try:
             data = load_dataset(source, offline)
@@ -137,6 +147,26 @@ class _Flow:
             judge = data.split("validation")
             return dict(sorted(candidates.items(), key=lambda pair: judge.integral(pair[1])))
         return candidates
+
+    def configure(self, terms: Smac, track: Track) -> Schedule:
+        """SMAC3's schedule. It gets the time that recording its instances took, and their best recorded values."""
+        paths = {sha256(path): path for path in track.recorded["train"]}
+        recorded = [item for item in read_recording(track.folder / "dataset.parquet") if item.sha256 in paths]
+        calls = (call for item in recorded for node in item.nodes for call in node.calls)
+        seconds = sum(item.solve_seconds for item in recorded) + sum(call.seconds for call in calls)
+        values = {paths[item.sha256]: best_value(item) for item in recorded}
+        schedule = live_smac(
+            {path: value for path, value in values.items() if value is not None},
+            track.folder / "smac",
+            budget=terms.budget or seconds,
+            time_limit=terms.time_limit,
+            seed=terms.seed,
+            paper_mode=bool(self.config.live and self.config.live.paper_mode),
+            executor=self.executor,
+        )
+        if failed := schedule.provenance["failed"]:
+            self.failures.append(f"{track.folder / 'smac'}: {failed} of SMAC3's solves failed; see trials.json")
+        return schedule
 
     def choose(self, candidates: dict[str, Schedule], track: Track) -> Schedule:
         """The track's schedule. The first track's race also has the baselines, and decides the run's winner."""

@@ -1,7 +1,7 @@
 """What a config asks for, with every file found and checked before any work starts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from heursched_env import heuristics
@@ -25,6 +25,7 @@ class Track:
         dataset: What it learns from, if it records nothing.
         recorded: The instances to record, by split.
         raced: The instances of its race.
+        with_lns: Whether it records all of the paper's heuristics, in place of those that the config names.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Track:
     dataset: str
     recorded: dict[str, list[Path]]
     raced: list[Path]
+    with_lns: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,13 @@ def check_config(config: Config) -> None:
         recorded = config.record.settings().heuristics
         if offline.heuristics and not set(heuristics.select(offline.heuristics)) & set(recorded):
             raise InputError("offline.heuristics: none of them is recorded")
+    if config.smac:
+        try:
+            import heursched_env.training.configurator  # noqa: F401
+        except InputError as error:
+            raise InputError(f"smac: {error}") from None
+    for other in (config.also or {}).values():
+        check_config(other)
     if config.live:
         for baseline in sharing_memory(list(map(load_setting, config.live.baselines)), 0, None):
             check(baseline)
@@ -88,11 +97,14 @@ def make_plan(config: Config, out: Path) -> Plan:
         if dataset:
             seen |= load_dataset(dataset, config.offline or Offline()).provenance.get("sha256", {})
         _check_unseen(seen, held_out)
-        if len(sources) == 1:  # a single track works in the folder itself
+        if len(sources) == 1 and not config.lns_sizes:  # a single track works in the folder itself
             tracks.append(Track("schedule", out, dataset, recorded, raced))
         else:
             name = f"{number}-{Path(dataset).stem}" if size is None else f"train-{size[0]}-{size[1]}"
             tracks.append(Track(name, out / name, dataset, recorded, raced))
+    for size in config.lns_sizes or ():
+        name = f"lns-{size[0]}-{size[1]}"
+        tracks.append(replace(tracks[sizes.index(size)], name=name, folder=out / name, with_lns=True))
     return Plan(tracks, tests)
 
 

@@ -10,14 +10,17 @@ from heursched_env.jobs.workspace import MANIFEST, Workspace
 _STAGES = {
     "dataset": ("offline", "*.json"),
     "sizes": ("recording", "*.parquet"),
+    "lns_sizes": ("recording", "*.parquet"),
     "record": ("recording", "*.parquet"),
     "offline": ("offline", "*.json"),
+    "smac": ("smac", "*.json"),
     "race": ("race", "*.json"),
     "live": ("live", "*.json"),
 }
 # These may change at any time: they add solves, or score the same ones anew.
 _FREE = {
     "offline": ("margins",),
+    "smac": ("budget",),
     "race": ("goal", "adapt", "controls"),
     "live": ("baselines", "solu", "reference_time"),
 }
@@ -34,7 +37,7 @@ def bind(workspace: Workspace, config: Config) -> Config:
         InputError: If a section differs from the one that made the folder's results.
     """
     pinned = workspace.pinned
-    values = {key: value for key, value in config.model_dump().items() if value is not None}
+    values = {key: value for key, value in config.model_dump(exclude={"also"}).items() if value is not None}
     for key, stored in pinned.items():
         if isinstance(stored, dict) and key in values:
             free = _FREE.get(key, ())
