@@ -107,7 +107,7 @@ def defaults(function):
         ("heuristics.md", "Kind", [item.name for item in heuristics.BUILT_IN if item.group == "neighbourhood"]),
         ("measuring.md", "Baseline", [*BASELINES, "FILE.set"]),
         ("reference.md", "Preset", config.presets()),
-        ("agents.md", "Agent | What it is", registry.AGENTS),
+        ("agents.md", "Agent | What it is", registry.agent_names(registry.CONTROLLER_GROUP)),
     ],
 )
 def test_a_table_names_what_the_code_has(page, header, names):
@@ -129,7 +129,7 @@ def test_each_command_has_its_options_and_its_function():
     assert listed == options
 
 
-@pytest.mark.parametrize("name", ["record", "offline", "race", "live"])
+@pytest.mark.parametrize("name", ["record", "offline", "smac", "race", "live"])
 def test_each_section_of_the_config_has_its_keys_and_defaults(name):
     fields = getattr(config, name.capitalize()).model_fields
     expected = {key: "required" if field.is_required() else shown(field.default) for key, field in fields.items()}
@@ -204,7 +204,7 @@ def test_each_format_has_its_version():
         "Memory": "heursched_env.data.memory.archive:FORMAT",
         "`progress.json`": "heursched_env.experiment.tuning.progress:FORMAT",
         "Winner": "heursched_env.control.sources:FORMAT",
-        "Recording": "heursched_env.data.recording:FORMAT",
+        "Recording": "heursched_env.data.formats.recording_file:WITH_REFERENCES",
         "Recorded solves": "heursched_env.data.formats.solves_file:FORMAT",
         "τ table": "heursched_env.data.formats.table:FORMAT",
         "Snapshot": "heursched_env.data.formats.snapshot:FORMAT",

@@ -1,5 +1,6 @@
 """The tutorials, followed as a reader would. The wheel check runs these against the installed wheel too."""
 
+import json
 import os
 import re
 import subprocess
@@ -47,7 +48,9 @@ def test_solve_the_same_model_every_day(tmp_path):
 
 def test_train_my_own_agent(tmp_path):
     printed = follow("own-agent", tmp_path)
-    assert number("learned", printed) < 0.8 * number("random", printed)
+    scores = {row["agent"]: row["score"] for row in json.loads((tmp_path / "ranked/suite.json").read_text())["rows"]}
+    assert scores["mine:Agent"]["ratio"] < 0.8 * scores["random"]["ratio"]
+    assert re.search(r"^mine:Agent .* this run$", printed, re.MULTILINE)
     assert re.search(r"calls, [1-9]\d* new best solutions", printed)
 
 

@@ -1,0 +1,79 @@
+"""What the bundled suite promises."""
+
+import subprocess
+import sys
+
+import gymnasium
+import numpy as np
+import pytest
+
+from heursched_env import SUITE, InputError, TauDataset, heuristics
+from heursched_env.data.formats.solves_file import load_solves
+from heursched_env.data.suite import FOLDER
+from heursched_env.data.tau import SPLITS
+from heursched_env.experiment.recording.suite import FAMILIES, call_counts
+from heursched_env.training.suite.documents import shipped_results
+from heursched_env.training.suite.tracks import TRACKS
+
+EVERYTHING = heuristics.select("all")
+
+
+@pytest.mark.parametrize("name", SUITE)
+def test_a_family_has_its_splits_its_calls_and_its_references(name):
+    solves = load_solves(name)
+    data = TauDataset.load(name)
+    assert name in FAMILIES
+    assert solves.credit
+    assert [action.heuristic for action in solves.actions[1:]] == list(data.heuristics) == list(EVERYTHING)
+    assert len(solves.masked) <= 8
+    for split, count in zip(SPLITS, (16, 4, 16), strict=True):
+        part = solves.split(split)
+        assert [item.name for item in part.instances] == list(data.split(split).instances)
+        assert len(part.instances) == count
+        assert all(item.reference is not None for item in part.instances)
+        calls = call_counts(part)
+        assert min(calls[heuristic] for heuristic in EVERYTHING if heuristic not in solves.masked) >= 30
+    assert len({item.sha256 for item in solves.instances}) == 36
+
+
+def test_a_name_serves_both_envs_and_loads_no_solver():
+    script = f"""
+import sys, gymnasium, heursched_env
+for env in ("HeurSched-v0", "HeurSchedReplay-v0"):
+    made = gymnasium.make(env, dataset={SUITE[0]!r}, split="test")
+    _, info = made.reset(seed=0)
+    made.step(info["action_mask"].argmax())
+assert "pyscipopt" not in sys.modules
+"""
+    assert subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script]).returncode == 0
+
+
+def test_a_masked_action_is_never_offered():
+    name = next(name for name in SUITE if load_solves(name).masked)
+    envs = gymnasium.make_vec("HeurSchedReplay-v0", 32, dataset=name)
+    hidden = set(load_solves(name).masked)
+    masked = np.array([action.heuristic in hidden for action in envs.unwrapped.actions])
+    rng = np.random.default_rng(0)
+    mask = envs.reset(seed=0)[1]["action_mask"]
+    offered = mask.any(axis=0)
+    for _ in range(100):
+        mask = envs.step((rng.random(mask.shape) + mask).argmax(axis=1))[4]["action_mask"]
+        offered |= mask.any(axis=0)
+    assert not offered[masked].any()
+    assert offered[~masked].sum() >= 38
+
+
+@pytest.mark.parametrize("track", TRACKS)
+def test_the_baselines_scores_cover_the_suite(track):
+    costs, _ = shipped_results(track, SUITE)
+    assert {"greedy", "random", "ppo"} <= set(costs)
+    assert {np.shape(own["test"][name])[1] for own in costs.values() for name in SUITE} == {16}
+
+
+def test_the_suite_leaves_the_wheel_small():
+    assert sum(path.stat().st_size for path in FOLDER.rglob("*") if path.is_file()) < 20e6
+
+
+def test_a_slip_in_a_name_lists_the_suite():
+    with pytest.raises(InputError, match=SUITE[0]):
+        TauDataset.load("suite-gsip")

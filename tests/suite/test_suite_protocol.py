@@ -1,0 +1,141 @@
+"""`heursched benchmark suite`."""
+
+import csv
+import json
+import shutil
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import FIXTURES
+
+from heursched_env import SUITE, Controller, InputError, Schedule
+from heursched_env.report.folder import Results
+from heursched_env.training import Problem
+from heursched_env.training.controllers import Task
+from heursched_env.training.suite import SuiteBenchmark, benchmark_suite
+from heursched_env.training.suite.tracks import choose_track
+
+pytestmark = pytest.mark.usefixtures("undrawn", "inline_jobs")
+FAMILY = SUITE[0]
+AGENTS = """
+import numpy as np
+from heursched_env import Schedule
+from heursched_env.control import Network
+
+class Waits:
+    def train(self, task, seed):
+        actions = len(task.outcomes.actions)
+        return Network.linear(100.0 * (np.arange(actions) == 0), np.zeros((8, actions)), np.zeros(6))
+
+class Dives:
+    def train(self, problem, seed):
+        return Schedule([("fracdiving", 10 + seed)])
+
+class FailsLater(Waits):
+    def train(self, task, seed):
+        assert seed == 0, "no luck"
+        return super().train(task, seed)
+"""
+
+
+def scores_in(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize(("agent", "track"), [("Waits", "controllers"), ("Dives", "schedules")])
+def test_ones_own_agent_gets_a_row_beside_the_shipped_ones(cli, tmp_path, agent, track):
+    (tmp_path / "suite_agents.py").write_text(AGENTS)
+    name = f"suite_agents:{agent}"
+    command = ("benchmark", FAMILY, "--agents", name, "--seeds", 2, "--out", "out")
+    outcome = cli(*command)
+    assert outcome.status == 0, outcome.err
+    assert f"Suite of {track}" in outcome.out
+    result = json.loads((tmp_path / "out" / "suite.json").read_text())
+    assert [row["agent"] for row in result["rows"] if not row["shipped"]] == [name]
+    assert list(result["files"]) == [name]
+    assert all((tmp_path / "out" / file).is_file() for file in result["files"][name][FAMILY])
+
+    lines = scores_in(tmp_path / "out" / "scores.csv")
+    assert list(lines[0]) == ["agent", "dataset", "seed", "instance", "score"]
+    own = [line for line in lines if line["agent"] == name]
+    assert len({(line["seed"], line["instance"]) for line in own}) == len(own) == 2 * 16
+    rows = {row["agent"]: row for row in result["rows"]}
+    assert rows[name]["score"]["ratio"] == pytest.approx(
+        stats.trim_mean([float(it["score"]) for it in own], 0.25), 1e-5
+    )
+    assert rows[name]["score"]["ratio"] > rows["ppo"]["score"]["ratio"]
+    assert {path.stem for path in (tmp_path / "out" / "figures").glob("*.png")} == {"leaderboard", "profiles"}
+
+    stamps = {path: path.stat().st_mtime_ns for path in (tmp_path / "out").glob("families/*/trainings/*.json")}
+    assert cli(*command).out == outcome.out
+    assert len(stamps) == 2
+    assert all(path.stat().st_mtime_ns == stamp for path, stamp in stamps.items())
+
+
+def test_the_shipped_scores_are_what_the_agents_get_today(tmp_path):
+    for track, agent in (("controllers", "random"), ("schedules", "greedy-trimmed")):
+        shipped = benchmark_suite(tmp_path / f"{track}-0", track=track, datasets=FAMILY)["costs"][agent]
+        again = benchmark_suite(tmp_path / track, agents=agent, track=track, datasets=FAMILY)["costs"][agent]
+        assert np.allclose(again["test"][FAMILY], shipped["test"][FAMILY], rtol=1e-3)
+
+
+def test_an_agent_sees_only_train_splits_and_never_the_family_that_is_left_out(tmp_path):
+    seen = []
+
+    class Spy:
+        deterministic = True
+
+        def train(self, problem: Problem, seed):
+            seen.append((problem.dataset.name, set(problem.dataset.splits.values()), len(problem.dataset.instances)))
+            return Schedule([("jump", 100)])
+
+    result = benchmark_suite(tmp_path, agents=[Spy], datasets=FAMILY, left_out=True)
+    assert seen == [(FAMILY, {"train"}, 16), (",".join(SUITE[1:]), {"train"}, 16 * (len(SUITE) - 1))]
+    assert {"Spy", "Spy (left out)"} == {row["agent"] for row in result["rows"] if not row["shipped"]}
+
+
+def test_an_agent_with_a_failed_seed_has_no_row(tmp_path, monkeypatch):
+    names = {}
+    exec(AGENTS, names)
+    result = benchmark_suite(tmp_path, agents=[names["FailsLater"]()], datasets=FAMILY, seeds=2)
+    assert all(row["shipped"] for row in result["rows"])
+    assert "no luck" in next(iter(result["failures"].values()))
+    assert Results.load(tmp_path).problems()
+
+
+def test_the_track_is_told_from_the_agents():
+    class Typed:
+        def train(self, anything: Task, seed):
+            return Controller
+
+    assert choose_track(None, ["search", "ppo"]).name == "schedules"
+    assert choose_track(None, ["ppo"]).name == choose_track(None, [Typed]).name == "controllers"
+    assert choose_track("schedules", ["ppo"]).name == "schedules"
+    with pytest.raises(InputError, match="one track"):
+        choose_track(None, ["search", Typed])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("suite", "--alpha", 0.5), "--alpha"),
+        (("suite", "--track", "controlers"), "controllers"),
+        (("suite", "--seeds", 0), "at least 1"),
+        (("suite", "--set", "greedy.alpha=0.5"), "reference"),
+        (("suite-nope",), "suite-nope"),
+        (("gisp", "--left-out"), "for the suite"),
+    ],
+)
+def test_a_slip_is_refused_before_anything_is_written(cli, tmp_path, arguments, cause):
+    outcome = cli("benchmark", *arguments, "--out", "out")
+    assert (outcome.status, cause in outcome.err) == (2, True)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_result_of_format_1_still_gives_its_report(cli, tmp_path):
+    shutil.copytree(FIXTURES / "suite-1", tmp_path / "old")
+    assert cli("report", "old").status == 0
+    assert json.loads((tmp_path / "old" / "suite.json").read_text()).keys() == SuiteBenchmark.__required_keys__
+    assert "Performance profiles" in (tmp_path / "old" / "report.html").read_text()

@@ -1,0 +1,145 @@
+"""What the replay does with references and with actions that depend on each other, and the baselines on it."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import FIXTURES
+from toy_solves import ACTIONS, index_of, solves_of, step, toy_solves
+
+from heursched_env import InputError, TauDataset
+from heursched_env.control import Request, Wait
+from heursched_env.data import read_recording
+from heursched_env.data.actions import actions_of
+from heursched_env.data.formats.parquet import read_metadata
+from heursched_env.data.formats.recording_file import write_recording
+from heursched_env.data.formats.solves_file import METADATA_KEY, load_solves, write_solves
+from heursched_env.env.controllers.episodes import Episodes
+from heursched_env.env.controllers.outcomes import tabulate
+from heursched_env.env.controllers.planning import Foresight, plan
+from heursched_env.env.controllers.replay import ReplayEnv
+from heursched_env.training.controllers import replay_integrals, train_controller
+
+FIXING = actions_of("jump, lpfix, complete, rounding@0.3, repair@0.3")
+NAMES = [action.heuristic for action in FIXING]
+
+
+def with_reference(solves, value):
+    return replace(solves, instances=tuple(replace(item, reference=value) for item in solves.instances))
+
+
+def returned(solves, *actions):
+    env = ReplayEnv(solves, "all")
+    env.reset(seed=0)
+    for action in itertools.chain(actions, itertools.repeat(0)):
+        _, _, done, _, info = env.step(action)
+        if done:
+            return info["primal_integral"]
+    return None
+
+
+def test_an_episode_is_scored_against_the_reference_unless_the_recording_beats_it():
+    solves = solves_of(step("jump", math.inf, 100.0, phase=0, limit=20_000))
+    assert returned(solves, index_of("jump")) == pytest.approx(0.1)
+    assert returned(with_reference(solves, 80.0), index_of("jump")) == pytest.approx(0.1 + 0.9 * 0.2)
+    assert returned(with_reference(solves, 120.0), index_of("jump")) == pytest.approx(0.1)
+
+
+def test_a_schedule_is_scored_against_the_reference_too(tmp_path):
+    (instance,) = read_recording(FIXTURES / "recording-3.parquet")
+    assert instance.reference == 65.0
+    write_recording(tmp_path / "plain.parquet", [replace(instance, reference=None)])
+    assert b'"format": 2' in read_metadata(tmp_path / "plain.parquet")[b"heursched.recording"]
+    instance = replace(instance, nodes=instance.nodes[:1])
+    gaps = [
+        TauDataset.from_recording([item], "x", heuristics=("jump",)).trails.points[0, 2]
+        for item in (instance, replace(instance, reference=None, primal_bound=None))
+    ]
+    assert gaps == [0.5, 0.0]
+
+
+def test_solves_of_format_2_open_with_reference_prices_and_masks(tmp_path):
+    solves = load_solves(FIXTURES / "solves-2.parquet")
+    (instance,) = solves.instances
+    assert (instance.reference, instance.sweep, instance.presolve, solves.masked) == (80.0, 0.01, 0.5, ("fracdiving",))
+    write_solves(tmp_path / "plain.parquet", toy_solves())
+    assert b'"format": 1' in read_metadata(tmp_path / "plain.parquet")[METADATA_KEY]
+
+
+@pytest.mark.parametrize("change", [{"reference": math.nan}, {"sweep": -1.0}])
+def test_impossible_values_are_refused(tmp_path, change):
+    solves = toy_solves()
+    write_solves(tmp_path / "a.parquet", replace(solves, instances=(replace(solves.instances[0], **change),)))
+    with pytest.raises(InputError, match=r"a\.parquet"):
+        load_solves(tmp_path / "a.parquet")
+
+
+def offered_after(steps, *names):
+    env = ReplayEnv(replace(solves_of(*steps, horizon=9.0), actions=FIXING), "all")
+    env.reset(seed=0)
+    for name in names:
+        env.step(NAMES.index(name))
+    return {name for name, is_offered in zip(NAMES, env.action_masks(), strict=True) if is_offered} - {"wait", "jump"}
+
+
+def test_a_call_runs_only_on_what_an_earlier_one_has_left():
+    failed = [step(name, math.inf, phase=0) for name in ("lpfix", "complete", "repair@0.3", "jump")]
+    steps = [*failed, step("rounding@0.3", math.inf, 100.0, phase=0), step("wait", 100.0, phase=0)]
+    assert offered_after(steps) == {"lpfix"}
+    assert offered_after(steps, "jump") == {"lpfix", "complete", "repair@0.3"}
+    assert offered_after(steps, "jump", "complete") == {"lpfix", "repair@0.3"}
+    assert offered_after(steps, "lpfix") == {"lpfix", "rounding@0.3", "repair@0.3"}
+    assert offered_after(steps, "lpfix", "rounding@0.3") == {"lpfix", "rounding@0.3"}
+    assert offered_after(steps, "lpfix", "jump", "wait") == {"lpfix", "rounding@0.3"}  # those of the root
+    assert offered_after([step("jump", math.inf, 100.0, phase=0)]) == set()
+
+
+class Asks:
+    """Calls `jump` once, with so much work."""
+
+    heuristics = ("jump",)
+
+    def __init__(self, work):
+        self.work = work
+
+    def chooser(self, seed):
+        self.requests = [Request("jump", 20_000, self.work)]
+        return self
+
+    def choose(self, view):
+        return self.requests.pop() if self.requests else Wait(math.inf)
+
+    def observe(self, call):
+        self.heard = call
+
+
+def test_a_call_that_is_given_less_work_than_it_took_is_cut_short():
+    solves = solves_of(step("jump", math.inf, 100.0, phase=0, limit=20_000, seconds=0.6, found=((0.3, 100.0),)))
+    integrals = [replay_integrals(Asks(work), solves, split="all", episodes=1)[0] for work in (1.0, 0.25, 0.1)]
+    assert integrals == pytest.approx([0.3, 0.3, 1.0])
+
+
+def test_the_planner_finds_the_best_of_all_short_plans():
+    outcomes = tabulate([toy_solves(horizon=0.4).split("test")])
+    plans = np.array(list(itertools.product(range(len(ACTIONS)), repeat=4)))
+    episodes = Episodes(outcomes, len(plans))
+    episodes.reset(np.arange(len(plans)), np.zeros(len(plans), int), np.full(len(plans), 7))
+    for actions in (*plans.T, *[np.zeros(len(plans), int)] * 4):
+        episodes.step(actions)
+    assert episodes.done.all()
+    assert plan(outcomes, 0, 7) == pytest.approx(episodes.integral.min())
+
+
+def test_the_rules_find_the_actions_that_pay_and_the_planner_bounds_them():
+    solves = toy_solves(good="support@0.3")
+    single, pair = (train_controller(solves, name) for name in ("single", "pair"))
+    assert single.provenance["rule"]["second"].startswith("jump")
+    assert pair.provenance["rule"]["first"].startswith("jump")
+    assert pair.provenance["rule"]["second"].startswith("support@0.3")
+    alone, both, bound = (np.mean(replay_integrals(item, solves, episodes=2)) for item in (single, pair, Foresight()))
+    assert bound <= both + 1e-9
+    assert both < 0.5 * alone
+    with pytest.raises(InputError, match="live"):
+        Foresight().chooser(0)
