@@ -59,20 +59,25 @@ def compare(runs: Sequence[Run], setting: str, baseline: str) -> Comparison:
     Time to optimality covers the pairs that either of them solved; the other counts with the time at which it stopped.
     A problem that another solver cannot take is no win over it, so its failed runs are left out.
     """
-    usable = [run for run in runs if run["setting"] not in PEERS or run["status"] != "failed"]
-    base = {(run["instance"], run["seed"]): run for run in usable if run["setting"] == baseline}
-    own = {(run["instance"], run["seed"]): run for run in usable if run["setting"] == setting}
-    pairs = [(run, base[key]) for key, run in own.items() if key in base]
+    pairs = pairs_of(runs, setting, baseline)
     solved = [(run, other) for run, other in pairs if run["solved"] or other["solved"]]
     return {
         "setting": setting,
         "baseline": baseline,
-        "primal_integral": _paired(pairs, "primal_integral"),
-        "time_to_optimality": _paired(solved, "seconds"),
-        "time_to_optimality_shifted": _paired(solved, "seconds", TIME_SHIFT),
+        "primal_integral": estimate_of(pairs, "primal_integral"),
+        "time_to_optimality": estimate_of(solved, "seconds"),
+        "time_to_optimality_shifted": estimate_of(solved, "seconds", TIME_SHIFT),
         "final_gap": _both_means(pairs, "final_gap"),
         "dual_gap": _both_means(pairs, "dual_gap"),
     }
+
+
+def pairs_of(runs: Sequence[Run], setting: str, baseline: str) -> list[Pair]:
+    """The runs of both on the same instance and seed, without those in which another solver has failed."""
+    usable = [run for run in runs if run["setting"] not in PEERS or run["status"] != "failed"]
+    base = {(run["instance"], run["seed"]): run for run in usable if run["setting"] == baseline}
+    own = {(run["instance"], run["seed"]): run for run in usable if run["setting"] == setting}
+    return [(run, base[key]) for key, run in own.items() if key in base]
 
 
 def _mean(values: Sequence[float]) -> float | None:
@@ -83,11 +88,17 @@ def _both_means(pairs: Sequence[Pair], key: str) -> list[float | None]:
     return [_mean([pair[side][key] for pair in pairs if key in pair[side]]) for side in (0, 1)]
 
 
-def _paired(pairs: Iterable[Pair], key: str, shift: float = 0.0) -> Estimate:
+def ratio_of(pair: Pair, key: str = "primal_integral", shift: float = 0.0) -> float:
+    """A measure of the first run over that of the second."""
+    own, other = (max(run[key] + shift, RESOLUTION) for run in pair)
+    return float(own / other)
+
+
+def estimate_of(pairs: Iterable[Pair], key: str = "primal_integral", shift: float = 0.0) -> Estimate:
+    """The mean ratio of a measure. All pairs on one instance count as one measurement."""
     logs = defaultdict(list)
-    for run, other in pairs:
-        ratio = max(run[key] + shift, RESOLUTION) / max(other[key] + shift, RESOLUTION)
-        logs[run["instance"]].append(math.log(ratio))
+    for pair in pairs:
+        logs[pair[0]["instance"]].append(math.log(ratio_of(pair, key, shift)))
     return paired([float(np.mean(values)) for values in logs.values()])
 
 

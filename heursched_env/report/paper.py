@@ -1,17 +1,12 @@
 """A run in paper mode as the tables of Chmiela et al. (2021), and that paper's claims beside it."""
 
-import math
 import re
 import statistics
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from heursched_env.evaluation.comparison import RESOLUTION, beats
+from heursched_env.evaluation.comparison import Pair, beats, estimate_of, pairs_of, ratio_of
 from heursched_env.evaluation.documents import Estimate
-from heursched_env.evaluation.statistics import paired
 from heursched_env.report.tables import MISSING, Document, Table, number, with_interval
-
-Pair = tuple[Document, Document]
 
 # SMAC "does no better" if its interval rules out a gain of more than this.
 NEGLIGIBLE = 0.05
@@ -26,25 +21,6 @@ def paper_tables(live: Document, datasets: Mapping[str, Document], others: Mappi
         return []
     tables = [_claims(live, others), _relative_integrals(live), _shares(live), _success_rates(datasets)]
     return [table for table in tables if table.rows]
-
-
-def _pairs(live: Document, setting: str, baseline: str) -> list[Pair]:
-    base = {(run["instance"], run["seed"]): run for run in live["runs"] if run["setting"] == baseline}
-    own = (run for run in live["runs"] if run["setting"] == setting)
-    return [(run, base[run["instance"], run["seed"]]) for run in own if (run["instance"], run["seed"]) in base]
-
-
-def _ratio(pair: Pair) -> float:
-    own, other = (max(run["primal_integral"], RESOLUTION) for run in pair)
-    return float(own / other)
-
-
-def _estimate(pairs: Iterable[Pair]) -> Estimate:
-    """Several schedules on one instance count as one measurement."""
-    logs = defaultdict(list)
-    for pair in pairs:
-        logs[pair[0]["instance"]].append(math.log(_ratio(pair)))
-    return paired([statistics.mean(values) for values in logs.values()])
 
 
 def _size(name: str) -> int:
@@ -67,10 +43,10 @@ def _with_counterparts(live: Document, kind: str) -> Iterator[tuple[str, str]]:
 
 def _claims(live: Document, others: Mapping[str, Document]) -> Table:
     def greedy_over(baseline: str, result: Document = live) -> list[Pair]:
-        return [pair for name in _of_kind(result, "greedy") for pair in _pairs(result, name, baseline)]
+        return [pair for name in _of_kind(result, "greedy") for pair in pairs_of(result["runs"], name, baseline)]
 
     def over_greedy(kind: str) -> list[Pair]:
-        return [pair for names in _with_counterparts(live, kind) for pair in _pairs(live, *names)]
+        return [pair for names in _with_counterparts(live, kind) for pair in pairs_of(live["runs"], *names)]
 
     larger = [pair for pair in greedy_over("default") if 0 < _size(pair[0]["setting"]) < _size(pair[0]["group"])]
     claims = [
@@ -88,7 +64,7 @@ def _claims(live: Document, others: Mapping[str, Document]) -> Table:
     rows = []
     for claim, measure, published, pairs in claims:
         if pairs:
-            estimate = _estimate(pairs)
+            estimate = estimate_of(pairs)
             verdict = _verdict(estimate, is_negative=measure.startswith("SMAC"))
             rows.append([claim, published, measure, with_interval(estimate), str(estimate["instances"]), verdict])
     note = (
@@ -112,9 +88,9 @@ def _relative_integrals(live: Document) -> Table:
     groups = list(dict.fromkeys(run["group"] for run in live["runs"]))
     rows = []
     for name in (name for name in live["summary"] if name != "default"):
-        pairs = _pairs(live, name, "default")
-        ratios = ([_ratio(pair) for pair in pairs if pair[0]["group"] == group] for group in groups)
-        rows.append([name, *map(_mean_and_deviation, ratios), with_interval(_estimate(pairs))])
+        pairs = pairs_of(live["runs"], name, "default")
+        ratios = ([ratio_of(pair) for pair in pairs if pair[0]["group"] == group] for group in groups)
+        rows.append([name, *map(_mean_and_deviation, ratios), with_interval(estimate_of(pairs))])
     note = "Primal integral over default SCIP's: mean ± standard deviation per set of test instances, as in the paper. "
     note += "The last column is the geometric mean of all, with its 95% interval."
     return Table("Relative primal integral", ["trained \\ tested", *groups, "all"], rows, note)
@@ -132,9 +108,9 @@ def _shares(live: Document) -> Table:
     names += [*_with_counterparts(live, "smac"), *_with_counterparts(live, "lns")]
     rows = []
     for setting, baseline in names:
-        pairs = _pairs(live, setting, baseline)
+        pairs = pairs_of(live["runs"], setting, baseline)
         unsolved = [pair for pair in pairs if not all(run["solved"] for run in pair)]
-        integrals = _share([_ratio(pair) < 1 for pair in pairs])
+        integrals = _share([ratio_of(pair) < 1 for pair in pairs])
         rows.append([setting, baseline, integrals, _share(list(map(_ends_better, unsolved))), str(len(unsolved))])
     note = "Shares of the solves in which the schedule is strictly better. That of the bound is among the open ones, "
     note += "which not both have solved."
