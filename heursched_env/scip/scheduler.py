@@ -148,7 +148,7 @@ class Scheduler(pyscipopt.Heur):
         """Give the chooser its turn, if this is a point at which it has one."""
         self._result["result"] = SCIP_RESULT.DIDNOTRUN
         if self._failed:
-            self._model.interruptSolve()  # SCIP forgets an interrupt from before presolve
+            self._model.interruptSolve()  # SCIP takes none as it sets up, and forgets one from before presolve
         elif not nodeinfeasible and (phase := self._phase_at(heurtiming)) is not None:
             self._visit(phase)
         return self._result
@@ -256,7 +256,7 @@ class Scheduler(pyscipopt.Heur):
     def fail(self, error: BaseException, caller: FrameType | None) -> None:
         """Stop the solve, and have `optimize()` raise the error."""
         self._failed = True
-        capi.api().interruptSolve(self._caller.scip)
+        capi.interrupt(self._caller.scip)
         raise_on_return(caller, error, self._model.getBestSol)
 
     def _warn(self, cause: str) -> None:

@@ -13,6 +13,7 @@ from heursched_env.scip import attach
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.parameters import fixed_among
 from heursched_env.scip.problem.models import read_model
+from heursched_env.scip.scheduler import Scheduler
 
 ENDLESS = {
     "lns": Schedule([("fracdiving", None), ("localbranching", None)]),
@@ -107,6 +108,17 @@ def test_a_signal_handlers_error_arrives_wherever_the_signal_lands(hard, name):
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, previous)
+
+
+@pytest.mark.parametrize("callback", ["heurinit", "heurinitsol", "heurexec"])
+def test_an_error_in_any_callback_stops_the_solve_and_is_raised(hard, callback, monkeypatch):
+    monkeypatch.setattr(Scheduler, "_phase_at" if callback == "heurexec" else callback, lambda *_: 1 / 0)
+    model = read_model(hard)
+    model.setParam("limits/time", 20)
+    attach(model, Schedule([("fracdiving", None)]))
+    with pytest.raises(ZeroDivisionError):
+        model.optimize()
+    assert model.getStatus() == "userinterrupt"
 
 
 @pytest.mark.parametrize("name", ENDLESS)

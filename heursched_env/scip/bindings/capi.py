@@ -326,6 +326,12 @@ def execute(scip: Pointer, heur: Pointer) -> bool:
     return result.value not in (DIDNOTRUN, DELAYED)
 
 
+def interrupt(scip: Pointer) -> None:
+    """Ask SCIP to stop. It takes no interrupt while it sets up its search, so the caller must ask again after that."""
+    if api().getStage(scip) != pyscipopt.SCIP_STAGE.INITSOLVE:
+        api().interruptSolve(scip)
+
+
 def is_diving(scip: Pointer) -> bool:
     """Whether SCIP is in the middle of a dive, by probing or in the LP alone."""
     c = api()
