@@ -36,12 +36,16 @@ class Explorer:
         actions: What it chooses from.
         lazy_waits: How many waits every fourth pass begins with.
         wanted: The heuristics of the actions of which calls are needed most.
+        stays: Before the first LP, it waits only when nothing can run, as many a good policy does.
     """
 
-    def __init__(self, actions: Sequence[Action], lazy_waits: int = LAZY_WAITS, wanted: Collection[str] = ()) -> None:
+    def __init__(
+        self, actions: Sequence[Action], lazy_waits: int = LAZY_WAITS, wanted: Collection[str] = (), stays: bool = False
+    ) -> None:
         self._actions = tuple(actions)
         self._lazy_waits = lazy_waits
         self._wanted = set(wanted)
+        self._wait_before_lp = 0.0 if stays else WAIT_BEFORE_LP
         self._tried: list[tuple[int, float]] = []
         self._successes: deque[int] = deque(maxlen=4)
         self._best = math.inf
@@ -96,7 +100,7 @@ class Explorer:
             tried = Counter(index for index, _ in self._tried)
             return min(wanted, key=lambda index: tried[index] + self._random.random())
         starters = [index for index in options if self._needs_nothing(index)]
-        chance_to_wait = WAIT_AFTER_LP if view.phase >= Phase.ROOT else WAIT_BEFORE_LP
+        chance_to_wait = WAIT_AFTER_LP if view.phase >= Phase.ROOT else self._wait_before_lp
         if self._passes % 2 == 0 and self._calls < SLOW_START:
             options = [index for index in options if index not in starters]
         elif starters and self._calls == 0:

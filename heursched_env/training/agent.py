@@ -31,6 +31,12 @@ def is_policy(answer: object) -> bool:
     return callable(answer) or hasattr(answer, "predict")
 
 
+def acts_on_batches(policy: Any) -> bool:
+    """Return whether it is a model of Stable-Baselines3 with no memory, which can play many episodes at once."""
+    is_stock = type(policy).__module__.partition(".")[0] in ("stable_baselines3", "sb3_contrib")
+    return is_stock and hasattr(policy, "policy") and not hasattr(policy.policy, "lstm_actor")
+
+
 def begin_episode(policy: Any, *, deterministic: bool) -> ActionPolicy:
     """Return the function that plays a policy's next episode. `deterministic` is for a model's `predict`."""
     if hasattr(policy, "reset"):

@@ -25,6 +25,7 @@ AGENTS = {
 _BASELINES = {
     "single": "heursched_agents.controllers.rules:Single",
     "pair": "heursched_agents.controllers.rules:Pair",
+    "correction": "heursched_agents.controllers.correction:Correction",
     "planner": "heursched_agents.controllers.planner:Planner",
 }
 

@@ -1,9 +1,11 @@
 """The benchmark of both tracks: training every agent with each seed, in an output folder that can be resumed."""
 
 import copy
+import hashlib
+import json
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
@@ -12,6 +14,7 @@ from heursched_env.errors import InputError, describe
 from heursched_env.jobs import Executor
 from heursched_env.jobs.job import Failure, Job
 from heursched_env.jobs.workspace import Workspace, file_name
+from heursched_env.results import read_result
 from heursched_env.training.entrants import Entrant
 from heursched_env.training.leaderboard import REFERENCE, Variant
 from heursched_env.training.origin import named_files
@@ -21,6 +24,30 @@ MARGINS = "margins"
 BUILT_IN = "heursched_agents."
 
 Trained = TypeVar("Trained")
+
+
+def check_budget(seeds: int, steps: int) -> None:
+    """Refuse a benchmark in which nothing would train."""
+    if seeds < 1 or steps < 1:
+        raise InputError(f"seeds and steps must be at least 1, not {seeds} and {steps}")
+
+
+def digest(values: list[Any]) -> str:
+    """Hash values that JSON can hold."""
+    return hashlib.sha256(json.dumps(values).encode()).hexdigest()
+
+
+def floored(costs: Iterable[float]) -> list[float]:
+    """Costs of which ratios are finite."""
+    return [max(cost, 1e-12) for cost in costs]
+
+
+def read_fields(output: Path, fields: Sequence[str]) -> list[Any]:
+    """These values of what a job wrote."""
+    stored = read_result(output)
+    if not stored.keys() >= set(fields):
+        raise InputError(f"{output}: the training result is damaged")
+    return [stored[field] for field in fields]
 
 
 @dataclass(frozen=True)

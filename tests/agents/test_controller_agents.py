@@ -50,6 +50,13 @@ def test_a_controller_for_several_families_opens_with_jump_even_if_it_never_paid
     assert isinstance(chooser.choose(view), Wait)
 
 
+def test_the_correction_favours_what_pays_and_beats_control_all():
+    solves = toy_solves("graph@0.3")
+    controller = train_controller(solves, "correction", steps=100_000)
+    assert controller.rule.entries[0].heuristic == "graph"
+    assert np.mean(replay_integrals(controller, solves)) < 0.9 * integral("control-all", solves)
+
+
 def test_a_seed_gives_one_controller():
     first, again, other = (train_controller(toy_solves(), steps=1, seed=k, settings=SMALL["ppo"]) for k in (0, 0, 1))
     assert first == again != other

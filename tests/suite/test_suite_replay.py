@@ -96,6 +96,16 @@ def test_a_call_runs_only_on_what_an_earlier_one_has_left():
     assert offered_after([step("jump", math.inf, 100.0, phase=0)]) == set()
 
 
+def test_what_paid_only_after_presolve_fails_before_it_if_the_recording_keeps_them_apart(tmp_path):
+    opening = step("jump", math.inf, 200.0, phase=0, limit=20_000)
+    calls = [step("graph@0.6", 200.0, phase=0, limit=50), step("graph@0.6", 200.0, 100.0, limit=50)]
+    pooled = solves_of(opening, step("wait", 200.0, phase=0, seconds=1.0), *calls)
+    write_solves(tmp_path / "apart.parquet", replace(pooled, presolve_divides=True))
+    actions = (index_of("jump"), *[index_of("graph@0.6")] * 2)
+    assert returned(pooled, *actions) <= 0.2 + 1e-9
+    assert returned(load_solves(tmp_path / "apart.parquet"), *actions) == pytest.approx(0.1 + 0.9 * 0.5)
+
+
 class Asks:
     """Calls `jump` once, with so much work."""
 

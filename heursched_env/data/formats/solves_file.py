@@ -37,13 +37,14 @@ def write_solves(path: StrPath, solves: Solves) -> None:
         | {"passes": len(item.passes)}
         for item in solves.instances
     ]
+    added = {key: value for key in ("masked", "presolve_divides") if (value := getattr(solves, key))}
     about = {
-        "format": FORMAT if solves.masked or any(item.keys() & _ADDED for item in instances) else 1,
+        "format": FORMAT if added or any(item.keys() & _ADDED for item in instances) else 1,
         "actions": solves.actions,
         "horizon": solves.horizon,
         "credit": solves.credit,
         "instances": instances,
-        **({"masked": solves.masked} if solves.masked else {}),
+        **added,
     }
     types = dict.fromkeys(["instance", "pass", *_STEP_COLUMNS], "float64")
     types |= dict.fromkeys(["instance", "heuristic"], "string")
@@ -124,7 +125,8 @@ def _parse(about: dict[str, Any], rows: list[dict[str, Any]]) -> Solves:
     masked = tuple(about.get("masked", ()))
     if not set(masked) <= {action.heuristic for action in actions[1:]}:
         raise ValueError("it masks what is not among its calls")
-    return Solves(tuple(instances), actions, about["horizon"], str(about["credit"]), masked=masked)
+    solves = Solves(tuple(instances), actions, about["horizon"], str(about["credit"]))
+    return replace(solves, masked=masked, presolve_divides=bool(about.get("presolve_divides")))
 
 
 def _step(row: dict[str, Any]) -> Step:

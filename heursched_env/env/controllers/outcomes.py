@@ -24,6 +24,8 @@ NEAREST = 6
 # Distances are in powers of ten of the excess. A step of another instance or phase counts as this much further off.
 OTHER_INSTANCE = 0.2
 OTHER_PHASE = 0.1
+# Presolve makes another problem. Where a recording has calls on both sides of it, the other side is this much further.
+OTHER_PROBLEM = 0.6
 # A step is not drawn if it is this much further off than the nearest one.
 REACH = 0.4
 # The excess is rounded to levels. The last one stands for no incumbent.
@@ -119,7 +121,8 @@ def tabulate(
         pool = [sample for number in numbers for sample in _samples(group[number - numbers[0]], number, chosen)]
         pool += _stand_ins(pool, chosen, numbers[0], work_unit(group[0].nonzeros))
         columns = _columns(pool)
-        tables += [_nearest(columns, number, chosen, len(samples)) for number in numbers]
+        divide = OTHER_PROBLEM * recording.presolve_divides
+        tables += [_nearest(columns, number, chosen, len(samples), divide) for number in numbers]
         steps = [step for item in group for step in item.steps]
         masks += [allowed(chosen, steps) & [action[:2] in offered for action in chosen]] * len(group)
         horizons += [horizon or recording.horizon] * len(group)
@@ -226,8 +229,13 @@ def _stand_ins(pool: list[Sample], actions: Sequence[Action], instance: int, uni
             yield Sample(instance, action, phase, next_phase, math.inf, math.inf, work, work, work, False)
 
 
-def _nearest(pool: dict[str, Array], instance: int, actions: Sequence[Action], first: int) -> tuple[Array, Array]:
-    """One instance's part of `Outcomes.nearest` and `Outcomes.count`. The pool's samples are numbered from `first`."""
+def _nearest(
+    pool: dict[str, Array], instance: int, actions: Sequence[Action], first: int, divide: float
+) -> tuple[Array, Array]:
+    """One instance's part of `Outcomes.nearest` and `Outcomes.count`.
+
+    The pool's samples are numbered from `first`. Those on the other side of presolve are further off by `divide`.
+    """
     nearest = np.zeros((LAST_PHASE + 1, len(actions), LEVELS, NEAREST), np.int32)
     count = np.zeros(nearest.shape[:-1], np.int8)
     # Having no incumbent is far from having even the worst one.
@@ -244,6 +252,7 @@ def _nearest(pool: dict[str, Array], instance: int, actions: Sequence[Action], f
         members = np.flatnonzero(own & same_phase if needs_phase else own)
         distance = np.abs(positions[:, None] - recorded_at[members]) + apart[members]
         distance += OTHER_PHASE * ~same_phase[members]
+        distance += divide * ((pool["phase"][members] == Phase.START) != (phase == Phase.START))
         order = np.argsort(distance, axis=1)[:, :NEAREST]
         ranked = np.take_along_axis(distance, order, axis=1)
         nearest[phase, action, :, : order.shape[1]] = first + members[order]

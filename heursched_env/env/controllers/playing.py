@@ -1,6 +1,6 @@
 """Scoring a schedule, a controller or any other strategy on the replay."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -25,10 +25,14 @@ def uniform(observations: Array, masks: Array, rng: np.random.Generator) -> Arra
     return (rng.random(masks.shape) + masks).argmax(axis=-1)
 
 
-def _draw_starts(outcomes: Outcomes, repeats: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """The instance and the key of each episode."""
+def _check(repeats: int) -> None:
     if repeats < 1:
         raise InputError(f"episodes must be at least 1, not {repeats}")
+
+
+def _draw_starts(outcomes: Outcomes, repeats: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The instance and the key of each episode."""
+    _check(repeats)
     instances = np.repeat(np.arange(len(outcomes.instances)), repeats)
     return instances, rng.integers(2**62, size=len(instances))
 
@@ -68,9 +72,16 @@ def play(outcomes: Outcomes, strategy: Schedule | Strategy, repeats: int, seed: 
     if isinstance(strategy, Foresight):
         starts = zip(*_draw_starts(outcomes, repeats, rng), strict=True)
         return np.array([plan(outcomes, instance, key) for instance, key in starts]).reshape(-1, repeats)
+    _check(repeats)
+    return play_each(outcomes, [strategy] * (repeats * len(outcomes.instances)), rng)
+
+
+def play_each(outcomes: Outcomes, strategies: Sequence[Schedule | Strategy], rng: np.random.Generator) -> Array:
+    """`play` with a strategy for each episode. Those of the first instance come first."""
+    repeats = len(strategies) // len(outcomes.instances)
     episodes = _start(outcomes, repeats, rng)
-    seeds = rng.integers(2**31, size=len(episodes.instance)).tolist()
-    policies = [ChooserPolicy(make_chooser(strategy, own), episodes, index) for index, own in enumerate(seeds)]
+    choosers = map(make_chooser, strategies, rng.integers(2**31, size=len(strategies)).tolist())
+    policies = [ChooserPolicy(chooser, episodes, index) for index, chooser in enumerate(choosers)]
     while running := np.flatnonzero(~episodes.done).tolist():
         actions = np.zeros(len(policies), np.intp)
         actions[running] = [policies[index].act() for index in running]

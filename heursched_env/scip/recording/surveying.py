@@ -30,6 +30,8 @@ ACTIONS = (Action(WAIT, None, WAIT_UNITS), *map(action_of, HEURISTICS))
 # The lengths of the explorer's passes, in horizons. The last one begins by leaving SCIP alone, for up to so many waits.
 EXPLORING = (0.4, 0.2, 0.2, 0.8)
 MOST_LAZY_WAITS = 12
+# The length of a pass that puts off presolve.
+STAYING = 0.5
 # A solve may go on for this many horizons to get to its nodes. They are spread over this share of one at least.
 LONGEST = 2.5
 LEAST_SPREAD = 0.3
@@ -137,4 +139,17 @@ def top_up(output: Path, *, path: str, name: str, horizon: float, wanted: list[s
         left -= make_pass(log, path, draws.getrandbits(31), horizon if needs_lp else horizon / 4)
         if left < horizon / 8:
             break
+    _write(output, log, path, name, horizon)
+
+
+def stay_early(output: Path, *, path: str, name: str, horizon: float, passes: int, seed: int) -> None:
+    """The job that makes passes which put off presolve. A neighbourhood may fail before it and pay after it."""
+    log = SolveLog(Explorer(ACTIONS, 0, stays=True))
+    draws = random.Random(f"{name} {seed}")
+    for _ in range(passes):
+        make_pass(log, path, draws.getrandbits(31), STAYING * horizon)
+    _write(output, log, path, name, horizon)
+
+
+def _write(output: Path, log: SolveLog, path: str, name: str, horizon: float) -> None:
     write_solves(output, Solves((log.instance(name, sha256=sha256(path)),), ACTIONS, horizon))

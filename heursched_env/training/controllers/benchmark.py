@@ -1,7 +1,5 @@
 """The benchmark on recorded solves: agents × seeds."""
 
-import hashlib
-import json
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,11 +12,10 @@ from heursched_env.data.formats.solves_file import write_solves
 from heursched_env.data.tau import SPLITS
 from heursched_env.env.controllers.outcomes import tabulate
 from heursched_env.env.controllers.replay import Source, load_recordings
-from heursched_env.errors import InputError
 from heursched_env.files import StrPath, sha256, write_json
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import file_name, open_workspace
-from heursched_env.results import CONTROLLERS, CONTROLLERS_FORMAT, FORMAT, read_result, versions
+from heursched_env.results import CONTROLLERS, CONTROLLERS_FORMAT, FORMAT, versions
 from heursched_env.training.controllers.judge import ControllerBenchmark, Played, standings
 from heursched_env.training.controllers.task import DEFAULT_STEPS, Task
 from heursched_env.training.controllers.trainer import learn, replay_integrals
@@ -26,7 +23,7 @@ from heursched_env.training.entrants import Entrant, entrants
 from heursched_env.training.leaderboard import Variant
 from heursched_env.training.origin import digests
 from heursched_env.training.registry import AGENTS, CONTROLLER_GROUP, AgentSource
-from heursched_env.training.runs import Runs
+from heursched_env.training.runs import Runs, check_budget, digest, floored, read_fields
 
 FOLDER = "controllers"
 # The hashes of the built-in agents' files in release 0.2.0, which went into the names of their controllers.
@@ -67,8 +64,7 @@ def benchmark_controllers(
         InputError: For a bad name or setting, a recording that lacks a split, or if the reference fails.
     """
     field = entrants(CONTROLLER_GROUP, agents, settings or {})
-    if seeds < 1 or steps < 1:
-        raise InputError(f"seeds and steps must be at least 1, not {seeds} and {steps}")
+    check_budget(seeds, steps)
     splits = {split: load_recordings(dataset, split) for split in SPLITS}
     test = tabulate(splits["test"])
     tabulate(splits["validation"])  # refuses a split that cannot be replayed, before anything trains
@@ -111,7 +107,7 @@ class _ControllerRuns(Runs[Played]):
 
     def origin(self, entrant: Entrant) -> str:
         data = [[sha256(path) for path in paths] for paths in self.files.values()]
-        return _digest([self.steps, entrant.settings, data, digests(entrant.module, entrant.inputs)])
+        return digest([self.steps, entrant.settings, data, digests(entrant.module, entrant.inputs)])
 
     def arguments(self, entrant: Entrant, variant: Variant) -> dict[str, Any]:
         # Nothing can tell whether a class or an instance has changed.
@@ -125,22 +121,15 @@ class _ControllerRuns(Runs[Played]):
 
     def _path(self, entrant: Entrant, seed: int, code: str) -> Path:
         terms = {"agent": entrant.name, "seed": seed, "steps": self.steps, "settings": entrant.settings}
-        digest = _digest([terms, [sha256(path) for path in self.files["train"]], code])[:8]
-        return self.workspace.folder.absolute() / FOLDER / f"{file_name(entrant.name, seed, digest)}.npz"
+        short = digest([terms, [sha256(path) for path in self.files["train"]], code])[:8]
+        return self.workspace.folder.absolute() / FOLDER / f"{file_name(entrant.name, seed, short)}.npz"
 
     def is_whole(self, output: Path) -> bool:
         controller = self.read(output).controller
         return controller is None or (self.workspace.folder / controller).exists()
 
     def read(self, output: Path) -> Played:
-        stored = read_result(output)
-        if not stored.keys() >= set(Played._fields):
-            raise InputError(f"{output}: the training result is damaged")
-        return Played(*map(stored.__getitem__, Played._fields))
-
-
-def _digest(values: list[Any]) -> str:
-    return hashlib.sha256(json.dumps(values).encode()).hexdigest()
+        return Played(*read_fields(output, Played._fields))
 
 
 def train_job(
@@ -160,8 +149,8 @@ def train_job(
             learned.save(path)
 
     def integrals(split: str) -> list[float]:
-        """Every training meets the same random draws. The floor keeps ratios finite."""
-        return [max(value, 1e-12) for value in replay_integrals(learned, files[split], split="all")]
+        """Every training meets the same random draws."""
+        return floored(replay_integrals(learned, files[split], split="all"))
 
     played = Played(f"{FOLDER}/{path.name}" if path.exists() else None, integrals("validation"), integrals("test"))
     write_json(output, {"format": FORMAT, **played._asdict()})

@@ -9,10 +9,10 @@ from heursched_env.control.controllers.steering import PolicyStrategy, Steering
 from heursched_env.control.protocol import Strategy
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import Outcomes
-from heursched_env.env.controllers.playing import play
+from heursched_env.env.controllers.playing import play, play_policy
 from heursched_env.env.controllers.strategies import ChooserPolicy
 from heursched_env.schedule import Schedule
-from heursched_env.training.agent import begin_episode
+from heursched_env.training.agent import acts_on_batches, begin_episode
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,9 @@ def mean_integrals(outcomes: Outcomes, strategy: Schedule | Strategy, repeats: i
     """Per instance, the mean normalised primal integral of whatever `attach` takes."""
     if not isinstance(strategy, Episodic) or repeats < 1:
         return play(outcomes, strategy, repeats, seed).mean(axis=1)
+    if acts_on_batches(strategy.policy) and strategy.actions == outcomes.actions:
+        act = begin_episode(strategy.policy, deterministic=False)
+        return play_policy(outcomes, lambda seen, masks, _: act(seen, masks), repeats, seed, strategy.horizon).mean(1)
     # `play` would interleave the episodes, and so mix up the policy's memory. These are its episodes, one by one.
     keys = np.random.default_rng(seed).integers(2**62, size=(len(outcomes.instances), repeats))
     integrals = np.zeros(keys.shape)

@@ -1,7 +1,5 @@
 """The benchmark on the suite: agents × families × seeds."""
 
-import hashlib
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,12 +12,12 @@ from heursched_env.files import StrPath, sha256, write_json, write_text
 from heursched_env.heuristics import words
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import open_workspace
-from heursched_env.results import FORMAT, SUITE_RESULT, read_result, versions
+from heursched_env.results import FORMAT, SUITE_RESULT, versions
 from heursched_env.training.entrants import Entrant, entrants, listed
 from heursched_env.training.leaderboard import REFERENCE, Variant
 from heursched_env.training.origin import digests
 from heursched_env.training.registry import AgentSource
-from heursched_env.training.runs import Runs, train_together
+from heursched_env.training.runs import Runs, check_budget, digest, floored, read_fields, train_together
 from heursched_env.training.suite import documents
 from heursched_env.training.suite.documents import HELD_OUT, LEFT_OUT, Costs, SuiteBenchmark
 from heursched_env.training.suite.tracks import TRACKS, Track, choose_track, save
@@ -74,8 +72,7 @@ def benchmark_suite(
     asked = listed(agents)
     chosen = choose_track(track, asked)
     steps = chosen.steps if steps is None else steps
-    if seeds < 1 or steps < 1:
-        raise InputError(f"seeds and steps must be at least 1, not {seeds} and {steps}")
+    check_budget(seeds, steps)
     given, budgets = documents.shipped_results(chosen.name, names) if shipped else ({}, {})
     given = {name: own for name, own in given.items() if left_out or not asked or not name.endswith(LEFT_OUT)}
     # The shipped greedy is the unit of every score, so no other takes its place.
@@ -130,17 +127,14 @@ class _SuiteRuns(Runs[Outcome]):
 
     def origin(self, entrant: Entrant) -> str:
         data = [sha256(suite_file(name, part)) for name in (*self.sources, self.dataset) for part in (NODES, SOLVES)]
-        terms = [self.steps, entrant.settings, data, digests(entrant.module, entrant.inputs)]
-        return hashlib.sha256(json.dumps(terms).encode()).hexdigest()
+        return digest([self.steps, entrant.settings, data, digests(entrant.module, entrant.inputs)])
 
     def arguments(self, entrant: Entrant, variant: Variant) -> dict[str, Any]:
         return {"track": self.track.name, "sources": self.sources, "dataset": self.dataset, "steps": self.steps}
 
     def read(self, output: Path) -> Outcome:
-        stored = read_result(output)
-        if not stored.keys() >= set(Outcome._fields):
-            raise InputError(f"{output}: the training result is damaged")
-        return Outcome(stored["file"] and f"{self.part}/{stored['file']}", stored["validation"], stored["test"])
+        file, *costs = read_fields(output, Outcome._fields)
+        return Outcome(file and f"{self.part}/{file}", *costs)
 
 
 def _gather(
@@ -170,6 +164,5 @@ def train_job(
     learned = chosen.learn(sources, agent, seed, settings, steps)
     part = output.parents[1]
     file = save(learned, part / track / output.stem)
-    # The floor keeps scores finite.
-    costs = {split: [max(cost, 1e-12) for cost in chosen.costs(learned, dataset, split)] for split in HELD_OUT}
+    costs = {split: floored(chosen.costs(learned, dataset, split)) for split in HELD_OUT}
     write_json(output, {"format": FORMAT, "file": file and file.relative_to(part).as_posix(), **costs})
