@@ -63,6 +63,11 @@ def names() -> list[str]:
     return list(dict.fromkeys([*_descriptors, *_loadable()]))
 
 
+def has_loaded_any() -> bool:
+    """Whether this process holds a heuristic that is not built in."""
+    return len(_descriptors) > len(BUILT_IN)
+
+
 def describe(name: str) -> Descriptor:
     """The descriptor behind a name or variant. It imports nothing, so it is safe for names from any file.
 

@@ -10,6 +10,7 @@ import time
 import warnings
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pyscipopt
 import pytest
@@ -32,6 +33,7 @@ from heursched_env.control import Phase, View, Wait
 from heursched_env.experiment.tuning import sizing
 from heursched_env.instances import generate
 from heursched_env.scip import attach
+from heursched_env.scip.heuristics.neighbourhoods import Neighbourhood
 from heursched_env.scip.problem.models import read_model
 from heursched_env.scip.workers import crew, processes, roles
 from heursched_env.scip.workers.pool import Pool, State, nameless_file
@@ -308,10 +310,36 @@ def test_it_works_with_no_guard_in_a_thread_that_ends_and_in_a_pool_of_the_users
     assert ([int(word) > 0 for word in out.split()], "Warning" in err) == ([True, True], cores.available() < 2), err
 
 
-@pytest.mark.parametrize("ending", ["exception", "ctrl-c", "kill -9", "kill -9 while it hangs"])
-def test_no_worker_and_no_file_outlives_the_users_process(hard, ending):
+def test_a_fork_runs_none_of_the_users_code_and_holds_none_of_the_users_files(hard, tmp_path):
+    process = program(
+        hard,
+        f"""
+        import atexit, os, psutil
+        atexit.register(print, "exit")
+        reader, writer = os.pipe()
+        with open({str(tmp_path / "log")!r}, "w") as log:
+            log.write("once")
+            print(solve() > 0)
+        (worker,) = psutil.Process().children()
+        print(worker.cmdline() == psutil.Process().cmdline())
+        os.close(writer)
+        print(os.read(reader, 1))
+        """,
+    )
+    out, err = process.communicate(timeout=60)
+    assert (out.split(), (tmp_path / "log").read_text()) == (["True", "True", "b''", "exit"], "once"), err
+
+
+THREAD = "threading.Thread(target=threading.Event().wait, daemon=True).start(); "
+
+
+@pytest.mark.parametrize(
+    ("ending", "first"),
+    [("exception", ""), ("ctrl-c", ""), ("kill -9", ""), ("kill -9 while it hangs", ""), ("kill -9", THREAD)],
+)
+def test_no_worker_and_no_file_outlives_the_users_process(hard, ending, first):
     before = set(Path("/dev/shm").glob("*"))
-    process = program(hard, "solve(lambda _: 1 / 0)" if ending == "exception" else "solve(id)")
+    process = program(hard, first + ("solve(lambda _: 1 / 0)" if ending == "exception" else "solve(id)"))
 
     def at_work():
         children = psutil.Process(process.pid).children()
@@ -325,6 +353,33 @@ def test_no_worker_and_no_file_outlives_the_users_process(hard, ending):
     process.communicate(timeout=60)
     wait_until_gone([worker])
     assert set(Path("/dev/shm").glob("*")) == before
+
+
+def test_a_sub_mip_adds_its_gain_to_what_another_core_has_found_meanwhile():
+    model = pyscipopt.Model()
+    model.hideOutput()
+    items = [model.addVar(vtype="B", obj=-1.0) for _ in range(40)]
+    for first, second in zip(items[::2], items[1::2], strict=True):
+        model.addCons(first + second <= 1)
+    model.addSol(model.createSol())
+    calls = []
+
+    def hear(call):
+        calls.append(call)
+        model.interruptSolve()
+
+    @heuristics.register
+    class Half(Neighbourhood):
+        descriptor = heuristics.Descriptor("half")
+
+        def free(self, centre, size):
+            theirs = np.arange(40) == 39
+            self.solver.at_pauses = lambda: self.solver.try_solution(theirs.astype(float)) is not None
+            return np.arange(40) < 20
+
+    attach(model, Schedule([("half", 10)]), on_call=hear)
+    model.optimize()
+    assert calls[0].after == -11
 
 
 def test_a_call_gets_no_credit_for_what_a_worker_finds_meanwhile(hard, at_once):

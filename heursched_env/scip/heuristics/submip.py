@@ -150,6 +150,8 @@ class _Search(hooks.Watcher):
         self._setup = attempt.work + START_UP
         self._prices: Prices | None = None
         self._scale = 1.0
+        self._taken = solver.taken_at_pauses
+        self._last = None if solver.at_pauses is None else solver.incumbent()
 
     def sub_mip_starts(self, sub: Pointer) -> None:
         """Charge the set-up, and keep any single LP from outlasting the cap, since nothing can interrupt one."""
@@ -167,7 +169,20 @@ class _Search(hooks.Watcher):
         point = self._point.copy()
         point[self._kept] = values
         if np.abs(values).max() < building.INFINITY:
-            self.attempt.offer(point, c.getNTotalNodes(scip) or 1)
+            node = c.getNTotalNodes(scip) or 1
+            if (joined := self._joined(point)) is not None:
+                self.attempt.offer(joined, node)
+            self.attempt.offer(point, node)
+            self._last = point
+
+    def _joined(self, point: Reals) -> Reals | None:
+        """If another core has moved the incumbent meanwhile, that one with this search's change on top."""
+        solver = self.solver
+        if solver.taken_at_pauses == self._taken or self._last is None or (incumbent := solver.incumbent()) is None:
+            return None
+        joined = incumbent + (point - self._last)
+        m = solver.matrix
+        return joined if ((m.lower - 1e-7 <= joined) & (joined <= m.upper + 1e-7)).all() else None
 
     def sub_mip_must_stop(self, sub: Pointer) -> bool:
         """Stop with the main solve, or when the work is used up."""

@@ -2,14 +2,17 @@
 
 import atexit
 import contextlib
+import importlib
 import os
 import signal
 import socket
+import subprocess
 import threading
 from collections.abc import Sequence
 from typing import IO
 
-from heursched_env.jobs.launcher import dismiss, last_line, start_module
+from heursched_env.jobs.launcher import last_line, start_module
+from heursched_env.scip.workers.forking import Fork, can_fork
 from heursched_env.scip.workers.pool import nameless_file
 
 MODULE = "heursched_env.scip.workers.working"
@@ -25,13 +28,19 @@ class Worker:
         solves: How many it has been sent.
     """
 
-    def __init__(self) -> None:
+    process: "Fork | subprocess.Popen[bytes]"
+
+    def __init__(self, may_fork: bool) -> None:
         self.solves = 0
         self._socket, theirs = socket.socketpair()
         self._socket.setblocking(False)
         self._log = nameless_file()
         with theirs:
-            self.process = start_module(MODULE, [str(theirs.fileno())], self._log, [theirs.fileno()])
+            channel = theirs.fileno()
+            if may_fork and can_fork():
+                self.process = Fork(lambda: importlib.import_module(MODULE).main(channel), self._log, channel)
+            else:
+                self.process = start_module(MODULE, [str(channel)], self._log, [channel])
         _all.add(self)
 
     def send(self, rank: int, files: Sequence[IO[bytes]]) -> bool:
@@ -56,7 +65,8 @@ class Worker:
 
     def kill(self) -> None:
         """End the process."""
-        dismiss(self.process)
+        self.process.kill()
+        self.process.wait()
         self.disown()
 
     def disown(self) -> None:
@@ -74,13 +84,16 @@ _idle: list[Worker] = []
 _lock = threading.Lock()
 
 
-def hire(rank: int, files: Sequence[IO[bytes]]) -> Worker:
-    """A worker that has been sent these files: one that is idle, or else a new one."""
+def hire(rank: int, files: Sequence[IO[bytes]], may_fork: bool = False) -> Worker:
+    """A worker that has been sent these files: one that is idle, or else a new one.
+
+    A fork must not begin within a heuristic's call, whose state it would take for its own.
+    """
     while True:
         with _lock:
             worker = _idle.pop() if _idle else None
         if worker is None:
-            worker = Worker()
+            worker = Worker(may_fork)
             worker.send(rank, files)
             return worker
         if worker.ending() is None and worker.send(rank, files):

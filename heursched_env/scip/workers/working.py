@@ -107,8 +107,8 @@ def _die_with_stdin() -> None:
         os._exit(0)
 
 
-def main() -> None:
-    """Serve solves until none has come for a while."""
+def main(descriptor: int) -> None:
+    """Serve the solves that come through this socket, until none has come for a while."""
     _die_with_stdin()
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     for number in (STOP, ULTIMATUM):
@@ -116,7 +116,7 @@ def main() -> None:
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_SETMASK, [])
     kernels.load()
-    with socket.socket(fileno=int(sys.argv[1])) as channel:
+    with socket.socket(fileno=descriptor) as channel:
         while select.select([channel], [], [], IDLE_SECONDS)[0]:
             rank, descriptors, *_ = socket.recv_fds(channel, 8, 2)
             if not rank:
@@ -126,4 +126,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]))
