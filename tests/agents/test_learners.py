@@ -5,7 +5,8 @@ import sys
 
 import numpy as np
 import pytest
-from support import FIXTURES, INF, random_dataset
+from hasty_smac import hasten
+from support import FIXTURES, INF, ROOT, random_dataset
 
 from heursched_agents.schedules.bandits import UCB, Arms, Exp3, Thompson
 from heursched_agents.schedules.checkpoint import Checkpoint
@@ -108,6 +109,9 @@ def test_checkpoint_format_1_opens_and_a_damaged_or_pickled_one_does_not(tmp_pat
 FIRST_TRIALS = """
 import os, pickle, sys
 from heursched_agents.schedules import smac
+from hasty_smac import hasten
+
+hasten()
 
 def trim(schedule, problem, trim=smac.trim, tried=[]):
     print(schedule, flush=True)
@@ -121,6 +125,7 @@ smac.SMAC(trials=16).train(pickle.load(sys.stdin.buffer), 0)
 
 def test_smac_improves_on_its_default_leaves_no_files_and_tries_the_same_in_every_process(tmp_path, monkeypatch):
     pytest.importorskip("smac")
+    hasten(monkeypatch.setattr)
     monkeypatch.chdir(tmp_path)
     data = TauDataset.from_arrays(DATA.tau, costs=[9, 5, 1, 1, 1])  # the default order starts with the dearest
     few = train(Problem(data, 0.6), "smac", settings={"trials": 2}).schedule
@@ -132,7 +137,8 @@ def test_smac_improves_on_its_default_leaves_no_files_and_tries_the_same_in_ever
 
     other_hashes = {"PYTHONHASHSEED": "2" if os.environ.get("PYTHONHASHSEED") == "1" else "1", "TMPDIR": str(tmp_path)}
     command = [sys.executable, "-c", FIRST_TRIALS]
-    output = subprocess.check_output(command, input=pickle.dumps(Problem(data, 0.6)), env=os.environ | other_hashes)
+    environment = os.environ | other_hashes | {"PYTHONPATH": str(ROOT / "tests")}
+    output = subprocess.check_output(command, input=pickle.dumps(Problem(data, 0.6)), env=environment)
     assert output.decode().splitlines() == tried[:12]
 
 

@@ -7,6 +7,7 @@ import shutil
 from types import SimpleNamespace
 
 import pytest
+from hasty_smac import hasten
 from support import FIXTURES, ROOT
 
 from heursched_env import InputError, Schedule, heuristics
@@ -18,6 +19,11 @@ from heursched_env.jobs import Executor, executor
 from heursched_env.report import paper
 
 pytest.importorskip("smac")
+
+
+@pytest.fixture(autouse=True)
+def hasty(monkeypatch):
+    hasten(monkeypatch.setattr)
 
 
 @pytest.fixture

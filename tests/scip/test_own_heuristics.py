@@ -145,8 +145,9 @@ def test_a_seeded_solve_with_a_node_limit_repeats(mips):
         model.optimize()
         return [(call.heuristic, call.iterations, call.work, call.after) for call in calls]
 
-    assert trace(1) == trace(1) != trace(2)
-    assert len({name for name, *_ in trace(1)}) > 5
+    first = trace(1)
+    assert first == trace(1) != trace(2)
+    assert len({name for name, *_ in first}) > 5
 
 
 def test_the_example_heuristic_runs(capsys):

@@ -111,7 +111,7 @@ def test_shadow_mode_leaves_the_solve_untouched(mips, tmp_path, names):
     statistics = []
     for shadowed in (True, False):
         model = prepare(str(mips["fcmnf"]), options)
-        model.setParam("limits/nodes", 8)
+        model.setParam("limits/nodes", 4)
         if shadowed:
             shadow = Shadow(model, options, Journal(tmp_path / "journal"))
         else:

@@ -1,5 +1,6 @@
 """The Parquet form of recorded solves, and finding the bundled ones."""
 
+import functools
 import json
 import math
 from dataclasses import fields, replace
@@ -89,8 +90,16 @@ def load_solves(source: Solves | StrPath = DEFAULT_SOLVES, split: str = "all") -
     """
     if isinstance(source, Solves):
         return source.split(split)
-    path = suite_file(str(source), SOLVES) if source in SUITE else locate(source, "recording", BUNDLED_SOLVES)
+    if source in SUITE:
+        return _of_the_suite(str(source)).split(split)
+    path = locate(source, "recording", BUNDLED_SOLVES)
     return merge(map(_read_file, files_of(path, _COMMAND)), str(source)).split(split)
+
+
+@functools.cache
+def _of_the_suite(name: str) -> Solves:
+    """A benchmark asks for each of its splits in turn."""
+    return replace(_read_file(suite_file(name, SOLVES)), name=name)
 
 
 def _read_file(path: Path) -> Solves:

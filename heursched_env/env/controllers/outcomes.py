@@ -120,9 +120,7 @@ def tabulate(
         offered = {action[:2] for action in recording.actions if action.heuristic not in recording.masked}
         pool = [sample for number in numbers for sample in _samples(group[number - numbers[0]], number, chosen)]
         pool += _stand_ins(pool, chosen, numbers[0], work_unit(group[0].nonzeros))
-        columns = _columns(pool)
-        divide = OTHER_PROBLEM * recording.presolve_divides
-        tables += [_nearest(columns, number, chosen, len(samples), divide) for number in numbers]
+        tables.append(_nearest(_columns(pool), numbers, chosen, len(samples), recording.presolve_divides))
         steps = [step for item in group for step in item.steps]
         masks += [allowed(chosen, steps) & [action[:2] in offered for action in chosen]] * len(group)
         horizons += [horizon or recording.horizon] * len(group)
@@ -138,8 +136,8 @@ def tabulate(
         unit=np.array([work_unit(item.nonzeros) for item in instances]),
         start=np.array(list(map(_start, instances))),
         allowed=np.array(masks),
-        nearest=np.array([nearest for nearest, _ in tables]),
-        count=np.array([count for _, count in tables]),
+        nearest=np.concatenate([nearest for nearest, _ in tables]),
+        count=np.concatenate([count for _, count in tables]),
         samples=_columns(samples),
         bounds=np.array([bounds for bounds, _ in curves]),
         bound_span=np.array([span for _, span in curves]),
@@ -230,19 +228,16 @@ def _stand_ins(pool: list[Sample], actions: Sequence[Action], instance: int, uni
 
 
 def _nearest(
-    pool: dict[str, Array], instance: int, actions: Sequence[Action], first: int, divide: float
+    pool: dict[str, Array], instances: range, actions: Sequence[Action], first: int, presolve_divides: bool
 ) -> tuple[Array, Array]:
-    """One instance's part of `Outcomes.nearest` and `Outcomes.count`.
-
-    The pool's samples are numbered from `first`. Those on the other side of presolve are further off by `divide`.
-    """
-    nearest = np.zeros((LAST_PHASE + 1, len(actions), LEVELS, NEAREST), np.int32)
+    """These instances' part of `Outcomes.nearest` and `Outcomes.count`. The samples are numbered from `first`."""
+    nearest = np.zeros((len(instances), LAST_PHASE + 1, len(actions), LEVELS, NEAREST), np.int32)
     count = np.zeros(nearest.shape[:-1], np.int8)
     # Having no incumbent is far from having even the worst one.
     positions = np.append(np.arange(LEVELS - 1), 2 * LEVELS) / LEVELS_PER_DECADE
     # Steps that are equally near are taken in a fixed random order, and not those of the first pass first.
     ties = np.random.default_rng(0).random(len(pool["action"])) * 1e-3
-    apart = OTHER_INSTANCE * (pool["instance"] != instance) + ties
+    apart = OTHER_INSTANCE * (pool["instance"] != np.array(instances)[:, None]) + ties
     recorded_at = positions[level_of(pool["before"])]
     for phase, action in np.ndindex(LAST_PHASE + 1, len(actions)):
         same_phase = pool["phase"] == phase
@@ -250,14 +245,21 @@ def _nearest(
         # What a wait does depends on the phase, and so does whether an LP has to be solved first.
         needs_phase = action == 0 or (actions[action].heuristic == LP_SOLVER and (own & same_phase).any())
         members = np.flatnonzero(own & same_phase if needs_phase else own)
-        distance = np.abs(positions[:, None] - recorded_at[members]) + apart[members]
+        distance = np.abs(positions[:, None] - recorded_at[members]) + apart[:, None, members]
         distance += OTHER_PHASE * ~same_phase[members]
-        distance += divide * ((pool["phase"][members] == Phase.START) != (phase == Phase.START))
-        order = np.argsort(distance, axis=1)[:, :NEAREST]
-        ranked = np.take_along_axis(distance, order, axis=1)
-        nearest[phase, action, :, : order.shape[1]] = first + members[order]
-        count[phase, action] = (ranked <= ranked[:, :1] + REACH).sum(axis=1)
+        if presolve_divides:
+            distance += OTHER_PROBLEM * ((pool["phase"][members] == Phase.START) != (phase == Phase.START))
+        order = _least(distance, min(NEAREST, len(members)))
+        ranked = np.take_along_axis(distance, order, axis=-1)
+        nearest[:, phase, action, :, : order.shape[-1]] = first + members[order]
+        count[:, phase, action] = (ranked <= ranked[..., :1] + REACH).sum(axis=-1)
     return nearest, count
+
+
+def _least(values: Array, count: int) -> Array:
+    """The places of the least values along the last axis, in order."""
+    places = np.argpartition(values, count - 1, axis=-1)[..., :count]
+    return np.take_along_axis(places, np.take_along_axis(values, places, axis=-1).argsort(axis=-1), axis=-1)
 
 
 def _bound_curve(instance: SolvedInstance) -> tuple[Array, float]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from heursched_env.data.formats.solves_file import load_solves
-from heursched_env.data.suite import NODES, SOLVES, SUITE, suite_file
+from heursched_env.data.suite import SUITE, suite_file
 from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath, sha256, write_json, write_text
 from heursched_env.heuristics import words
@@ -126,7 +126,7 @@ class _SuiteRuns(Runs[Outcome]):
         return [name for name in SUITE if (name != self.dataset) == bool(self.suffix)]
 
     def origin(self, entrant: Entrant) -> str:
-        data = [sha256(suite_file(name, part)) for name in (*self.sources, self.dataset) for part in (NODES, SOLVES)]
+        data = [sha256(suite_file(name, self.track.part)) for name in (*self.sources, self.dataset)]
         return digest([self.steps, entrant.settings, data, digests(entrant.module, entrant.inputs)])
 
     def arguments(self, entrant: Entrant, variant: Variant) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from heursched_env.control.controllers.controller import Controller
 from heursched_env.data.dataset import TauDataset
 from heursched_env.data.formats.recording_file import read_recording
 from heursched_env.data.formats.solves_file import load_solves
-from heursched_env.data.suite import NODES, suite_file
+from heursched_env.data.suite import NODES, SOLVES, suite_file
 from heursched_env.errors import InputError, unknown
 from heursched_env.schedule import Schedule
 from heursched_env.training.controllers.task import Task
@@ -31,12 +31,14 @@ class Track(ABC):
 
     Attributes:
         group: The entry-point group of its agents.
+        part: Which of a family's two files it reads.
         steps: The usual budget of env steps per training.
         argument: The class of what an agent's `train` is given.
     """
 
     name: ClassVar[str]
     group: ClassVar[str]
+    part: ClassVar[str]
     steps: ClassVar[int]
     argument: ClassVar[type]
 
@@ -54,6 +56,7 @@ class Schedules(Track):
 
     name = "schedules"
     group = GROUP
+    part = NODES
     steps = DEFAULT_STEPS
     argument = Problem
 
@@ -80,6 +83,7 @@ class Controllers(Track):
 
     name = "controllers"
     group = CONTROLLER_GROUP
+    part = SOLVES
     steps = 500_000
     argument = Task
 
