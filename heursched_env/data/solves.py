@@ -93,7 +93,8 @@ class Solves:
         credit: Whose instances these are.
         name: What messages call the recording.
         masked: The heuristics of the actions that ran too seldom to be replayed.
-        presolve_divides: Whether it has enough calls on both sides of presolve for a replay to keep them apart.
+        dense: Whether it has enough calls for a replay to keep apart those before and after presolve, and those that
+            searched more deeply than their action does.
     """
 
     instances: tuple[SolvedInstance, ...]
@@ -102,7 +103,7 @@ class Solves:
     credit: str = ""
     name: str = field(default="the recording", compare=False)
     masked: tuple[str, ...] = ()
-    presolve_divides: bool = False
+    dense: bool = False
 
     def split(self, split: str) -> "Solves":
         """The instances of `train`, `validation` or `test`, or `all` of them.
@@ -144,8 +145,8 @@ def merge(parts: Iterable[Solves], name: str = "the recording") -> Solves:
     credits = dict.fromkeys(part.credit for part in recordings if part.credit)
     horizon = max(part.horizon for part in recordings)
     masked = tuple(dict.fromkeys(heuristic for part in recordings for heuristic in part.masked))
-    divides = any(part.presolve_divides for part in recordings)
-    return Solves(tuple(instances.values()), tuple(by_call.values()), horizon, " ".join(credits), name, masked, divides)
+    dense = any(part.dense for part in recordings)
+    return Solves(tuple(instances.values()), tuple(by_call.values()), horizon, " ".join(credits), name, masked, dense)
 
 
 def _joined(first: SolvedInstance, second: SolvedInstance, source: str) -> SolvedInstance:

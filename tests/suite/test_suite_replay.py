@@ -100,7 +100,7 @@ def test_what_paid_only_after_presolve_fails_before_it_if_the_recording_keeps_th
     opening = step("jump", math.inf, 200.0, phase=0, limit=20_000)
     calls = [step("graph@0.6", 200.0, phase=0, limit=50), step("graph@0.6", 200.0, 100.0, limit=50)]
     pooled = solves_of(opening, step("wait", 200.0, phase=0, seconds=1.0), *calls)
-    write_solves(tmp_path / "apart.parquet", replace(pooled, presolve_divides=True))
+    write_solves(tmp_path / "apart.parquet", replace(pooled, dense=True))
     actions = (index_of("jump"), *[index_of("graph@0.6")] * 2)
     assert returned(pooled, *actions) <= 0.2 + 1e-9
     assert returned(load_solves(tmp_path / "apart.parquet"), *actions) == pytest.approx(0.1 + 0.9 * 0.5)
@@ -111,11 +111,12 @@ class Asks:
 
     heuristics = ("jump",)
 
-    def __init__(self, work):
+    def __init__(self, work, limit=20_000):
         self.work = work
+        self.limit = limit
 
     def chooser(self, seed):
-        self.requests = [Request("jump", 20_000, self.work)]
+        self.requests = [Request("jump", self.limit, self.work)]
         return self
 
     def choose(self, view):
@@ -129,6 +130,14 @@ def test_a_call_that_is_given_less_work_than_it_took_is_cut_short():
     solves = solves_of(step("jump", math.inf, 100.0, phase=0, limit=20_000, seconds=0.6, found=((0.3, 100.0),)))
     integrals = [replay_integrals(Asks(work), solves, split="all", episodes=1)[0] for work in (1.0, 0.25, 0.1)]
     assert integrals == pytest.approx([0.3, 0.3, 1.0])
+
+
+def test_only_a_deep_call_gets_what_a_deep_call_found():
+    deep = step("jump", math.inf, 100.0, phase=0, limit=10**6, seconds=0.9)
+    solves = replace(solves_of(deep, step("jump", math.inf, phase=0, limit=100_000), horizon=9.0), dense=True)
+    for limit, integral in ((10**6, 0.1), (100_000, 1.0)):
+        found = [replay_integrals(Asks(1.0, limit), solves, split="all", episodes=1, seed=seed)[0] for seed in range(8)]
+        assert found == pytest.approx([integral] * 8)
 
 
 def test_the_planner_finds_the_best_of_all_short_plans():

@@ -38,7 +38,7 @@ def write_solves(path: StrPath, solves: Solves) -> None:
         | {"passes": len(item.passes)}
         for item in solves.instances
     ]
-    added = {key: value for key in ("masked", "presolve_divides") if (value := getattr(solves, key))}
+    added = {key: value for key in ("masked", "dense") if (value := getattr(solves, key))}
     about = {
         "format": FORMAT if added or any(item.keys() & _ADDED for item in instances) else 1,
         "actions": solves.actions,
@@ -135,7 +135,7 @@ def _parse(about: dict[str, Any], rows: list[dict[str, Any]]) -> Solves:
     if not set(masked) <= {action.heuristic for action in actions[1:]}:
         raise ValueError("it masks what is not among its calls")
     solves = Solves(tuple(instances), actions, about["horizon"], str(about["credit"]))
-    return replace(solves, masked=masked, presolve_divides=bool(about.get("presolve_divides")))
+    return replace(solves, masked=masked, dense=bool(about.get("dense")))
 
 
 def _step(row: dict[str, Any]) -> Step:

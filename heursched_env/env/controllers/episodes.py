@@ -144,15 +144,16 @@ class Episodes:
         unit = self.outcomes.unit[self.instance]
         return self.history.observe(self.phase, self.incumbent, self.bound, self.mask, unit)
 
-    def step(self, actions: Array, most_work: Array | None = None) -> tuple[Array, Moves]:
+    def step(self, actions: Array, most_work: Array | None = None, deep: Array | int = 0) -> tuple[Array, Moves]:
         """Take one action in each episode, and return the rewards. An action that is masked means waiting.
 
         With `most_work`, a longer step is cut short in proportion, and loses what it found after that.
+        `deep` is 1 for a call that searches more deeply than its action.
         """
         outcomes = self.outcomes
         samples = outcomes.samples
         action = np.where(self.mask[self._all, actions], actions, 0)
-        drawn, is_fresh = self._draw(action)
+        drawn, is_fresh = self._draw(action, deep)
         self._tries[self._all, action] += 1
 
         horizon = outcomes.horizon[self.instance]
@@ -199,12 +200,12 @@ class Episodes:
         improves = is_fresh & (self._excess_after(drawn) < self._excess - 1e-9)
         return improves, self.outcomes.samples["seconds"][drawn]
 
-    def _draw(self, action: Array) -> tuple[Array, Array]:
+    def _draw(self, action: Array, deep: Array | int = 0) -> tuple[Array, Array]:
         """A sample for each episode, and whether it is drawn for the first time at this incumbent.
 
         Repeats of an action go through its nearest samples in turn. Once all have failed, so does every further try.
         """
-        state = (self.instance, self.phase, action, level_of(self._excess))
+        state = (self.instance, deep, self.phase, action, level_of(self._excess))
         count = self.outcomes.count[state]
         tries = self._tries[self._all, action]
         turn = (_scrambled(self._key + action.astype(np.uint64)) + tries) % count

@@ -24,8 +24,11 @@ NEAREST = 6
 # Distances are in powers of ten of the excess. A step of another instance or phase counts as this much further off.
 OTHER_INSTANCE = 0.2
 OTHER_PHASE = 0.1
-# Presolve makes another problem. Where a recording has calls on both sides of it, the other side is this much further.
+# In a dense recording, so much is added for a step from the other side of presolve, and for one of another depth.
 OTHER_PROBLEM = 0.6
+OTHER_DEPTH = 0.6
+# A call is deep if it has a higher limit than its action, and more than this multiple of its work.
+DEEP = 1.25
 # A step is not drawn if it is this much further off than the nearest one.
 REACH = 0.4
 # The excess is rounded to levels. The last one stands for no incumbent.
@@ -44,6 +47,7 @@ class Sample(NamedTuple):
     Attributes:
         delay: The seconds after which a single jump to `after` gives the integral that the step had.
         relative: Whether the step built on the incumbent, so that it has a gain and not a value to give.
+        deep: See `is_deep`.
     """
 
     instance: int
@@ -56,6 +60,12 @@ class Sample(NamedTuple):
     delay: float
     work: float
     relative: bool
+    deep: bool = False
+
+
+def is_deep(action: Action, limit: int | None, units: float) -> bool:
+    """Whether a call with this limit and this much work searches more deeply than the action that stands for it."""
+    return (limit or math.inf) > (action.limit or math.inf) and units > DEEP * action.units
 
 
 def level_of(excess: Array) -> Array:
@@ -72,7 +82,7 @@ class Outcomes:
         scale: What the excess is a share of.
         start: The excess at the first step. SCIP may have found a trivial solution by then.
         allowed: Instances × phases × (no incumbent, incumbent) × actions.
-        nearest: Instances × phases × actions × levels × `NEAREST`: indices of samples.
+        nearest: Instances × (usual, deep) × phases × actions × levels × `NEAREST`: indices of samples.
         count: How many of those may be drawn.
         samples: The fields of `Sample`, one array each.
         bounds: Per phase, the dual bound after each `BOUND_POINTS`-th part of `bound_span`, in SCIP's work.
@@ -120,7 +130,7 @@ def tabulate(
         offered = {action[:2] for action in recording.actions if action.heuristic not in recording.masked}
         pool = [sample for number in numbers for sample in _samples(group[number - numbers[0]], number, chosen)]
         pool += _stand_ins(pool, chosen, numbers[0], work_unit(group[0].nonzeros))
-        tables.append(_nearest(_columns(pool), numbers, chosen, len(samples), recording.presolve_divides))
+        tables.append(_nearest(_columns(pool), numbers, chosen, len(samples), recording.dense))
         steps = [step for item in group for step in item.steps]
         masks += [allowed(chosen, steps) & [action[:2] in offered for action in chosen]] * len(group)
         horizons += [horizon or recording.horizon] * len(group)
@@ -187,6 +197,7 @@ def _samples(instance: SolvedInstance, number: int, actions: Sequence[Action]) -
             if action is None or not step.ran or is_cut_short:
                 continue
             next_phase = phase if is_last or action > 0 else steps[position + 1].phase
+            units = step.work / work_unit(instance.nonzeros)
             needs_incumbent = heuristics.INCUMBENT in heuristics.describe(step.heuristic).needs
             yield Sample(
                 instance=number,
@@ -199,6 +210,7 @@ def _samples(instance: SolvedInstance, number: int, actions: Sequence[Action]) -
                 delay=_delay(step, best),
                 work=step.work,
                 relative=step.before < math.inf and (needs_incumbent or (action == 0 and phase == LAST_PHASE)),
+                deep=is_deep(actions[action], step.limit, units),
             )
 
 
@@ -228,10 +240,10 @@ def _stand_ins(pool: list[Sample], actions: Sequence[Action], instance: int, uni
 
 
 def _nearest(
-    pool: dict[str, Array], instances: range, actions: Sequence[Action], first: int, presolve_divides: bool
+    pool: dict[str, Array], instances: range, actions: Sequence[Action], first: int, dense: bool
 ) -> tuple[Array, Array]:
     """These instances' part of `Outcomes.nearest` and `Outcomes.count`. The samples are numbered from `first`."""
-    nearest = np.zeros((len(instances), LAST_PHASE + 1, len(actions), LEVELS, NEAREST), np.int32)
+    nearest = np.zeros((2, len(instances), LAST_PHASE + 1, len(actions), LEVELS, NEAREST), np.int32)
     count = np.zeros(nearest.shape[:-1], np.int8)
     # Having no incumbent is far from having even the worst one.
     positions = np.append(np.arange(LEVELS - 1), 2 * LEVELS) / LEVELS_PER_DECADE
@@ -247,19 +259,22 @@ def _nearest(
         members = np.flatnonzero(own & same_phase if needs_phase else own)
         distance = np.abs(positions[:, None] - recorded_at[members]) + apart[:, None, members]
         distance += OTHER_PHASE * ~same_phase[members]
-        if presolve_divides:
+        if dense:
             distance += OTHER_PROBLEM * ((pool["phase"][members] == Phase.START) != (phase == Phase.START))
-        order = _least(distance, min(NEAREST, len(members)))
-        ranked = np.take_along_axis(distance, order, axis=-1)
-        nearest[:, phase, action, :, : order.shape[-1]] = first + members[order]
-        count[:, phase, action] = (ranked <= ranked[..., :1] + REACH).sum(axis=-1)
-    return nearest, count
+        deep = dense & pool["deep"][members]
+        # With no deep step, both tables are the same.
+        for depths, other in ((0, deep), (1, ~deep)) if deep.any() else ((slice(None), deep),):
+            order, ranked = _least(distance + OTHER_DEPTH * other, min(NEAREST, len(members)))
+            nearest[depths, :, phase, action, :, : order.shape[-1]] = first + members[order]
+            count[depths, :, phase, action] = (ranked <= ranked[..., :1] + REACH).sum(axis=-1)
+    return nearest.swapaxes(0, 1), count.swapaxes(0, 1)
 
 
-def _least(values: Array, count: int) -> Array:
-    """The places of the least values along the last axis, in order."""
+def _least(values: Array, count: int) -> tuple[Array, Array]:
+    """The places of the least values along the last axis, in order, and those values."""
     places = np.argpartition(values, count - 1, axis=-1)[..., :count]
-    return np.take_along_axis(places, np.take_along_axis(values, places, axis=-1).argsort(axis=-1), axis=-1)
+    least = np.take_along_axis(values, places, axis=-1)
+    return np.take_along_axis(places, least.argsort(axis=-1), axis=-1), np.sort(least, axis=-1)
 
 
 def _bound_curve(instance: SolvedInstance) -> tuple[Array, float]:

@@ -85,7 +85,8 @@ def play_each(outcomes: Outcomes, strategies: Sequence[Schedule | Strategy], rng
     while running := np.flatnonzero(~episodes.done).tolist():
         actions = np.zeros(len(policies), np.intp)
         actions[running] = [policies[index].act() for index in running]
-        _, moves = episodes.step(actions, np.array([policy.most_work for policy in policies]))
+        deep = np.array([policy.deep for policy in policies], np.intp)
+        _, moves = episodes.step(actions, np.array([policy.most_work for policy in policies]), deep)
         for index in running:
             policies[index].hear(moves)
     return episodes.integral.reshape(-1, repeats)

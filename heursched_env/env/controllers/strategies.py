@@ -8,6 +8,7 @@ from heursched_env.control.protocol import Call, Chooser, Phase, Request, View
 from heursched_env.data.actions import Action, nearest_action, work_unit
 from heursched_env.data.solves import SolvedInstance
 from heursched_env.env.controllers.episodes import Episodes, Moves
+from heursched_env.env.controllers.outcomes import is_deep
 
 # A chooser that asks this often in a row for what cannot run is made to wait.
 MOST_REFUSALS = 100
@@ -28,10 +29,12 @@ class ChooserPolicy:
 
     Attributes:
         most_work: The work after which the last action is to be cut short, since the chooser has asked for less.
+        deep: Whether it has asked for much more.
     """
 
     def __init__(self, chooser: Chooser, episodes: Episodes, index: int) -> None:
         self.most_work = math.inf
+        self.deep = False
         self._chooser = chooser
         self._episodes = episodes
         self._index = index
@@ -49,6 +52,7 @@ class ChooserPolicy:
         view = self._view()
         self._request = None
         self.most_work = math.inf
+        self.deep = False
         phase, work = self._waits_until
         if view.phase == phase and view.work < work:
             return 0
@@ -66,6 +70,7 @@ class ChooserPolicy:
                 self._request = decision
                 if decision.work and not decision.fixed_size:
                     self.most_work = OVERRUN * decision.work
+                    self.deep = is_deep(self._actions[action], decision.limit, decision.work / work_unit(view.nonzeros))
                 return action
             refused = Call(decision.heuristic, decision.limit, 0, 0, before=view.incumbent, after=view.incumbent)
             self._chooser.observe(refused)

@@ -195,7 +195,7 @@ class _Recorder:
             passes = math.ceil(min(EARLY_PASSES, self.terms.most_instances) / len(instances))
             jobs += self._jobs("stay_early", instances, solves.name, self.terms.top_ups + 1, passes=passes)
         self._run(f"{solves.name}, before presolve", jobs)
-        return replace(merge([solves, *(load_solves(job.output) for job in jobs)], solves.name), presolve_divides=True)
+        return replace(merge([solves, *(load_solves(job.output) for job in jobs)], solves.name), dense=True)
 
     def _lacking(self, solves: Solves, split: str) -> list[str]:
         counts = call_counts(solves.split(split))
