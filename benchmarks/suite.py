@@ -33,7 +33,7 @@ from heursched_env.training.suite.documents import LEFT_OUT, shipped_file
 
 # Per track, the baselines, and those of them that are also trained with the family left out.
 BASELINES = {
-    "controllers": ("random,single,pair,control-all,bandit,ppo,planner", "control-all,bandit,ppo"),
+    "controllers": ("random,single,pair,control-all,bandit,ppo,correction,planner", "bandit,ppo,correction"),
     "schedules": ("random,greedy-trimmed,ucb,thompson,exp3,linucb,ppo,search,integral", "search,integral"),
 }
 # The trained settings that run live: the track, and the row whose first seed it is.
@@ -42,6 +42,7 @@ TRAINED = {
     "pair": ("controllers", "pair"),
     "ppo": ("controllers", "ppo"),
     "ppo left out": ("controllers", f"ppo{LEFT_OUT}"),
+    "correction left out": ("controllers", f"correction{LEFT_OUT}"),
     "greedy schedule": ("schedules", "greedy"),
     "integral schedule": ("schedules", "integral"),
 }
@@ -50,6 +51,7 @@ PAIRS = (
     ("ppo", "pair"),
     ("ppo", "control-all"),
     ("ppo left out", "control-all"),
+    ("correction left out", "control-all"),
 )
 
 
