@@ -3,7 +3,7 @@
 from pathlib import Path
 
 PREFIX = "suite-"
-SUITE = ("suite-gisp", "suite-rhs-1")
+SUITE = ("suite-gisp", "suite-bounds-1", "suite-matrix-1", "suite-rhs-1", "suite-all-1", "suite-objective-2")
 FOLDER = Path(__file__).with_name("bundled") / "suite"
 # Each family has a file in both of these folders: one for each offline env.
 NODES = "nodes"
