@@ -144,11 +144,11 @@ class Episodes:
         unit = self.outcomes.unit[self.instance]
         return self.history.observe(self.phase, self.incumbent, self.bound, self.mask, unit)
 
-    def step(self, actions: Array, most_work: Array | None = None, deep: Array | int = 0) -> tuple[Array, Moves]:
+    def step(self, actions: Array, most_work: Array | None = None, deep: Array | None = None) -> tuple[Array, Moves]:
         """Take one action in each episode, and return the rewards. An action that is masked means waiting.
 
         With `most_work`, a longer step is cut short in proportion, and loses what it found after that.
-        `deep` is 1 for a call that searches more deeply than its action.
+        `deep` marks the calls that search more deeply than their actions.
         """
         outcomes = self.outcomes
         samples = outcomes.samples
@@ -200,16 +200,24 @@ class Episodes:
         improves = is_fresh & (self._excess_after(drawn) < self._excess - 1e-9)
         return improves, self.outcomes.samples["seconds"][drawn]
 
-    def _draw(self, action: Array, deep: Array | int = 0) -> tuple[Array, Array]:
+    def _draw(self, action: Array, deep: Array | None = None) -> tuple[Array, Array]:
         """A sample for each episode, and whether it is drawn for the first time at this incumbent.
 
         Repeats of an action go through its nearest samples in turn. Once all have failed, so does every further try.
         """
-        state = (self.instance, deep, self.phase, action, level_of(self._excess))
-        count = self.outcomes.count[state]
+        state = (self.instance, self.phase, action, level_of(self._excess))
         tries = self._tries[self._all, action]
-        turn = (_scrambled(self._key + action.astype(np.uint64)) + tries) % count
-        return self.outcomes.nearest[(*state, turn)], tries < count
+        turn = _scrambled(self._key + action.astype(np.uint64)) + tries
+
+        def from_table(nearest: Array, counts: Array) -> tuple[Array, Array]:
+            count = counts[state]
+            return nearest[(*state, turn % count)], tries < count
+
+        drawn, is_fresh = from_table(self.outcomes.nearest, self.outcomes.count)
+        if deep is None or self.outcomes.deep is None:
+            return drawn, is_fresh
+        deeper, is_deeper_fresh = from_table(*self.outcomes.deep)
+        return np.where(deep, deeper, drawn), np.where(deep, is_deeper_fresh, is_fresh)
 
     def _excess_after(self, drawn: Array) -> Array:
         """What the drawn samples make of the incumbents; inf for a failure.

@@ -82,11 +82,12 @@ class Outcomes:
         scale: What the excess is a share of.
         start: The excess at the first step. SCIP may have found a trivial solution by then.
         allowed: Instances × phases × (no incumbent, incumbent) × actions.
-        nearest: Instances × (usual, deep) × phases × actions × levels × `NEAREST`: indices of samples.
+        nearest: Instances × phases × actions × levels × `NEAREST`: indices of samples.
         count: How many of those may be drawn.
         samples: The fields of `Sample`, one array each.
         bounds: Per phase, the dual bound after each `BOUND_POINTS`-th part of `bound_span`, in SCIP's work.
         leftovers: How the actions depend on each other, if they do.
+        deep: `nearest` and `count` for deep calls.
     """
 
     actions: tuple[Action, ...]
@@ -103,6 +104,7 @@ class Outcomes:
     bounds: Array
     bound_span: Array
     leftovers: Leftovers | None = None
+    deep: tuple[Array, Array] | None = None
 
 
 def tabulate(
@@ -137,6 +139,7 @@ def tabulate(
         instances += group
         samples += pool
     curves = list(map(_bound_curve, instances))
+    nearest, count = (np.concatenate(parts, axis=1) for parts in zip(*tables, strict=True))
     return Outcomes(
         actions=chosen,
         instances=tuple(instances),
@@ -146,12 +149,13 @@ def tabulate(
         unit=np.array([work_unit(item.nonzeros) for item in instances]),
         start=np.array(list(map(_start, instances))),
         allowed=np.array(masks),
-        nearest=np.concatenate([nearest for nearest, _ in tables]),
-        count=np.concatenate([count for _, count in tables]),
+        nearest=nearest[0],
+        count=count[0],
         samples=_columns(samples),
         bounds=np.array([bounds for bounds, _ in curves]),
         bound_span=np.array([span for _, span in curves]),
         leftovers=leftovers_of(chosen),
+        deep=(nearest[1], count[1]),
     )
 
 
@@ -242,7 +246,10 @@ def _stand_ins(pool: list[Sample], actions: Sequence[Action], instance: int, uni
 def _nearest(
     pool: dict[str, Array], instances: range, actions: Sequence[Action], first: int, dense: bool
 ) -> tuple[Array, Array]:
-    """These instances' part of `Outcomes.nearest` and `Outcomes.count`. The samples are numbered from `first`."""
+    """These instances' part of `Outcomes.nearest` and `Outcomes.count`, for usual calls and then for deep ones.
+
+    The pool's samples are numbered from `first`.
+    """
     nearest = np.zeros((2, len(instances), LAST_PHASE + 1, len(actions), LEVELS, NEAREST), np.int32)
     count = np.zeros(nearest.shape[:-1], np.int8)
     # Having no incumbent is far from having even the worst one.
@@ -267,7 +274,7 @@ def _nearest(
             order, ranked = _least(distance + OTHER_DEPTH * other, min(NEAREST, len(members)))
             nearest[depths, :, phase, action, :, : order.shape[-1]] = first + members[order]
             count[depths, :, phase, action] = (ranked <= ranked[..., :1] + REACH).sum(axis=-1)
-    return nearest.swapaxes(0, 1), count.swapaxes(0, 1)
+    return nearest, count
 
 
 def _least(values: Array, count: int) -> tuple[Array, Array]:

@@ -85,7 +85,7 @@ def play_each(outcomes: Outcomes, strategies: Sequence[Schedule | Strategy], rng
     while running := np.flatnonzero(~episodes.done).tolist():
         actions = np.zeros(len(policies), np.intp)
         actions[running] = [policies[index].act() for index in running]
-        deep = np.array([policy.deep for policy in policies], np.intp)
+        deep = np.array([policy.deep for policy in policies])
         _, moves = episodes.step(actions, np.array([policy.most_work for policy in policies]), deep)
         for index in running:
             policies[index].hear(moves)
