@@ -26,7 +26,7 @@ def test_a_family_is_recorded_for_both_envs_and_the_same_call_resumes(tmp_path, 
         calls = suite.call_counts(solves.split(split))
         assert min(calls[action.heuristic] for action in solves.actions[1:] if action[0] not in solves.masked) >= 2
     assert solves.dense
-    assert all(max(step.phase for step in item.passes[-1][:-1]) == 0 for item in solves.instances)
+    assert {step.phase for item in solves.instances for step in item.passes[-1]} == {0}
     assert "complete" in solves.masked  # there is no continuous variable
     assert "jump" not in solves.masked
 
