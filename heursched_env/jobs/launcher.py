@@ -9,7 +9,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Sequence
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, Protocol
 
 # Shadow mode forks, which is only safe without threads; and jobs that run side by side should not compete.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
@@ -24,6 +24,21 @@ class Ending(NamedTuple):
 
     status: int | None
     last_line: str
+
+
+class Process(Protocol):
+    """What `kill_group` needs of a `Popen`."""
+
+    pid: int
+
+    def poll(self) -> int | None:
+        """Its exit status; `None` while it runs."""
+
+    def kill(self) -> None:
+        """End it."""
+
+    def wait(self) -> int | None:
+        """Wait until it has ended."""
 
 
 class Launcher:
@@ -49,7 +64,7 @@ class Launcher:
         finally:
             status = statuses[0] if statuses else None
             if status is None:
-                _kill(worker)
+                kill_group(worker)
             waiter.join()
         return Ending(status, last_line(self._log))
 
@@ -99,7 +114,7 @@ def last_line(log: IO[bytes]) -> str:
 def dismiss(worker: "subprocess.Popen[bytes]") -> None:
     """Kill a process of `start_module`, and close its pipes, of which one may hold a request."""
     with contextlib.suppress(OSError), worker:
-        _kill(worker)
+        kill_group(worker)
 
 
 def _exchange(worker: "subprocess.Popen[bytes]", request: bytes) -> int:
@@ -115,7 +130,8 @@ def _exchange(worker: "subprocess.Popen[bytes]", request: bytes) -> int:
     return worker.wait()
 
 
-def _kill(worker: "subprocess.Popen[bytes]") -> None:
+def kill_group(worker: Process) -> None:
+    """End a process that has a session of its own, and all that it has started."""
     if worker.poll() is None and hasattr(os, "killpg"):
         with contextlib.suppress(ProcessLookupError):  # it has ended this moment
             os.killpg(worker.pid, signal.SIGKILL)

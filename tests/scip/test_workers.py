@@ -35,7 +35,7 @@ from heursched_env.instances import generate
 from heursched_env.scip import attach
 from heursched_env.scip.heuristics.neighbourhoods import Neighbourhood
 from heursched_env.scip.problem.models import read_model
-from heursched_env.scip.workers import crew, processes, roles
+from heursched_env.scip.workers import crew, processes, roles, working
 from heursched_env.scip.workers.pool import Pool, State, nameless_file
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*need more cores")
@@ -328,6 +328,14 @@ def test_a_fork_runs_none_of_the_users_code_and_holds_none_of_the_users_files(ha
     )
     out, err = process.communicate(timeout=60)
     assert (out.split(), (tmp_path / "log").read_text()) == (["True", "True", "b''", "exit"], "once"), err
+
+
+def test_a_worker_that_is_ended_takes_along_what_it_has_started(monkeypatch):
+    monkeypatch.setattr(working, "main", lambda _: subprocess.run(["sleep", "60"], check=False))
+    worker = processes.Worker(as_fork=True)
+    started = wait_for(psutil.Process(worker.process.pid).children)
+    worker.kill()
+    wait_until_gone(started)
 
 
 THREAD = "threading.Thread(target=threading.Event().wait, daemon=True).start(); "

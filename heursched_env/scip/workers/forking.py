@@ -11,13 +11,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, NoReturn
 
+import pyscipopt
+
+from heursched_env.heuristics.registry import has_loaded_any
+
 # A fork keeps the pages that its parent goes on to change, so it may come to cost as much as this.
 MOST_BYTES = 2**30
+NO_MEMORY_LIMIT = 2**42  # megabytes; SCIP's default is just below twice this
 
 
-def can_fork() -> bool:
+def can_fork(model: pyscipopt.Model) -> bool:
     """Whether this is a small process on Linux, with no other Python thread whose locks the fork would inherit."""
     if sys.platform != "linux" or len(sys._current_frames()) > 1:
+        return False
+    # What a fork shares with this process cannot be counted against a limit, and a user's heuristic may need files.
+    if model.getParam("limits/memory") < NO_MEMORY_LIMIT or has_loaded_any():
         return False
     try:
         pages = int(Path("/proc/self/statm").read_text().split()[1])
@@ -27,7 +35,7 @@ def can_fork() -> bool:
 
 
 class Fork:
-    """A fork that runs one function, and none of the user's code. It offers what a worker needs of `Popen`.
+    """A fork that runs one function, and of the user's code only at-fork hooks. It stands in for a `Popen`.
 
     Args:
         function: What it runs. Its stdin is a pipe from this process.

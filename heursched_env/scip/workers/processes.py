@@ -11,8 +11,8 @@ import threading
 from collections.abc import Sequence
 from typing import IO
 
-from heursched_env.jobs.launcher import last_line, start_module
-from heursched_env.scip.workers.forking import Fork, can_fork
+from heursched_env.jobs.launcher import kill_group, last_line, start_module
+from heursched_env.scip.workers.forking import Fork
 from heursched_env.scip.workers.pool import nameless_file
 
 MODULE = "heursched_env.scip.workers.working"
@@ -30,14 +30,14 @@ class Worker:
 
     process: "Fork | subprocess.Popen[bytes]"
 
-    def __init__(self, may_fork: bool) -> None:
+    def __init__(self, as_fork: bool) -> None:
         self.solves = 0
         self._socket, theirs = socket.socketpair()
         self._socket.setblocking(False)
         self._log = nameless_file()
         with theirs:
             channel = theirs.fileno()
-            if may_fork and can_fork():
+            if as_fork:
                 self.process = Fork(lambda: importlib.import_module(MODULE).main(channel), self._log, channel)
             else:
                 self.process = start_module(MODULE, [str(channel)], self._log, [channel])
@@ -64,9 +64,8 @@ class Worker:
         return signal.strsignal(-status) if status < 0 else last_line(self._log) or f"status {status}"
 
     def kill(self) -> None:
-        """End the process."""
-        self.process.kill()
-        self.process.wait()
+        """End the process, and all that its heuristics have started."""
+        kill_group(self.process)
         self.disown()
 
     def disown(self) -> None:
@@ -84,7 +83,7 @@ _idle: list[Worker] = []
 _lock = threading.Lock()
 
 
-def hire(rank: int, files: Sequence[IO[bytes]], may_fork: bool = False) -> Worker:
+def hire(rank: int, files: Sequence[IO[bytes]], as_fork: bool = False) -> Worker:
     """A worker that has been sent these files: one that is idle, or else a new one.
 
     A fork must not begin within a heuristic's call, whose state it would take for its own.
@@ -93,7 +92,7 @@ def hire(rank: int, files: Sequence[IO[bytes]], may_fork: bool = False) -> Worke
         with _lock:
             worker = _idle.pop() if _idle else None
         if worker is None:
-            worker = Worker(may_fork)
+            worker = Worker(as_fork)
             worker.send(rank, files)
             return worker
         if worker.ending() is None and worker.send(rank, files):

@@ -6,11 +6,12 @@ import weakref
 from collections.abc import Sequence
 from typing import IO, Any
 
-from heursched_env.heuristics.registry import INHERITED, has_loaded_any
+from heursched_env.heuristics.registry import INHERITED
 from heursched_env.scip.problem.extraction import original_variables
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.workers import processes
 from heursched_env.scip.workers.exchange import Exchange
+from heursched_env.scip.workers.forking import can_fork
 from heursched_env.scip.workers.orders import write_orders
 from heursched_env.scip.workers.pool import BYTES, MAIN, PULSE, STATE, Pool, State, nameless_file
 
@@ -18,7 +19,6 @@ from heursched_env.scip.workers.pool import BYTES, MAIN, PULSE, STATE, Pool, Sta
 SILENCE = 10.0
 # What a worker takes before it has a problem.
 WORKER_BYTES = 100 * 2**20
-NO_MEMORY_LIMIT = 2**42  # megabytes; SCIP's default is just below twice this
 _SHARED_PARAMETERS = ("numerics/feastol", "numerics/epsilon", "randomization/randomseedshift")
 
 
@@ -47,11 +47,10 @@ class Shift:
         self.exchange = Exchange(solver, self._pool, MAIN, variables)
         self.end = weakref.finalize(self, _end, self._pool, self._workers, self._files, os.getpid())
         self.end.atexit = False
-        # What a fork shares with this process cannot be counted against a limit, and a user's heuristic may need files.
-        may_fork = model.getParam("limits/memory") >= NO_MEMORY_LIMIT and not has_loaded_any()
+        as_fork = can_fork(model)
         # A new process needs longer for its imports than this one for the orders, which it then waits for.
         for rank in range(1, count + 1):
-            self._workers[rank] = processes.hire(rank, self._files, may_fork)
+            self._workers[rank] = processes.hire(rank, self._files, as_fork)
         write_orders(
             self._files[1], model, terms, solver.advice.nearest(solver.hooks.solves) if solver.advice else None
         )
