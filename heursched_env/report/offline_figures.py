@@ -137,23 +137,24 @@ def leaderboard(result: Document) -> Figure:
 def standings(result: Document) -> Figure:
     """Draw each controller's ratio to greedy with its interval, and that of each seed, in the order of their rank."""
     rows = result["standings"]
-    figure, axes = _figure(1.0 + 0.3 * len(rows))
-    seeds = [(ratio, k) for k, row in enumerate(rows) for ratio in row.get("ratios", ())]
-    axes.plot(*zip(*seeds, strict=True), "|", color=GREY, markersize=12)
-    _intervals(axes, rows, [True] * len(rows))
-    _rows(axes, [row["agent"] for row in rows])
-    axes.set_xlabel("primal integral relative to greedy (below 1 is better)")
-    return figure
+    parts = {row["agent"]: row.get("ratios", ()) for row in rows}
+    return _ranking(parts, rows, [True] * len(rows), "primal integral")
 
 
 def suite_standings(rows: list[Document]) -> Figure:
     """Draw each agent's score on the suite with its interval, and that on each family. Shipped rows are hollow."""
-    figure, axes = _figure(1.0 + 0.3 * len(rows))
-    families = [(score, k) for k, row in enumerate(rows) for score in row["families"].values()]
-    axes.plot(*zip(*families, strict=True), "|", color=GREY, markersize=8)
-    _intervals(axes, [row["score"] for row in rows], [not row["shipped"] for row in rows])
-    _rows(axes, list(map(label, rows)))
-    axes.set_xlabel("score relative to greedy (below 1 is better)")
+    parts = {label(row): list(row["families"].values()) for row in rows}
+    return _ranking(parts, [row["score"] for row in rows], [not row["shipped"] for row in rows], "score")
+
+
+def _ranking(parts: dict[str, list[float]], ratios: list[Document], filled: list[bool], measure: str) -> Figure:
+    """A row per agent, with a tick for each of the parts that its ratio sums up."""
+    figure, axes = _figure(1.0 + 0.3 * len(parts))
+    ticks = [(value, k) for k, values in enumerate(parts.values()) for value in values]
+    axes.plot(*zip(*ticks, strict=True), "|", color=GREY, markersize=10)
+    _intervals(axes, ratios, filled)
+    _rows(axes, list(parts))
+    axes.set_xlabel(f"{measure} relative to greedy (below 1 is better)")
     return figure
 
 

@@ -32,8 +32,9 @@ def is_policy(answer: object) -> bool:
 
 
 def acts_on_batches(policy: Any) -> bool:
-    """Return whether it is a model of Stable-Baselines3 with no memory, which can play many episodes at once."""
-    is_stock = type(policy).__module__.partition(".")[0] in ("stable_baselines3", "sb3_contrib")
+    """Return whether it predicts as Stable-Baselines3 does, with no memory, and so can play many episodes at once."""
+    author = getattr(getattr(policy, "predict", None), "__module__", None) or ""
+    is_stock = author.partition(".")[0] in ("stable_baselines3", "sb3_contrib")
     return is_stock and hasattr(policy, "policy") and not hasattr(policy.policy, "lstm_actor")
 
 
