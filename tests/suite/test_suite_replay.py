@@ -76,6 +76,20 @@ def test_impossible_values_are_refused(tmp_path, change):
         load_solves(tmp_path / "a.parquet")
 
 
+@pytest.mark.parametrize(("spread", "shares"), [(1, [0.0] * 18 + [1.0] * 6), (4, [0.25] * 24)])
+def test_with_a_spread_no_call_is_sure_to_be_drawn_and_each_has_its_share(spread, shares):
+    def share_that_finds(lucky):
+        calls = (step("fracdiving", 200.0, 100.0 if number == lucky else None, phase=2) for number in range(24))
+        outcomes = tabulate([solves_of(step("wait", math.inf, 200.0), *calls, horizon=9.0)], spread=spread)
+        episodes = Episodes(outcomes, 400)
+        episodes.reset_at_random(np.arange(400), np.random.default_rng(0))
+        for name in ["wait"] * 3 + ["fracdiving"] * 24:
+            episodes.step(np.full(400, index_of(name)))
+        return np.mean(episodes.gap == 0)
+
+    assert sorted(map(share_that_finds, range(24))) == pytest.approx(shares, abs=0.08)
+
+
 def offered_after(steps, *names):
     env = ReplayEnv(replace(solves_of(*steps, horizon=9.0), actions=FIXING), "all")
     env.reset(seed=0)

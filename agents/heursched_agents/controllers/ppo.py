@@ -12,6 +12,7 @@ from heursched_agents.threads import one_thread
 from heursched_env import Controller
 from heursched_env.control.controllers.observation import split_observation
 from heursched_env.env.controllers.episodes import Episodes
+from heursched_env.env.controllers.outcomes import tabulate
 from heursched_env.training.controllers import Task
 
 Batch = dict[str, torch.Tensor]
@@ -35,6 +36,8 @@ class PPO:
         smoothing: λ of generalised advantage estimation.
         entropy: The weight of the bonus for drawing widely.
         penalty: The weight of the squares of the weights that tell heuristics apart.
+        spread: On dense recordings it draws outcomes from so many times as many steps as the env does. In the env
+            itself it would learn to count on single lucky calls, which no new instance repeats.
     """
 
     envs: Count = 256
@@ -47,6 +50,7 @@ class PPO:
     smoothing: Share = 0.8
     entropy: Weight = 0.01
     penalty: Weight = 1e-4
+    spread: Count = 4
 
     def train(self, task: Task, seed: int) -> Controller:
         """Alternate between a rollout and an update until the steps are used up."""
@@ -55,7 +59,8 @@ class PPO:
             return task.learned(self._learn(task, np.random.default_rng(seed)).export())
 
     def _learn(self, task: Task, rng: np.random.Generator) -> Actor:
-        episodes = Episodes(task.outcomes, self.envs)
+        is_dense = all(item.dense for item in task.recordings)
+        episodes = Episodes(tabulate(task.recordings, spread=self.spread) if is_dense else task.outcomes, self.envs)
         episodes.reset_at_random(np.arange(self.envs), rng)
         actor = Actor(task.outcomes.actions, self.hidden)
         critic = Critic(_look(episodes, task)["state"].shape[1])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heursched_env.control.controllers.observation import Array, History
-from heursched_env.env.controllers.outcomes import BOUND_POINTS, LEVELS, Outcomes, level_of
+from heursched_env.env.controllers.outcomes import BOUND_POINTS, LEVELS, NEAREST, Outcomes, level_of
 from heursched_env.gap import primal_gap
 
 # The attributes that hold an episode's state, apart from its history.
@@ -211,7 +211,7 @@ class Episodes:
 
         def from_table(nearest: Array, counts: Array) -> tuple[Array, Array]:
             count = counts[state]
-            return nearest[(*state, turn % count)], tries < count
+            return nearest[(*state, turn % count)], tries < np.minimum(count, NEAREST)
 
         drawn, is_fresh = from_table(self.outcomes.nearest, self.outcomes.count)
         if deep is None or self.outcomes.deep is None:

@@ -31,6 +31,8 @@ OTHER_DEPTH = 0.6
 DEEP = 1.25
 # A step is not drawn if it is this much further off than the nearest one.
 REACH = 0.4
+# Each further unit of `spread` adds this to it.
+WIDER = 0.1
 # The excess is rounded to levels. The last one stands for no incumbent.
 LEAST_EXCESS = 1e-4
 LEVELS_PER_DECADE = 8
@@ -82,7 +84,7 @@ class Outcomes:
         scale: What the excess is a share of.
         start: The excess at the first step. SCIP may have found a trivial solution by then.
         allowed: Instances × phases × (no incumbent, incumbent) × actions.
-        nearest: Instances × phases × actions × levels × `NEAREST`: indices of samples.
+        nearest: Instances × phases × actions × levels × the nearest: indices of samples.
         count: How many of those may be drawn.
         samples: The fields of `Sample`, one array each.
         bounds: Per phase, the dual bound after each `BOUND_POINTS`-th part of `bound_span`, in SCIP's work.
@@ -108,7 +110,7 @@ class Outcomes:
 
 
 def tabulate(
-    recordings: Sequence[Solves], actions: Sequence[Action] | None = None, horizon: float | None = None
+    recordings: Sequence[Solves], actions: Sequence[Action] | None = None, horizon: float | None = None, spread: int = 1
 ) -> Outcomes:
     """Build the tables. An instance borrows steps only from the others of its recording and its split.
 
@@ -116,6 +118,7 @@ def tabulate(
         recordings: What to replay.
         actions: By default all actions of the recordings. One that a recording lacks is masked on its instances.
         horizon: The seconds of an episode; by default those of each recording.
+        spread: Draw from so many times as many steps as the env does. A single lucky one then counts for less.
 
     Raises:
         InputError: If no solve of a recording found a solution.
@@ -132,7 +135,7 @@ def tabulate(
         offered = {action[:2] for action in recording.actions if action.heuristic not in recording.masked}
         pool = [sample for number in numbers for sample in _samples(group[number - numbers[0]], number, chosen)]
         pool += _stand_ins(pool, chosen, numbers[0], work_unit(group[0].nonzeros))
-        tables.append(_nearest(_columns(pool), numbers, chosen, len(samples), recording.dense))
+        tables.append(_nearest(_columns(pool), numbers, chosen, len(samples), recording.dense, spread))
         steps = [step for item in group for step in item.steps]
         masks += [allowed(chosen, steps) & [action[:2] in offered for action in chosen]] * len(group)
         horizons += [horizon or recording.horizon] * len(group)
@@ -244,14 +247,14 @@ def _stand_ins(pool: list[Sample], actions: Sequence[Action], instance: int, uni
 
 
 def _nearest(
-    pool: dict[str, Array], instances: range, actions: Sequence[Action], first: int, dense: bool
+    pool: dict[str, Array], instances: range, actions: Sequence[Action], first: int, dense: bool, spread: int
 ) -> tuple[Array, Array]:
     """These instances' part of `Outcomes.nearest` and `Outcomes.count`, for usual calls and then for deep ones.
 
     The pool's samples are numbered from `first`.
     """
-    nearest = np.zeros((2, len(instances), LAST_PHASE + 1, len(actions), LEVELS, NEAREST), np.int32)
-    count = np.zeros(nearest.shape[:-1], np.int8)
+    nearest = np.zeros((2, len(instances), LAST_PHASE + 1, len(actions), LEVELS, NEAREST * spread), np.int32)
+    count = np.zeros(nearest.shape[:-1], np.min_scalar_type(-NEAREST * spread - 1))
     # Having no incumbent is far from having even the worst one.
     positions = np.append(np.arange(LEVELS - 1), 2 * LEVELS) / LEVELS_PER_DECADE
     # Steps that are equally near are taken in a fixed random order, and not those of the first pass first.
@@ -271,9 +274,9 @@ def _nearest(
         deep = dense & pool["deep"][members]
         # With no deep step, both tables are the same.
         for depths, other in ((0, deep), (1, ~deep)) if deep.any() else ((slice(None), deep),):
-            order, ranked = _least(distance + OTHER_DEPTH * other, min(NEAREST, len(members)))
+            order, ranked = _least(distance + OTHER_DEPTH * other, min(NEAREST * spread, len(members)))
             nearest[depths, :, phase, action, :, : order.shape[-1]] = first + members[order]
-            count[depths, :, phase, action] = (ranked <= ranked[..., :1] + REACH).sum(axis=-1)
+            count[depths, :, phase, action] = (ranked <= ranked[..., :1] + REACH + WIDER * (spread - 1)).sum(axis=-1)
     return nearest, count
 
 
