@@ -12,7 +12,7 @@ import statistics
 from pathlib import Path
 from typing import Any
 
-from loop_policies import for_the_suite
+from fixed_policies import policies
 from memory import ratio_cells
 from parts import parser_of, run_parts
 from scipy import stats
@@ -53,6 +53,7 @@ PAIRS = (
     ("ppo left out", "control-all"),
     ("correction left out", "control-all"),
 )
+AGREEMENT = ("Replay and live", "Live and live", "Place: replay", "Place: live", "`ppo`: replay", "`ppo`: live")
 
 
 def scores(options: argparse.Namespace) -> None:
@@ -90,7 +91,7 @@ def instances_of(name: str, options: argparse.Namespace) -> tuple[list[Path], Pa
 
 def settings_of(name: str, options: argparse.Namespace) -> list[control.Setting]:
     """The fixed policies, `control-all` among them, and the trained ones."""
-    settings = [control.Setting(key, schedule=item) for key, item in for_the_suite(load_solves(name)).items()]
+    settings = [control.Setting(key, schedule=item) for key, item in policies(load_solves(name)).items()]
     for label, (track, row) in TRAINED.items():
         file = json.loads((options.out / f"{track}-files.json").read_text())[row][name][0]
         settings.append(control.Setting(label, schedule=control.load(options.out / track / file).schedule))
@@ -114,9 +115,7 @@ def live(options: argparse.Namespace) -> None:
 
 
 def agreement(folder: Path) -> list[str]:
-    """The rank correlation of the replay with the live runs, and of their two halves. Then `control-all`'s places."""
-    if not (folder / "replayed.json").exists():
-        return ["–"] * 3
+    """The cells of `AGREEMENT`. The live runs' two halves show their own noise."""
     replayed = json.loads((folder / "replayed.json").read_text())
     runs = sorted(read_result(folder / "evaluation.json")["runs"], key=lambda run: run["instance"])
     own = {name: [run["primal_integral"] for run in runs if run["setting"] == name] for name in replayed}
@@ -125,8 +124,12 @@ def agreement(folder: Path) -> list[str]:
         for part in (slice(None), slice(0, None, 2), slice(1, None, 2))
     )
     both = (list(replayed.values()), whole)
-    places = [stats.rankdata(values)[list(replayed).index("control-all")] for values in both]
-    return [*(f"{stats.spearmanr(*pair).statistic:.2f}" for pair in (both, halves)), "{:.0f}, {:.0f}".format(*places)]
+    usual, trained = map(list(replayed).index, ("control-all", "ppo"))
+    return [
+        *(f"{stats.spearmanr(*pair).statistic:.2f}" for pair in (both, halves)),
+        *(f"{stats.rankdata(values)[usual]:.0f}" for values in both),
+        *(f"{values[trained] / values[usual]:.2f}" for values in both),
+    ]
 
 
 def card(name: str) -> list[str]:
@@ -154,18 +157,19 @@ def print_tables(options: argparse.Namespace) -> None:
     def show(*cells: object) -> None:
         print(f"| {' | '.join(map(str, cells))} |")
 
-    folders = {name: options.out / options.split / name for name in SUITE}
-    show(
-        "Name", "Nonzeros", "Nodes", "Calls", "Fewest", "Beaten", "Masked", "Replay and live", "Live and live", "Places"
-    )
-    for name, folder in folders.items():
-        show(f"`{name}`", *card(name), *agreement(folder))
-    files = {name: folder / "evaluation.json" for name, folder in folders.items()}
-    runs: dict[str, list[Any]] = {name: read_result(file)["runs"] for name, file in files.items() if file.exists()}
+    show("Name", "Nonzeros", "Nodes", "Calls", "Fewest", "Beaten", "Masked")
+    for name in SUITE:
+        show(f"`{name}`", *card(name))
+    folders = {file.parent.name: file.parent for file in (options.out / options.split).glob("*/replayed.json")}
+    finished = [name for name in SUITE if name in folders]
+    show("Name", *AGREEMENT)
+    for name in finished:
+        show(f"`{name}`", *agreement(folders[name]))
+    runs: dict[str, list[Any]] = {name: read_result(folders[name] / "evaluation.json")["runs"] for name in finished}
     show("Name", *(cell for pair in PAIRS for cell in (" / ".join(pair), "Interval")))
     everything = [run for own in runs.values() for run in own]
     for name, own in (runs | {"All": everything}).items() if runs else ():
-        show(name, *(cell for pair in PAIRS for cell in ratio_cells(own, *pair)))
+        show(f"`{name}`", *(cell for pair in PAIRS for cell in ratio_cells(own, *pair)))
 
 
 PARTS = {"scores": scores, "live": live}

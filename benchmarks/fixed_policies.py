@@ -1,4 +1,4 @@
-"""Twenty different controllers that need no training: fixed ones, ones that wait, and ones that react to the solve."""
+"""Twelve controllers that need no training: fixed ones, ones that wait, and ones that react to the solve."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ def policy(
     lp_first: bool = True,
     wait: float = -2.0,
     reacts: dict[str, float] | None = None,
-    on_stall: dict[str, float] | None = None,
+    on_stall: float = 0.0,
 ) -> Controller:
     """A linear controller.
 
@@ -32,7 +32,7 @@ def policy(
         lp_first: Whether it waits for the first LP before it calls anything else.
         wait: The score of waiting, where that of a call is 0.
         reacts: The weights of an action's features.
-        on_stall: Per end of an action's name, the weight of the time since the last gain.
+        on_stall: How much the time since the last gain speaks for waiting.
     """
     names = [action.heuristic for action in solves.actions]
     is_called = [name in calls.split() or name.partition("@")[0] in calls.split() for name in names]
@@ -40,8 +40,7 @@ def policy(
     by_solve = np.zeros((len(SOLVE_FEATURES), len(names)))
     bias[0] = wait + SURE * lp_first
     by_solve[SOLVE_FEATURES.index("has_lp"), 0] = -SURE * lp_first
-    for ending, weight in (on_stall or {}).items():
-        by_solve[SOLVE_FEATURES.index("stall"), [name.endswith(ending) for name in names]] = weight
+    by_solve[SOLVE_FEATURES.index("stall"), 0] = on_stall
     by_action = np.array([(reacts or {}).get(name, 0.0) for name in ACTION_FEATURES])
     network = Network.linear(bias, by_solve, by_action)
     return Controller(
@@ -50,32 +49,17 @@ def policy(
 
 
 def policies(solves: Solves) -> dict[str, Controller]:
-    """The twenty, by name."""
+    """The twelve, by name."""
     everything = f"jump {NEIGHBOURHOODS} {DIVERS}"
-    follows = {"payoff": 8.0, "failures": -2.0}
-    thrifty = {"cost": -8.0, "failures": -3.0}
-    single = ("support@0.1", "support@0.6", "relaxation@0.3", "graph@0.3", "random@0.6", "rounding@0.6")
+    single = ("support@0.1", "relaxation@0.3", "random@0.6")
     return {name.replace("@", "-"): policy(solves, name) for name in single} | {
         "only-wait": policy(solves, ""),
-        "divers": policy(solves, DIVERS, wait=0.0),
         "only-jump": policy(solves, "jump", jump_first=True),
-        "jump-support": policy(solves, "support", jump_first=True, lp_first=False),
         "jump-relaxation": policy(solves, "relaxation", jump_first=True),
-        "uniform": policy(solves, everything, lp_first=False, wait=0.0),
         "uniform-mostly-waiting": policy(solves, everything, wait=4.0),
-        "neighbourhoods": policy(solves, NEIGHBOURHOODS),
-        "follows-payoff": policy(solves, NEIGHBOURHOODS, reacts=follows),
-        "jump-follows-payoff": policy(solves, everything, jump_first=True, reacts=follows),
-        "thrifty": policy(solves, everything, lp_first=False, reacts=thrifty),
-        "tries-the-untried": policy(solves, f"{NEIGHBOURHOODS} {DIVERS}", reacts={"tried": -20.0}, wait=-5.0),
-        "waits-when-stalled": policy(solves, NEIGHBOURHOODS, wait=-4.0, on_stall={"wait": 25.0}),
-        "widens-when-stalled": policy(solves, NEIGHBOURHOODS, on_stall={"@0.6": 10.0, "@0.1": -10.0}),
-    }
-
-
-def for_the_suite(solves: Solves) -> dict[str, Controller]:
-    """Every second of the twenty, one that goes by the class `fixing`, and `control-all`."""
-    return dict(list(policies(solves).items())[::2]) | {
+        "follows-payoff": policy(solves, NEIGHBOURHOODS, reacts={"payoff": 8.0, "failures": -2.0}),
+        "thrifty": policy(solves, everything, lp_first=False, reacts={"cost": -8.0, "failures": -3.0}),
+        "waits-when-stalled": policy(solves, NEIGHBOURHOODS, wait=-4.0, on_stall=25.0),
         "fixing": policy(solves, "lpfix propagate complete rounding", lp_first=False, reacts={"failures": -8.0}),
         "control-all": Controller(Schedule.control_all(), solves.actions, solves.horizon),
     }
