@@ -12,7 +12,7 @@ demo: .venv/.installed
 # The tests start many processes. Bytecode spares each of them the compiling, also where Python is told not to write any.
 test: .venv/.dev
 	$(BIN)/python -m compileall -q heursched_env agents
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -17,11 +17,18 @@ from heursched_env.errors import InputError, describe
 from heursched_env.instances import generate
 from heursched_env.jobs import executor
 
+LONGEST = ("tutorials", "shadow", "optima", "learners", "paper", "own_heuristics", "tune", "docs", "workers")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 # A background job ignores Ctrl-C, and the commands that the tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no core idles at the end."""
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in LONGEST)
 
 
 def pytest_collection_finish():

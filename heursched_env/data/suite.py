@@ -3,7 +3,9 @@
 from pathlib import Path
 
 PREFIX = "suite-"
-SUITE = ("suite-gisp", "suite-bounds-1", "suite-matrix-1", "suite-rhs-1", "suite-all-1", "suite-objective-2")
+_GENERATED = ("gisp", "setcover", "fcmnf")
+_REAL = ("bounds-1", "bounds-2", "matrix-1", "rhs-1", "objective-2", "rhs-objective-2", "all-1")
+SUITE = tuple(PREFIX + name for name in (*_GENERATED, *_REAL))
 FOLDER = Path(__file__).with_name("bundled") / "suite"
 # Each family has a file in both of these folders: one for each offline env.
 NODES = "nodes"

@@ -11,18 +11,23 @@ from heursched_env import SUITE, InputError, TauDataset, heuristics
 from heursched_env.data.formats.solves_file import load_solves
 from heursched_env.data.suite import FOLDER
 from heursched_env.data.tau import SPLITS
-from heursched_env.experiment.recording.suite import FAMILIES, call_counts
+from heursched_env.experiment.recording.presets import ALL_SERIES
+from heursched_env.experiment.recording.suite import GENERATED, call_counts
 from heursched_env.training.suite.documents import shipped_results
 from heursched_env.training.suite.tracks import TRACKS
 
 EVERYTHING = heuristics.select("all")
 
 
+def test_the_suite_has_every_family_that_can_be_recorded():
+    assert sorted(SUITE) == sorted(f"suite-{name}" for name in (*GENERATED, *ALL_SERIES))
+    assert len(SUITE) >= 10
+
+
 @pytest.mark.parametrize("name", SUITE)
 def test_a_family_has_its_splits_its_calls_and_its_references(name):
     solves = load_solves(name)
     data = TauDataset.load(name)
-    assert name in FAMILIES
     assert solves.credit
     assert [action.heuristic for action in solves.actions[1:]] == list(data.heuristics) == list(EVERYTHING)
     assert len(solves.masked) <= 8

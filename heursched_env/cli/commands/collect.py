@@ -9,7 +9,7 @@ from heursched_env.cli import options as o
 from heursched_env.cli.commands.record_solves import Budget, Horizon, Preset, Sources, record_solves
 from heursched_env.cli.output import executing, show, show_recording, table_of
 from heursched_env.data import RecordSettings
-from heursched_env.data.suite import is_suite
+from heursched_env.data.suite import SUITE, is_suite
 from heursched_env.errors import InputError
 from heursched_env.heuristics import select, words
 from heursched_env.jobs import Executor
@@ -91,9 +91,9 @@ def collect(
 def _record_suite(
     out: Path, sources: list[Path], names: str, solu: Path | None, executor: Executor, as_json: bool
 ) -> None:
-    from heursched_env.experiment.recording.suite import FAMILIES, record_suite
+    from heursched_env.experiment.recording.suite import record_suite
 
-    families = FAMILIES if names == "suite" else words(names)
+    families = SUITE if names == "suite" else words(names)
     recorded = record_suite(out, sources, families=families, solu=solu, executor=executor)
     rows = [
         {

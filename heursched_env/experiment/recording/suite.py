@@ -11,7 +11,7 @@ from heursched_env.data.actions import nearest_action
 from heursched_env.data.formats.recording_file import read_recording, write_recording
 from heursched_env.data.formats.solves_file import load_solves, write_solves
 from heursched_env.data.solves import SPLITS, Solves, merge
-from heursched_env.data.suite import NODES, PREFIX, SOLVES, suite_file
+from heursched_env.data.suite import NODES, PREFIX, SOLVES, SUITE, suite_file
 from heursched_env.errors import InputError, check_seed, unknown
 from heursched_env.evaluation.references import reference
 from heursched_env.experiment.recording.batch import instance_jobs
@@ -26,7 +26,6 @@ from heursched_env.jobs.workspace import Instance, Workspace, open_workspace
 JOBS = "heursched_env.scip.recording.surveying"
 # The size of each generated family.
 GENERATED = {"gisp": (250, 400), "setcover": (900, 1100), "fcmnf": (26, 30)}
-FAMILIES = tuple(PREFIX + name for name in (*GENERATED, *ALL_SERIES))
 # The numbers of a series' instances in each split. A generated family has as many, from these seeds.
 NUMBERS = {"train": (*range(1, 11), *range(35, 41)), "validation": tuple(range(11, 15)), "test": tuple(range(15, 31))}
 SEEDS = {"train": 31, "validation": 32, "test": 33}
@@ -61,7 +60,7 @@ def record_suite(
     out: StrPath,
     sources: Iterable[StrPath] = (),
     *,
-    families: Sequence[str] = FAMILIES,
+    families: Sequence[str] = SUITE,
     solu: StrPath | None = None,
     terms: Terms | None = None,
     executor: Executor | None = None,
@@ -71,7 +70,7 @@ def record_suite(
     Args:
         out: The output folder.
         sources: The folders that hold the public instances of the real families.
-        families: Names from `FAMILIES`.
+        families: Names from `SUITE`.
         solu: The best known values of those instances.
         terms: How much to record.
         executor: Where the jobs run.
@@ -85,8 +84,8 @@ def record_suite(
     terms = terms or Terms()
     check_seed(terms.seed)
     for name in families:
-        if name not in FAMILIES:
-            raise InputError(unknown("family", name, FAMILIES))
+        if name not in SUITE:
+            raise InputError(unknown("family", name, SUITE))
     given = list(sources)
     values = read_solu(solu) if solu else {}
     real = {name: _real_instances(name, given, values, terms) for name in families if _base(name) in ALL_SERIES}
