@@ -71,7 +71,7 @@ def test_a_masked_action_is_never_offered():
 @pytest.mark.parametrize("track", TRACKS)
 def test_the_baselines_scores_cover_the_suite(track):
     costs, _ = shipped_results(track, SUITE)
-    assert {"greedy", "random", "ppo"} <= set(costs)
+    assert {"greedy", "random", "ppo", "greedy (left out)"} <= set(costs)
     assert {np.shape(own["test"][name])[1] for own in costs.values() for name in SUITE} == {16}
 
 
