@@ -160,12 +160,12 @@ def print_tables(options: argparse.Namespace) -> None:
     show("Name", "Nonzeros", "Nodes", "Calls", "Fewest", "Beaten", "Masked")
     for name in SUITE:
         show(f"`{name}`", *card(name))
-    folders = {file.parent.name: file.parent for file in (options.out / options.split).glob("*/replayed.json")}
-    finished = [name for name in SUITE if name in folders]
+    root = options.out / options.split
+    finished = [name for name in SUITE if (root / name / "replayed.json").exists()]
     show("Name", *AGREEMENT)
     for name in finished:
-        show(f"`{name}`", *agreement(folders[name]))
-    runs: dict[str, list[Any]] = {name: read_result(folders[name] / "evaluation.json")["runs"] for name in finished}
+        show(f"`{name}`", *agreement(root / name))
+    runs: dict[str, list[Any]] = {name: read_result(root / name / "evaluation.json")["runs"] for name in finished}
     show("Name", *(cell for pair in PAIRS for cell in (" / ".join(pair), "Interval")))
     everything = [run for own in runs.values() for run in own]
     for name, own in (runs | {"All": everything}).items() if runs else ():

@@ -204,6 +204,7 @@ class Episodes:
         """A sample for each episode, and whether it is drawn for the first time at this incumbent.
 
         Repeats of an action go through its nearest samples in turn. Once all have failed, so does every further try.
+        With a `spread` there are more samples, but no more tries.
         """
         state = (self.instance, self.phase, action, level_of(self._excess))
         tries = self._tries[self._all, action]

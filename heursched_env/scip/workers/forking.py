@@ -21,7 +21,7 @@ NO_MEMORY_LIMIT = 2**42  # megabytes; SCIP's default is just below twice this
 
 
 def can_fork(model: pyscipopt.Model) -> bool:
-    """Whether this is a small process on Linux, with no other Python thread whose locks the fork would inherit."""
+    """Whether its workers may be forks. That takes a small process on Linux, with no other thread to hold a lock."""
     if sys.platform != "linux" or len(sys._current_frames()) > 1:
         return False
     # What a fork shares with this process cannot be counted against a limit, and a user's heuristic may need files.
