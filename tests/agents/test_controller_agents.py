@@ -57,6 +57,21 @@ def test_the_correction_favours_what_pays_and_beats_control_all():
     assert np.mean(replay_integrals(controller, solves)) < 0.9 * integral("control-all", solves)
 
 
+def test_the_correction_makes_no_change_that_hurts_one_family():
+    def family(by_jump, jumping, presolving):
+        jump = step("jump", math.inf, by_jump, phase=0, seconds=jumping, limit=50_000)
+        solves = solves_of(jump, step("wait", math.inf, 100.0, phase=0, seconds=presolving), step("wait", 100.0))
+        return replace(solves, instances=(replace(solves.instances[0], presolve=0.5),))
+
+    families = [family(math.inf, 0.2, 0.01)] * 4 + [family(100.0, 0.02, 0.1)]
+
+    def opening(**settings):
+        return train_controller(families, "correction", steps=20_000, settings=settings).rule.called
+
+    assert "jump" not in opening(caution=1e9)
+    assert "jump" in opening()
+
+
 def test_a_seed_gives_one_controller():
     first, again, other = (train_controller(toy_solves(), steps=1, seed=k, settings=SMALL["ppo"]) for k in (0, 0, 1))
     assert first == again != other

@@ -9,6 +9,7 @@ import numpy as np
 from heursched_agents.settings import Count, Positive
 from heursched_env import Controller, Schedule, heuristics
 from heursched_env.control.controllers.acting import heuristics_of
+from heursched_env.control.controllers.observation import Array
 from heursched_env.env.controllers.playing import play_each
 from heursched_env.training.controllers import Task
 
@@ -62,11 +63,13 @@ class Correction:
 
     Attributes:
         favoured: The most heuristics that it favours.
-        certainty: A change is kept if it helps by this many standard errors.
+        certainty: A change is kept if it helps by this many standard errors,
+        caution: unless it hurts on one of the recordings by this many.
     """
 
     favoured: Count = 3
     certainty: Positive = 2.0
+    caution: Positive = 2.0
 
     def train(self, task: Task, seed: int) -> Controller:
         """Keep the changes that help, unless on fresh episodes they do no better than none."""
@@ -89,10 +92,21 @@ class Correction:
         rows = made.reshape(-1, len(changes))
         schedules = [corrected([changes[index] for index in rng.permutation(np.flatnonzero(row))]) for row in rows]
         costs = np.log(np.maximum(play_each(task.outcomes, schedules, rng), 1e-9))
-        # Taking out each instance's means leaves what the changes did.
-        inputs = (made - made.mean(axis=1, keepdims=True)).reshape(rows.shape)
-        outputs = (costs - costs.mean(axis=1, keepdims=True)).ravel()
-        inverse = np.linalg.inv(inputs.T @ inputs + np.eye(len(changes)))
-        effects = inverse @ inputs.T @ outputs
-        errors = np.std(outputs - inputs @ effects) * np.sqrt(inverse.diagonal() * repeats / (repeats - 1))
-        return [changes[index] for index in np.argsort(effects) if effects[index] < -self.certainty * errors[index]]
+        effects, errors = _regression(made, costs)
+        is_kept = effects < -self.certainty * errors
+        ends = np.cumsum([len(item.instances) for item in task.recordings])[:-1]
+        for own in zip(np.split(made, ends), np.split(costs, ends), strict=True):
+            harm, doubt = _regression(*own)
+            is_kept &= harm < self.caution * doubt
+        return [changes[index] for index in np.argsort(effects) if is_kept[index]]
+
+
+def _regression(made: Array, costs: Array) -> tuple[Array, Array]:
+    """Each change's effect on the costs, and its standard error. `made` is instances × episodes × changes."""
+    _, repeats, count = made.shape
+    # Taking out each instance's means leaves what the changes did.
+    inputs = (made - made.mean(axis=1, keepdims=True)).reshape(-1, count)
+    outputs = (costs - costs.mean(axis=1, keepdims=True)).ravel()
+    inverse = np.linalg.inv(inputs.T @ inputs + np.eye(count))
+    effects = inverse @ inputs.T @ outputs
+    return effects, np.std(outputs - inputs @ effects) * np.sqrt(inverse.diagonal() * repeats / (repeats - 1))
