@@ -41,7 +41,7 @@ TRAINED = {
     "greedy": ("controllers", "greedy"),
     "pair": ("controllers", "pair"),
     "ppo": ("controllers", "ppo"),
-    "ppo left out": ("controllers", f"ppo{LEFT_OUT}"),
+    "bandit left out": ("controllers", f"bandit{LEFT_OUT}"),
     "correction left out": ("controllers", f"correction{LEFT_OUT}"),
     "greedy schedule": ("schedules", "greedy"),
     "integral schedule": ("schedules", "integral"),
@@ -50,7 +50,7 @@ PAIRS = (
     ("integral schedule", "greedy schedule"),
     ("ppo", "pair"),
     ("ppo", "control-all"),
-    ("ppo left out", "control-all"),
+    ("bandit left out", "control-all"),
     ("correction left out", "control-all"),
 )
 AGREEMENT = ("Replay and live", "Live and live", "Place: replay", "Place: live", "`ppo`: replay", "`ppo`: live")
@@ -66,10 +66,9 @@ def scores(options: argparse.Namespace) -> None:
         ]
         if failures := results[0]["failures"] | results[1]["failures"]:
             raise SystemExit(failures)
-        merged = {key: results[0][key] | results[1][key] for key in ("costs", "files")}
-        (options.out / f"{track}-files.json").write_text(json.dumps(merged["files"]))
+        merged = results[0]["costs"] | results[1]["costs"]
         kept = {key: results[0][key] for key in ("format", "track", "datasets", "steps", "versions")}
-        costs = json.loads(json.dumps(merged["costs"]), parse_float=lambda text: float(f"{float(text):.5g}"))
+        costs = json.loads(json.dumps(merged), parse_float=lambda text: float(f"{float(text):.5g}"))
         write_text(shipped_file(track), json.dumps(kept | {"costs": costs}, separators=(",", ":")) + "\n")
 
 
@@ -89,21 +88,27 @@ def instances_of(name: str, options: argparse.Namespace) -> tuple[list[Path], Pa
     return paths, folder / "best.solu"
 
 
-def settings_of(name: str, options: argparse.Namespace) -> list[control.Setting]:
-    """The fixed policies, `control-all` among them, and the trained ones."""
-    settings = [control.Setting(key, schedule=item) for key, item in policies(load_solves(name)).items()]
+def first_seeds(options: argparse.Namespace) -> dict[str, dict[str, Path]]:
+    """The file of each of `TRAINED`, by family. What `scores` has trained is not trained again."""
+    files = {}
     for label, (track, row) in TRAINED.items():
-        file = json.loads((options.out / f"{track}-files.json").read_text())[row][name][0]
-        settings.append(control.Setting(label, schedule=control.load(options.out / track / file).schedule))
-    return settings
+        terms = {"track": track, "seeds": 1, "shipped": row != "greedy", "executor": Executor(options.jobs)}
+        agent = row.removesuffix(LEFT_OUT)
+        result = benchmark_suite(options.out / track, agents=agent, left_out=agent != row, **terms)
+        files[label] = {name: options.out / track / own[0] for name, own in result["files"][row].items()}
+    return files
 
 
 def live(options: argparse.Namespace) -> None:
-    """Solve with each of those for as long as an episode lasts, and replay the controllers on the same split."""
+    """Solve with fixed and trained policies for as long as an episode lasts, and replay the controllers."""
+    files = first_seeds(options)
     for name in options.families:
         folder = options.out / options.split / name
         paths, solu = instances_of(name, options)
-        settings = settings_of(name, options)
+        trained = {label: control.load(own[name]).schedule for label, own in files.items()}
+        settings = [
+            control.Setting(key, schedule=item) for key, item in (policies(load_solves(name)) | trained).items()
+        ]
         terms = {"solu": solu, "time_limit": load_solves(name).horizon, "executor": Executor(options.jobs)}
         evaluation.evaluate(paths, [], folder, baselines=settings, **terms)
         replayed = {
@@ -178,7 +183,7 @@ if __name__ == "__main__":
     parser = parser_of(__doc__, "runs/suite")
     parser.add_argument("--families", nargs="+", default=SUITE, help="those that run live")
     parser.add_argument("--split", default="test", help="of the live solves")
-    parser.add_argument("--instances", type=int, default=4, help="live instances per family")
+    parser.add_argument("--instances", type=int, default=3, help="live instances per family")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--jobs", type=int, default=2)
     print_tables(run_parts(parser, PARTS))
