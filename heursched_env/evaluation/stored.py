@@ -17,11 +17,13 @@ from heursched_env.jobs.workspace import MANIFEST, open_workspace
 from heursched_env.results import EVALUATION, read_result
 
 # What a damaged document raises when it is used.
-DAMAGE = (KeyError, TypeError, IndexError, AttributeError, StopIteration)
+DAMAGE = (KeyError, TypeError, IndexError, AttributeError, StopIteration, ValueError)
 
 
 def damaged(source: StrPath, error: Exception) -> InputError:
-    """The refusal of results that lack what they should hold."""
+    """The refusal of results that lack what they should hold. An error that names its own cause stays as it is."""
+    if isinstance(error, InputError):
+        return error
     return InputError(f"{source}: its results are damaged ({error!r}); run the command that made them again")
 
 

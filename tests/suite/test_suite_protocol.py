@@ -139,3 +139,11 @@ def test_a_result_of_format_1_still_gives_its_report(cli, tmp_path):
     assert cli("report", "old").status == 0
     assert json.loads((tmp_path / "old" / "suite.json").read_text()).keys() == SuiteBenchmark.__required_keys__
     assert "Performance profiles" in (tmp_path / "old" / "report.html").read_text()
+
+
+def test_a_result_with_a_missing_score_is_refused_in_one_line(cli, tmp_path):
+    result = json.loads((FIXTURES / "suite-1" / "suite.json").read_text())
+    result["rows"][0]["score"]["ratio"] = None
+    (tmp_path / "suite.json").write_text(json.dumps(result))
+    outcome = cli("report", tmp_path)
+    assert (outcome.status, "damaged" in outcome.err, outcome.err.count("\n")) == (2, True, 1)
