@@ -19,6 +19,7 @@ from untrained import FAMILIES, FIRST_TEST, of
 from heursched_env import control, evaluation, instances
 from heursched_env.evaluation.comparison import compare
 from heursched_env.evaluation.settings import BASELINES
+from heursched_env.jobs import Executor
 from heursched_env.results import read_result
 
 GOALS = {"primal 1": ("primal", 1), "primal 2": ("primal", 2), "balanced 2": ("balanced", 2), "proof 2": ("proof", 2)}
@@ -27,7 +28,7 @@ SETTINGS = {
 }
 PEERS = [BASELINES[name].on(2) for name in ("default", "highs", "cpsat")]
 # The problems for the proof are those of these that default SCIP solves within these seconds.
-SIZES = {"gisp": (100, 115), "setcover": (450, 550), "fcmnf": (16, 20), "lotsizing": (6, 9)}
+SIZES = {"gisp": (155, 175), "setcover": (450, 550), "fcmnf": (16, 20)}
 SECONDS = (5.0, 60.0)
 
 
@@ -44,8 +45,9 @@ def families(options: argparse.Namespace) -> None:
 def proofs(options: argparse.Namespace) -> None:
     """A first run of default SCIP chooses the problems. It is then timed anew, beside the others."""
     folder = options.out / "proof-instances"
-    paths = [path for name, size in SIZES.items() for path in instances.generate(name, folder, count=4, size=size)]
-    sieve = evaluation.evaluate(paths, [], options.out / "sieve", baselines=["default"], time_limit=SECONDS[1])
+    paths = [path for name, size in SIZES.items() for path in instances.generate(name, folder, count=5, size=size)]
+    terms = {"baselines": ["default"], "time_limit": SECONDS[1], "executor": Executor(2)}
+    sieve = evaluation.evaluate(paths, [], options.out / "sieve", **terms)
     chosen = [sieve["paths"][run["instance"]] for run in sieve["runs"] if run["solved"] and run["seconds"] > SECONDS[0]]
     settings = [SETTINGS["balanced 2"], SETTINGS["proof 2"]]
     evaluation.evaluate(chosen, settings, options.out / "proofs", baselines=["default"], time_limit=3 * SECONDS[1])

@@ -235,6 +235,7 @@ def test_a_main_solve_that_proves_calls_nothing_while_a_worker_is_at_work():
 def test_workers_differ():
     sent = roles.to_send(control.default())
     assert len({repr(roles.role(sent, rank)) for rank in range(1, 5)}) == 4
+    assert [roles.role(sent, rank).schedule.before_lp for rank in (1, 2)] == [(), control.default().before_lp]
 
 
 def test_the_memory_limit_holds_for_all_together(hard, at_once):

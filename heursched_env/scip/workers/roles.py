@@ -45,7 +45,9 @@ def role(sent: dict[str, Any], rank: int) -> Setting:
     if not is_here or not control.callable_heuristics(schedule):
         schedule = control.default("primal")
     if isinstance(schedule, Schedule) and schedule.policy.adapt:
-        schedule = replace(schedule, policy=control.policies("primal")[rank % 2])
+        # The main solve has begun with the opening, so every second worker makes straight for the first LP.
+        start = () if rank % 2 else schedule.start
+        schedule = replace(schedule, start=start, policy=control.policies("primal")[rank % 2])
     return Setting("worker", _STYLES[(rank - 1) % len(_STYLES)], schedule=schedule)
 
 
