@@ -45,7 +45,11 @@ def run(output: Path, *, path: str, seed: int, time_limit: float, workers: int =
     )
     events = mathopt.CallbackRegistration(events={mathopt.Event.MIP_SOLUTION})
     start = time.perf_counter()
-    result = mathopt.solve(model, mathopt.SolverType.CP_SAT, params=parameters, callback_reg=events, cb=keep)
+    try:
+        result = mathopt.solve(model, mathopt.SolverType.CP_SAT, params=parameters, callback_reg=events, cb=keep)
+    except (AttributeError, RuntimeError, ValueError) as error:
+        # OR-Tools 9.15 fails as it translates the solver's own error, which is then the context.
+        raise InputError(f"CP-SAT cannot take {path}: {error.__context__ or error}") from None
     # The clock starts when the model has been handed over, as SCIP's starts when it has been read.
     seconds = result.solve_time().total_seconds()
     handing_over = max(0.0, time.perf_counter() - start - seconds)

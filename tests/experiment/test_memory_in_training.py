@@ -7,6 +7,7 @@ from series import memory_of, written
 
 from heursched_env import InputError, Memory, Policy, Schedule, control, evaluation, experiment, scip
 from heursched_env.data import RecordSettings
+from heursched_env.evaluation import cpsat
 from heursched_env.experiment.recording.exploration import record_solves
 from heursched_env.experiment.tuning import sizing
 from heursched_env.scip.memory.solutions import of_others
@@ -74,6 +75,18 @@ def test_cpsat_reaches_scips_optimum_and_claims_no_proof_with_continuous_variabl
     (path,) = written(tmp_path, [1], sites=3, clients=6)
     own, peer = evaluation.evaluate([path], [], tmp_path / "out", baselines=["default", "cpsat"])["runs"]
     assert (peer["objective"], peer["solved"]) == (pytest.approx(own["objective"]), False)
+
+
+def test_a_model_that_cpsat_refuses_fails_with_its_cause(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        error = AttributeError("canonical_code")
+        error.__context__ = RuntimeError("MODEL_INVALID")
+        raise error
+
+    monkeypatch.setattr(pytest.importorskip("ortools.math_opt.python.mathopt"), "solve", refuse)
+    (path,) = written(tmp_path, [1], sites=3, clients=6)
+    with pytest.raises(InputError, match=r"CP-SAT cannot take .*day1.*: MODEL_INVALID"):
+        cpsat.run(tmp_path / "out.json", path=str(path), seed=0, time_limit=1)
 
 
 def test_tune_keeps_the_best_solution_of_each_instance_and_the_users_own(
