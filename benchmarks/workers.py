@@ -30,6 +30,11 @@ PEERS = [BASELINES[name].on(2) for name in ("default", "highs", "cpsat")]
 # The problems for the proof are those of these that default SCIP solves within these seconds.
 SIZES = {"gisp": (155, 175), "setcover": (450, 550), "fcmnf": (16, 20)}
 SECONDS = (5.0, 60.0)
+PAIRS = (("balanced 2", "primal 1"), ("primal 2", "primal 1"), ("primal 2", "peer"))
+GAPS = (
+    *(("final_gap", setting) for setting in ("primal 1", "primal 2", "balanced 2", "peer")),
+    *(("dual_gap", setting) for setting in ("primal 1", "balanced 2", "default")),
+)
 
 
 def families(options: argparse.Namespace) -> None:
@@ -66,15 +71,21 @@ def with_better_peer(runs: list[Any]) -> list[Any]:
 
 
 def print_tables(out: Path) -> None:
-    """Both tables, as Markdown."""
+    """The tables, as Markdown."""
+
+    def show(*cells: str) -> None:
+        print(f"| {' | '.join(cells)} |")
+
     rows = {name: with_better_peer(runs) for name in (*FAMILIES, "GISP") if (runs := runs_in(out / name))}
-    rows["All"] = [run for runs in rows.values() for run in runs]
-    print("| Instances | balanced 2 / primal 1 | primal 2 / primal 1 | primal 2 / peer | Dual: balanced 2, default |")
-    for name, runs in filter(lambda row: row[1], rows.items()):
-        pairs = (("balanced 2", "primal 1"), ("primal 2", "primal 1"), ("primal 2", "peer"))
-        cells = [cell for pair in pairs for cell in ratio_cells(runs, *pair)]
-        cells += [f"{100 * statistics.mean(of(runs, item, 'dual_gap')):.1f}" for item in ("balanced 2", "default")]
-        print(f"| {name} | {' | '.join(cells)} |")
+    if rows:
+        rows["All"] = [run for runs in rows.values() for run in runs]
+        show("Instances", *(" / ".join(pair) for pair in PAIRS))
+        for name, runs in rows.items():
+            show(name, *(ratio_cells(runs, *pair)[0] for pair in PAIRS))
+        show("Its interval", *(ratio_cells(rows["All"], *pair)[1] for pair in PAIRS))
+        show("Instances", *(f"{key}: {setting}" for key, setting in GAPS))
+        for name, runs in rows.items():
+            show(name, *(f"{100 * statistics.mean(of(runs, setting, key)):.1f}" for key, setting in GAPS))
     for name in ("balanced 2", "proof 2") if (runs := runs_in(out / "proofs")) else ():
         print(name, compare(runs, name, "default")["time_to_optimality"])
 

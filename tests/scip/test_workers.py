@@ -72,8 +72,9 @@ class Meanwhile(pyscipopt.Heur):
 
     def heurexec(self, *_):
         solver, until, then = self.terms
-        wait_for(lambda: solver.stopped() or until(), 60)
-        then()
+        if self.model.getNTotalNodes() == 0:  # SCIP calls it again at each restart
+            wait_for(lambda: solver.stopped() or until(), 60)
+            then()
         return {"result": pyscipopt.SCIP_RESULT.DIDNOTFIND}
 
 
