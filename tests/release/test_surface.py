@@ -1,11 +1,13 @@
 """What each release offered is still there, and behaves as it did."""
 
+import hashlib
 import importlib
 import json
 
 import numpy as np
 import pytest
 import release_surface as surface
+from support import ROOT
 
 
 def cases(name):
@@ -116,6 +118,14 @@ def test_commands_and_flags(command, released, commands):
 @pytest.mark.parametrize(("dataset", "hashes"), cases("datasets.json"))
 def test_bundled_datasets(dataset, hashes):
     assert surface.dataset_hashes(dataset) == hashes
+
+
+def test_no_bundled_recording_changes():
+    """A new recording gets a line in bundled.sha256, and no line there ever changes."""
+    folder = ROOT / "heursched_env" / "data" / "bundled"
+    files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*.parquet")}
+    lines = (surface.FIXTURES.parent / "bundled.sha256").read_text().splitlines()
+    assert {f"{hashlib.sha256(data).hexdigest()}  {name}" for name, data in files.items()} == set(lines)
 
 
 def assert_as_released(version, label, current):
