@@ -10,7 +10,7 @@ from heursched_env.data.suite import SUITE
 from heursched_env.errors import DataWarning, HeuristicWarning, InputError
 from heursched_env.schedule import Entry, Policy, Schedule
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "SUITE",
     "Controller",
