@@ -46,6 +46,8 @@ class Results:
         benchmarks = {
             path: read_result(path) for pattern in (BENCHMARK, *stages) for path in sorted(folder.glob(pattern))
         }
+        datasets = {path.absolute().parents[1].name: item.get("dataset", {}) for path, item in benchmarks.items()}
+        _name_apart(datasets)
         others = {path.name: find_evaluation(path) for path in sorted(folder.glob(f"{ALSO}/*"))}
         results = cls(
             run=next(iter(read(RUN)), None),
@@ -54,7 +56,7 @@ class Results:
             tuning=next(iter(read(TUNING)), None),
             controllers=next(iter(read(CONTROLLERS)), None),
             suite=next(iter(read(SUITE_RESULT)), None),
-            datasets={path.absolute().parents[1].name: item.get("dataset", {}) for path, item in benchmarks.items()},
+            datasets=datasets,
             others={name: read_evaluation(path) for name, path in others.items() if path},
         )
         if not any(vars(results).values()):
@@ -121,3 +123,12 @@ class Results:
         if self.live:
             found += [*self.live["failures"], *self.live["disagreements"]]
         return list(dict.fromkeys(found))
+
+
+def _name_apart(datasets: dict[str, Document]) -> None:
+    """Put its folder before each name that several datasets share, as the recordings of a run's sizes do."""
+    named = {folder: summary for folder, summary in datasets.items() if isinstance(summary, dict) and "name" in summary}
+    names = [summary["name"] for summary in named.values()]
+    for folder, summary in named.items():
+        if names.count(summary["name"]) > 1:
+            summary["name"] = f"{folder}/{summary['name']}"

@@ -136,6 +136,7 @@ def test_a_tiny_form_of_the_preset_gives_the_papers_tables(cli, tmp_path):
     for words in ("Relative primal integral", "Shares of instances", "Success rates", "On fcmnf", "Adding LNS helps"):
         assert words in outcome.out
         assert words in page
+    assert all(f"Offline on {name}/dataset.parquet" in outcome.out for name in learned[:3])
     assert cli("run", "tiny.toml", "--out", "out").out == outcome.out
 
 
