@@ -88,6 +88,19 @@ def result(path):
     return hashlib.sha256(text.encode()).hexdigest()
 
 
+def memory(path):
+    loaded = later("data.memory.store:Memory").load(path)
+    solutions = [
+        [item.origin.label, item.objective, item.columns.tolist(), item.values.sum()] for item in loaded.solutions
+    ]
+    return [loaded.names[:3], len(loaded.names), solutions]
+
+
+def winner(path):
+    document = later("control:load")(path.parent).to_dict()
+    return json.loads(json.dumps(document).replace(str(Path.cwd()), "<root>"))
+
+
 def progress(path):
     loaded = later("experiment.tuning.journal:Journal").load(path.parent)
     return [loaded.spent, [[stage.name, stage.settings] for stage in loaded.attempts[0].stages]]
@@ -117,7 +130,10 @@ READERS = {
     "run/run.json": result,
     "tune/tune.json": result,
     "tune/progress.json": progress,
-    "tune/winner.json": lambda path: later("control:load")(path.parent).to_dict(),
+    "tune/winner.json": winner,
+    "winner/winner.json": winner,
+    "memory.npz": memory,
+    "tune/memory.npz": memory,
     "known.solu": read_solu,
     "known-solutions/*.json": lambda path: later("scip.reference:check")(
         min(Path("instances").iterdir()), read_result(path)["values"]

@@ -11,6 +11,7 @@ import json
 import pkgutil
 import textwrap
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium
@@ -22,7 +23,7 @@ from heursched_env import TauDataset, __version__
 from heursched_env.cli.app import app
 
 FIXTURES = Path(__file__).parent / "fixtures"
-RELEASES = ("0.1.0", "0.2.0")
+RELEASES = ("0.1.0", "0.2.0", "0.3.0")
 PACKAGES = ("heursched_env", "heursched_agents")
 DATASETS = ("gisp", "fcmnf", "setcover")
 ENV_OPTIONS = {
@@ -31,14 +32,19 @@ ENV_OPTIONS = {
     "integral": {"reward": "integral", "levels": 8},
     "sampled": {"sample": 3, "levels": "all", "max_steps": 6},
 }
-# Per label: the env, its options, and how many of it run side by side. None is the single env.
-ROLLOUTS = {
+# Per release and label: the env, its options, and how many of it run side by side. None is the single env.
+ROLLOUTS = {}
+ROLLOUTS["0.2.0"] = {
     "schedules": ("HeurSched-v0", {"levels": 4, "prune": True}, None),
     "schedules-next": ("HeurSched-v0", {"levels": 4, "sample": 3}, 3),
     "schedules-same": ("HeurSched-v0", {"levels": 4, "autoreset_mode": "SameStep", "max_episode_steps": 4}, 3),
     "replay": ("HeurSchedReplay-v0", {"split": "test"}, None),
     "replay-next": ("HeurSchedReplay-v0", {"split": "test", "horizon": 3.0}, 3),
     "replay-same": ("HeurSchedReplay-v0", {"split": "test", "autoreset_mode": "SameStep", "max_episode_steps": 9}, 3),
+}
+ROLLOUTS["0.3.0"] = {
+    "schedules": ("HeurSched-v0", {"dataset": "suite-fcmnf", "split": "test", "levels": 4}, 2),
+    "replay": ("HeurSchedReplay-v0", {"dataset": "suite-fcmnf", "split": "test", "horizon": 3.0}, 2),
 }
 # What the manual shows although no `__all__` lists it.
 DOCUMENTED = {
@@ -184,9 +190,21 @@ def rollout(env_id, options, num_envs):
     return {key: np.array(values) for key, values in rows.items()}
 
 
+def table_hash(name, split):
+    """The hash of a τ table, with its prices rounded as in prices.json.
+
+    A sub-MIP's price comes from a fitted line, whose last digit depends on the processor.
+    """
+    data = TauDataset.load(name, split=split)
+    prices = json.loads((FIXTURES.parent / "prices.json").read_text())[name]
+    for key, values in prices.items():
+        np.testing.assert_allclose(getattr(data, key), values, rtol=1e-12, err_msg=key)
+    return replace(data, **{key: np.array(values) for key, values in prices.items()}).fingerprint()
+
+
 def dataset_hashes(name):
     """The hash of a bundled file, and that of the τ table of each split."""
-    tables = {split: TauDataset.load(name, split=split).fingerprint() for split in ("train", "validation", "test")}
+    tables = {split: table_hash(name, split) for split in ("train", "validation", "test")}
     return {"file": hashlib.sha256(bundled_path(name).read_bytes()).hexdigest(), **tables}
 
 
@@ -200,7 +218,7 @@ def _write_episodes():
     if __version__ == "0.1.0":
         cases = {f"{name}-{label}": episodes(name, ENV_OPTIONS[label]) for name in DATASETS for label in ENV_OPTIONS}
     else:
-        cases = {label: rollout(*case) for label, case in ROLLOUTS.items()}
+        cases = {label: rollout(*case) for label, case in ROLLOUTS[__version__].items()}
     arrays = {f"{label}-{key}": values for label, case in cases.items() for key, values in case.items()}
     np.savez_compressed(FIXTURES / __version__ / "episodes.npz", **arrays)
 

@@ -21,6 +21,8 @@ BENCHMARK += " --set ppo.envs=8 --set ppo.rollout=8 --set ppo.width=8 --set ppo.
 
 every_release = pytest.mark.parametrize("version", RELEASES)
 first_release = pytest.mark.parametrize("version", RELEASES[:1])
+second_release = pytest.mark.parametrize("version", RELEASES[1:2])
+third_release = pytest.mark.parametrize("version", RELEASES[2:3])
 later_releases = pytest.mark.parametrize("version", RELEASES[1:])
 
 
@@ -80,7 +82,7 @@ def test_no_fixture_names_the_folder_in_which_it_was_made(version):
     assert re.findall(rb"/(?:tmp|home|root|work|Users)/[\w./-]*", b"\n".join(stored)) == []
 
 
-@later_releases
+@second_release
 def test_pickled_envs_go_on_as_they_did():
     for pickled, expected in pickle.loads(Path("envs.pickle").read_bytes()):
         env = pickle.loads(pickled)
@@ -91,7 +93,9 @@ def test_pickled_envs_go_on_as_they_did():
         assert info.keys() == expected[4].keys()
 
 
-@pytest.mark.parametrize(("version", "folder"), [("0.1.0", "run"), ("0.2.0", "benchmark"), ("0.2.0", "tune")])
+@pytest.mark.parametrize(
+    ("version", "folder"), [("0.1.0", "run"), ("0.2.0", "benchmark"), ("0.2.0", "tune"), ("0.3.0", "tune")]
+)
 def test_a_folder_gets_its_report(cli, folder):
     succeeds(cli, f"report {folder}")
     assert "<table" in Path(folder, "report.html").read_text("utf-8")
@@ -148,7 +152,7 @@ def test_an_evaluation_solves_only_what_is_missing(cli, arguments):
     assert before.items() < solving_times("evaluate/evaluation.json").items()
 
 
-@every_release
+@pytest.mark.parametrize("version", RELEASES[:2])
 def test_a_run_that_was_killed_in_its_last_stage_keeps_its_work(cli):
     jobs = ("run/recording/*.parquet", "run/offline/trainings/*.json", "run/race/runs/*.json", "run/live/runs/*.json")
     before = solving_times("run/live/evaluation.json")
@@ -172,7 +176,7 @@ def test_a_finished_tuning_keeps_its_winner_and_solves_nothing(cli):
     assert read("tune/winner.json") == winner
 
 
-@later_releases
+@second_release
 def test_a_recording_of_solves_records_only_what_is_missing(cli):
     next(Path("solves/passes").glob("*-002-*")).unlink()
     finished = outputs("solves/passes/*.parquet")
@@ -180,7 +184,15 @@ def test_a_recording_of_solves_records_only_what_is_missing(cli):
     assert finished.items() < outputs("solves/passes/*.parquet").items()
 
 
-@later_releases
+@third_release
+def test_an_evaluation_with_a_memory_solves_nothing_again(cli):
+    finished = outputs("evaluate/runs/*.json")
+    line = "evaluate instances/day1.mps --schedule winner --baselines default,scip-warm --memory memory.npz"
+    succeeds(cli, f"{line} --time-limit 1 --out evaluate")
+    assert outputs("evaluate/runs/*.json") == finished
+
+
+@second_release
 def test_a_benchmark_of_controllers_ranks_alike_and_loses_no_controller(cli):
     before = read("controllers/controllers.json")["standings"]
     stored = {path.read_bytes() for path in Path("controllers").rglob("*.npz")}

@@ -144,8 +144,10 @@ def test_seeded_episodes(dataset, label):
     assert_as_released("0.1.0", f"{dataset}-{label}", surface.episodes(dataset, surface.ENV_OPTIONS[label]))
 
 
-@pytest.mark.parametrize("label", surface.ROLLOUTS)
-def test_seeded_rollouts_of_single_and_vector_envs(label):
-    current = surface.rollout(*surface.ROLLOUTS[label])
+@pytest.mark.parametrize(
+    ("version", "label"), [(version, label) for version, cases in surface.ROLLOUTS.items() for label in cases]
+)
+def test_seeded_rollouts_of_single_and_vector_envs(version, label):
+    current = surface.rollout(*surface.ROLLOUTS[version][label])
     assert (current["terminated"] | current["truncated"]).any()
-    assert_as_released("0.2.0", label, current)
+    assert_as_released(version, label, current)
