@@ -11,7 +11,7 @@ from heursched_env.scip.heuristics.groundwork import groundwork_of
 from heursched_env.scip.heuristics.neighbourhoods import Graph, Neighbourhood
 from heursched_env.scip.heuristics.submip import BY_INFERENCE
 from heursched_env.scip.memory.advice import Past
-from heursched_env.scip.memory.original import try_original
+from heursched_env.scip.problem.door import try_original
 from heursched_env.scip.problem.extraction import original_variables
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals
 from heursched_env.scip.solver import Solver

@@ -13,7 +13,8 @@ from heursched_env.data.memory.archive import Kept
 from heursched_env.data.memory.names import match
 from heursched_env.data.memory.store import Memory
 from heursched_env.scip.bindings import capi
-from heursched_env.scip.memory.original import hashes_of, original_matrix, sketch, try_original, variable_names
+from heursched_env.scip.memory.original import hashes_of, original_matrix, sketch, variable_names
+from heursched_env.scip.problem.door import objective_if_feasible
 from heursched_env.scip.problem.extraction import Extract, costs_of, original_variables, places_of_original
 from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities
 from heursched_env.scip.problem.models import sign_of
@@ -138,7 +139,7 @@ class Advice:
         if not len(rows):
             return None
         cheapest: Reals = rows[np.argmin(sign_of(self._model) * rows @ costs_of(variables))]
-        return None if try_original(self._scip, variables, cheapest, None) is None else cheapest
+        return None if objective_if_feasible(self._model, cheapest) is None else cheapest
 
     def past(self, solve: int, extract: Extract) -> Past:
         """`nearest`, which must exist, over the variables of the problem as it stands."""

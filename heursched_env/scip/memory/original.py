@@ -1,6 +1,5 @@
 """The problem as the user stated it: its variables' names, and its data as a sketch."""
 
-import ctypes
 import hashlib
 import zlib
 from collections.abc import Sequence
@@ -12,9 +11,9 @@ from numpy.typing import NDArray
 from heursched_env.data.memory.names import loose
 from heursched_env.data.memory.solution import SKETCH_SHAPE, Origin
 from heursched_env.scip.bindings import capi
-from heursched_env.scip.bindings.capi import Pointer, api
+from heursched_env.scip.bindings.capi import api
 from heursched_env.scip.problem.extraction import extract_original, original_variables
-from heursched_env.scip.problem.matrix import Indices, Matrix, Reals, activities, per_row
+from heursched_env.scip.problem.matrix import Matrix, Reals, activities, per_row
 from heursched_env.scip.problem.models import label_of, sign_of, user_names
 
 Hashes = NDArray[np.uint64]
@@ -39,25 +38,6 @@ def original_matrix(model: pyscipopt.Model) -> Matrix:
     """The linear part of the original problem, as a minimisation."""
     matrix = extract_original(capi.pointer(model), model.infinity()).matrix
     return matrix._replace(objective=sign_of(model) * matrix.objective)
-
-
-def try_original(scip: Pointer, variables: Indices, values: Reals, finder: Pointer | None) -> float | None:
-    """The objective of a point of the original problem, if every handler finds it feasible.
-
-    With a heuristic as its `finder`, the solve gets such a point as a solution.
-    """
-    c = api()
-    solution = ctypes.c_void_p()
-    is_feasible = ctypes.c_uint()
-    c.createOrigSol(scip, solution, finder)
-    try:
-        c.setSolVals(scip, solution, len(values), variables.ctypes.data, values.ctypes.data)
-        c.checkSolOrig(scip, solution, is_feasible, False, False)
-        if is_feasible.value and finder:
-            c.addSol(scip, solution, ctypes.c_uint())
-        return float(c.getSolOrigObj(scip, solution)) if is_feasible.value else None
-    finally:
-        c.freeSol(scip, solution)
 
 
 def origin_of(model: pyscipopt.Model, names: Sequence[str] | None = None) -> Origin:

@@ -1,6 +1,5 @@
 """Taking solutions from a model for a memory, and giving them to SCIP as starts."""
 
-import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,6 +17,7 @@ from heursched_env.files import StrPath
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import api
 from heursched_env.scip.memory.original import origin_of, variable_names
+from heursched_env.scip.problem.door import give, objective_if_feasible
 from heursched_env.scip.problem.extraction import original_variables
 from heursched_env.scip.problem.matrix import Reals
 from heursched_env.scip.problem.models import read_model, sign_of, user_names
@@ -78,24 +78,14 @@ def values_in(model: pyscipopt.Model, solution: Solution) -> Reals:
     return values
 
 
-def give(model: pyscipopt.Model, values: Reals, *, as_partial: bool = False) -> None:
-    """Hand SCIP a start before the solve. Its own heuristic `completesol` completes one that has NaN in it."""
-    is_partial = as_partial or np.isnan(values).any()
-    model.addSol(_filled(model, model.createPartialSol() if is_partial else model.createSol(), values))
-
-
 def judged(model: pyscipopt.Model, solution: Solution) -> Solution:
     """A user's solution of this instance, with its origin, and with its objective if it is whole and feasible.
 
     Otherwise it gets no key, since nothing could tell whether another solution of the instance is better.
     """
     values = values_in(model, solution)
-    objective = None
-    if not np.isnan(values).any():
-        trial = _filled(model, model.createSol(), values)
-        if model.checkSol(trial, printreason=False, original=True):
-            objective = _signed(model, model.getSolObjVal(trial))
-        model.freeSol(trial)
+    found = None if np.isnan(values).any() else objective_if_feasible(model, values)
+    objective = None if found is None else _signed(model, found)
     origin = origin_of(model)
     return replace(solution, objective=objective, origin=replace(origin, key="") if objective is None else origin)
 
@@ -111,13 +101,6 @@ def start_from(model: pyscipopt.Model, path: StrPath, memory: Memory | None) -> 
     memory = Memory() if memory is None else memory.copy()
     memory.add(replace(start, origin=replace(start.origin, key="")))
     return memory
-
-
-def _filled(model: pyscipopt.Model, solution: Any, values: Reals) -> Any:
-    for variable, value in zip(model.getVars(), values.tolist(), strict=True):
-        if not math.isnan(value):
-            model.setSolVal(solution, variable, value)
-    return solution
 
 
 def _signed(model: pyscipopt.Model, objective: float) -> float:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from heursched_env.data.memory.names import match
 from heursched_env.data.memory.store import Memory
 from heursched_env.scip.memory.original import variable_names
-from heursched_env.scip.memory.solutions import give
+from heursched_env.scip.problem.door import give
 from heursched_env.scip.problem.matrix import Reals
 
 # The share of the solutions that must have a value for it to be part of the consensus.

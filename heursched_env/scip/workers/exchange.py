@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from heursched_env.scip.bindings.capi import api
-from heursched_env.scip.memory.original import try_original
+from heursched_env.scip.problem.door import try_original
 from heursched_env.scip.problem.matrix import Indices, Reals
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.workers.pool import BYTES, PULSE, Pool
