@@ -32,7 +32,7 @@ class Readable:
 
 
 @contextmanager
-def readable(path: StrPath) -> Iterator[Readable]:
+def readable(path: StrPath, sense: str | None = None) -> Iterator[Readable]:
     """Check an instance file, and yield a file from which SCIP reads the problem that it means.
 
     A temporary copy is deleted when the block ends.

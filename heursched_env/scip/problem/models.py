@@ -58,7 +58,7 @@ def first_message(log: IO[bytes], fallback: object) -> str:
     return next((line[:200] for line in lines if line), str(fallback))
 
 
-def read_model(path: StrPath, seed: int = 0) -> pyscipopt.Model:
+def read_model(path: StrPath, seed: int = 0, *, sense: str | None = None) -> pyscipopt.Model:
     """Read an instance into a silent model, which leaves Ctrl-C to Python.
 
     Names that SCIP cannot read are replaced; `user_names` gives them back. The model's `data` holds them.
@@ -66,13 +66,14 @@ def read_model(path: StrPath, seed: int = 0) -> pyscipopt.Model:
     Args:
         path: An instance file in any format, compression and encoding that `instances.readable` takes.
         seed: The shift of SCIP's random seeds.
+        sense: `max` or `min`, for a file that does not state it.
 
     Raises:
         InputError: The file cannot be read, is ambiguous or has no variables.
     """
     model = pyscipopt.Model()
     model.hideOutput()
-    with readable(path) as instance, captured_messages() as log:
+    with readable(path, sense) as instance, captured_messages() as log:
         try:
             model.readProblem(str(instance.path))
         except Exception as error:  # noqa: BLE001 - PySCIPOpt raises plain Exception
