@@ -3,16 +3,18 @@
 import contextlib
 import errno
 import os
-import sys
-import warnings
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from heursched_env.errors import DataWarning
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
+
+from heursched_env.errors import InputError
 
 # How `flock` fails on Lustre mounted without it, on NFS without its lock service, and on some FUSE mounts.
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_PATIENCE_SECONDS = 600
 
 
 def exists_now(path: Path) -> bool:
@@ -29,40 +31,36 @@ def exists_now(path: Path) -> bool:
     return path.exists()
 
 
-if sys.platform == "win32":
-    from filelock import FileLock, Timeout
+@contextmanager
+def try_lock(path: Path) -> Iterator[bool]:
+    """Lock a file for the block without waiting, and yield False if another holds it. A fork does not inherit it.
 
-    @contextmanager
-    def try_lock(path: Path) -> Iterator[bool]:
-        """Lock a file for the block without waiting, and yield False if another process holds it."""
-        with contextlib.ExitStack() as stack:
-            try:
-                stack.enter_context(FileLock(path).acquire(timeout=0))
-                is_ours = True
-            except Timeout:
-                is_ours = False
-            yield is_ours
+    The system drops the lock when its holder dies. Where the file system has no locks, a marker file names the holder,
+    and the next process on that machine takes over from a dead one.
 
-else:
-    import fcntl
+    Raises:
+        InputError: A marker has stood for long. If another machine left it, waiting for it might never end.
+    """
+    # The library's own fallback knows only ENOSYS, and would take an empty lock file from earlier for a live marker.
+    marker = path.with_name(f"{path.name}.held")
+    with contextlib.ExitStack() as held:
+        try:
+            is_ours = _take(FileLock(path, fallback_to_soft=False), held)
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+            if not (is_ours := _take(SoftFileLock(marker), held)):
+                _refuse_if_old(marker)
+        yield is_ours
 
-    @contextmanager
-    def try_lock(path: Path) -> Iterator[bool]:
-        """Lock a file for the block without waiting, and yield False if another process holds it.
 
-        The system drops the lock when its holder dies, so it is never stale. Where the file system has no locks, this
-        warns and yields True. `filelock` would fail there, or use a marker file that can outlive a killed command.
-        """
-        path.parent.mkdir(exist_ok=True)
-        with path.open("ab") as handle:  # NFS locks a file only if it is open for writing
-            is_ours = True
-            try:
-                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):
-                is_ours = False
-            except OSError as error:
-                if error.errno not in _NO_LOCKS:
-                    raise
-                message = "the output folder's file system has no locks, so run only one command at a time in it"
-                warnings.warn(message, DataWarning, stacklevel=1)
-            yield is_ours
+def _take(lock: BaseFileLock, held: contextlib.ExitStack) -> bool:
+    with contextlib.suppress(Timeout):
+        held.enter_context(lock.acquire(blocking=False))
+    return lock.is_locked
+
+
+def _refuse_if_old(marker: Path) -> None:
+    with contextlib.suppress(FileNotFoundError):
+        if time.time() - marker.stat().st_mtime > _PATIENCE_SECONDS:
+            raise InputError(f"{marker}: says that another heursched command works here; if none does, delete it")

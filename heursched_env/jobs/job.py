@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from heursched_env.errors import InputError
 from heursched_env.filesystem import exists_now, try_lock
 from heursched_env.jobs.launcher import POLL_SECONDS, Launcher
 
@@ -85,6 +86,8 @@ def run_isolated(
                     return None if exists_now(job.output) else _spawn(job, must_stop, launcher)
         except OSError as error:
             return f"{error.filename or job.output}: {error.strerror}"
+        except InputError as error:
+            return str(error)
         time.sleep(POLL_SECONDS)
     return "cancelled"
 

@@ -1,6 +1,7 @@
 import errno
 import fcntl
 import json
+import multiprocessing
 import os
 import sys
 import time
@@ -9,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from heursched_env import DataWarning, InputError
+from heursched_env import InputError
 from heursched_env.jobs import Executor, job
 from heursched_env.jobs.job import NOT_STARTED, STOPPED, Job
 from heursched_env.jobs.workspace import file_name, open_workspace
@@ -57,15 +58,50 @@ def test_a_remembered_miss_does_not_hide_a_finished_job(tmp_path, monkeypatch):
     assert Executor().run("test", [finished]) == {}
 
 
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
-def test_a_file_system_without_locks_works_with_a_warning(tmp_path, monkeypatch, code):
+@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def no_locks(request, monkeypatch):
     def flock(*_):
-        raise OSError(code, os.strerror(code))
+        raise OSError(request.param, os.strerror(request.param))
 
     monkeypatch.setattr(fcntl, "flock", flock)
-    with pytest.warns(DataWarning, match="no locks"), open_workspace(tmp_path, "test"):
-        assert Executor().run("test", [touch(tmp_path / "a")]) == {}
-    assert (tmp_path / "a").exists()
+
+
+@pytest.mark.filterwarnings("error")
+def test_without_locks_a_folder_still_takes_one_command_at_a_time(tmp_path, no_locks):
+    for _ in range(2):
+        with open_workspace(tmp_path, "test"):
+            with pytest.raises(InputError, match="another heursched command"), open_workspace(tmp_path, "test"):
+                pass
+            assert job.run_isolated(touch(tmp_path / ".lock"), lambda: False) is None
+
+
+def test_without_locks_a_killed_commands_marker_is_taken_over(tmp_path, no_locks):
+    if (child := os.fork()) == 0:
+        try:
+            with open_workspace(tmp_path, "test"):
+                os._exit(0)
+        finally:
+            os._exit(1)
+    assert os.waitpid(child, 0)[1] == 0
+    marker = tmp_path / ".lock.held"
+    assert marker.exists()
+    with open_workspace(tmp_path, "test"):
+        os.utime(marker, (0, 0))
+        with pytest.raises(InputError, match=r"\.lock\.held: .* delete it"), open_workspace(tmp_path, "test"):
+            pass
+    assert not marker.exists()
+
+
+def test_a_fork_neither_keeps_a_lock_nor_ends_it(tmp_path):
+    with open_workspace(tmp_path, "test"):
+        child = multiprocessing.get_context("fork").Process(target=time.sleep, args=(60,), daemon=True)
+        child.start()
+        with pytest.raises(InputError, match="another heursched command"), open_workspace(tmp_path, "test"):
+            pass
+    with open_workspace(tmp_path, "test"):
+        assert child.is_alive()
+    child.kill()
+    child.join()
 
 
 def test_a_stage_is_set_aside_and_the_folder_pinned_again(tmp_path):
