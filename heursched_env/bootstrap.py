@@ -1,6 +1,7 @@
 """Intervals for ratios of costs."""
 
-from typing import TypedDict
+from collections.abc import Callable
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,21 +16,29 @@ class Ratio(TypedDict):
     interval: list[float]
 
 
-def bootstrap_ratio(costs: ArrayLike, reference: ArrayLike) -> Ratio:
-    """Return the mean cost relative to the reference's, with a 95% percentile interval.
+def bootstrap(ratio: Callable[..., Any], *columns: ArrayLike) -> Ratio:
+    """Return a ratio of the columns' means, with a 95% percentile interval.
 
     Args:
-        costs: Seeds × units, where a unit is usually an instance. Seeds and units are both resampled.
-        reference: One cost per unit.
+        ratio: A function of one mean per column.
+        columns: One value per unit, such as an instance or a seed, or one value for all. Units are resampled whole.
     """
-    table = np.atleast_2d(costs)
-    base = np.asarray(reference)
-    rng = np.random.default_rng(0)
-    seeds, units = table.shape
-    by_seed = rng.multinomial(seeds, np.full(seeds, 1 / seeds), RESAMPLES) / seeds
-    by_unit = rng.multinomial(units, np.full(units, 1 / units), RESAMPLES)
-    ratios = ((by_seed @ table) * by_unit).sum(axis=1) / (by_unit @ base)
-    return {"ratio": float(table.mean() / base.mean()), "interval": np.quantile(ratios, [0.025, 0.975]).tolist()}
+    from scipy import stats
+
+    def statistic(*samples: np.ndarray, axis: int = -1) -> Any:
+        return ratio(*(sample.mean(axis=axis) for sample in samples))
+
+    data = [column.ravel() for column in np.broadcast_arrays(*columns)]
+    value = float(statistic(*data))
+    if len(data[0]) == 1:
+        return {"ratio": value, "interval": [value, value]}
+    result = stats.bootstrap(data, statistic, n_resamples=RESAMPLES, paired=True, method="percentile", rng=0)
+    return {"ratio": value, "interval": list(map(float, result.confidence_interval))}
+
+
+def bootstrap_ratio(costs: ArrayLike, reference: ArrayLike) -> Ratio:
+    """Return the mean cost relative to the reference's, with the interval of `bootstrap`."""
+    return bootstrap(np.divide, costs, reference)
 
 
 def student_ratio(ratios: ArrayLike) -> Ratio:

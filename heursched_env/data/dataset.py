@@ -33,7 +33,7 @@ class TauDataset(TauTable):
         """Load a bundled dataset by name, a recording, a τ table (CSV or Parquet) or a log of the authors' SCIP.
 
         `rule` and `tolerance` turn a recording into τ; a table holds τ already. `heuristics` keeps only those
-        named; a class such as `diving` stands for its members.
+        named; a class such as `diving` stands for its members. Without `split`, the dataset holds all its splits.
         """
         data = cls(**vars(read_source(source, rule, tolerance, heuristics)))
         return data if split is None else data.split(split)

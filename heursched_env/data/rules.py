@@ -66,15 +66,16 @@ def tabulate(
 
     tau = np.array([_taus(*node, row, rule, tolerance) for node, row in zip(nodes, calls, strict=True)]).T
     # What is learned from must not depend on held-out instances, so costs and size come from the train split.
-    train = [k for k, (item, _) in enumerate(nodes) if item.split == "train"] or range(len(nodes))
+    train = [k for k, (item, _) in enumerate(nodes) if item.split in ("train", "")] or range(len(nodes))
     setups, costs = zip(*(_price(item, [calls[k][h] for k in train]) for h, item in enumerate(names)), strict=True)
     typical = float(np.median([cost for cost in costs if cost] or [1.0]))
     sizes = [nodes[k][1].fractional for k in train if nodes[k][1] is nodes[k][0].first_lp]
+    has_splits = any(item.split for item in instances)  # an instance without one is then for training
     owners = [item.name for item, _ in nodes]
     data = TauTable.from_arrays(tau, names, [c or typical for c in costs], setups=setups, instances=owners, name=name)
     return replace(
         data,
-        splits={item.name: item.split for item, _ in nodes} if all(item.split for item in instances) else {},
+        splits={item.name: item.split or "train" for item, _ in nodes} if has_splits else {},
         reference_size=float(np.median(sizes)) if sizes else None,
         trails=_trails(nodes, calls),
         provenance={

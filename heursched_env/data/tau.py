@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from heursched_env.data.trails import Trails
-from heursched_env.errors import DataWarning, InputError, unknown
+from heursched_env.errors import InputError, unknown
 from heursched_env.heuristics import is_known
 from heursched_env.schedule import MAX_LIMIT, Entry, Schedule
 
@@ -147,14 +146,18 @@ class TauTable:
         Nodes before the first LP get what the schedule runs there, the first root LP gets its first pass, and all
         other nodes its entries. Only a recording knows which nodes those are. An entry with no limit counts as limited
         to its largest τ.
+
+        Raises:
+            InputError: The schedule has a start or a root of its own, and the data is no recording.
         """
         costs, solved = self._run(schedule.entries)
         if schedule.start is None and schedule.first_pass == schedule.entries:
             return costs, solved
         if self.trails is None:
-            cause = "a τ table does not say which nodes are roots, so the schedule's start and root are not scored"
-            warnings.warn(f"{self.name}: {cause}", DataWarning, stacklevel=2)
-            return costs, solved
+            raise InputError(
+                f"{self.name}: a τ table does not say which nodes are roots, so it cannot score a schedule's start or "
+                "root; load the recording, or score `Schedule(schedule.entries)`"
+            )
         for nodes, entries in ((self.trails.early, schedule.before_lp), (self.trails.first, schedule.first_pass)):
             own_costs, own_solved = self._run(entries)
             costs = np.where(nodes, own_costs, costs)
@@ -199,32 +202,45 @@ class TauTable:
             name=name,
         )
 
-    def split(self, split: str) -> Self:
-        """The train, validation or test part.
+    def split(self, split: str | None = None) -> Self:
+        """The `train`, `validation` or `test` part, or `all` the data.
 
-        Data that fixes no split is divided 3 : 1 : 1, by instance if it has at least three and else by node. A part
-        with no solvable node cannot be scored. Other nodes then stand in for it, with a warning: see `stand_ins`.
+        Data that fixes no split is divided 3 : 1 : 1, by instance if it has at least three and else by node.
+
+        With no argument it gives what may be learned from. That is the train part, or all of the data if that is
+        one split already, or has no instances to hold out.
+
+        Raises:
+            InputError: There is no such split, or it has no solvable node.
         """
-        if split not in SPLITS:
-            raise InputError(unknown("split", split, SPLITS))
-        stand_ins = self.stand_ins()
-        if split not in stand_ins:
-            return self.subset(self._members(split), f"{self.name} ({split})")
-        warnings.warn(f"{self.name}: {stand_ins[split]}", DataWarning, stacklevel=2)
-        nodes = np.ones(self.n_nodes, bool) if "train" in stand_ins else self._members("train")
-        return self.subset(nodes, f"{self.name} (in place of {split})")
+        labels = set(self.splits.values())
+        if split is None:
+            split = "all" if len(labels) == 1 or self.splits_by_node else "train"
+        if split not in (*SPLITS, "all"):
+            raise InputError(unknown("split", split, (*SPLITS, "all")))
+        if split == "all" or labels == {split}:
+            return self
+        members = self._members(split)
+        if not self.solvable[members].any():
+            advice = "add instances, or use the split 'all'"
+            raise InputError(f"{self.name}: the {split} split has no solvable node; {advice}")
+        part = self.subset(members, f"{self.name} ({split})")
+        # Without its label, a part would be divided again, and give training nodes as its "test split".
+        return replace(part, splits=dict.fromkeys(part.instances, split))
 
-    def stand_ins(self) -> dict[str, str]:
-        """For each split that has no solvable node, a sentence on what `split` returns in its place."""
-        solvable = self.solvable
-        empty = [split for split in SPLITS if not solvable[self._members(split)].any()]
-        other = "the whole dataset" if "train" in empty else "the train split"
-        return {split: f"the {split} split has no solvable node, so {other} stands in for it" for split in empty}
+    def parts(self) -> dict[str, Self]:
+        """The splits by name, without those that have no solvable node, and so cannot be scored."""
+        return {split: self.split(split) for split in SPLITS if self.solvable[self._members(split)].any()}
+
+    @property
+    def splits_by_node(self) -> bool:
+        """Whether the data fixes no split, and has too few instances to give each split one."""
+        return not self.splits and len(self.instances) < len(SPLITS)
 
     def _members(self, split: str) -> NDArray[np.bool_]:
         if self.splits:
             return np.array([self.splits[item] == split for item in self.instances])[self.instance_of]
-        unit = self.instance_of if len(self.instances) >= 3 else np.arange(self.n_nodes)
+        unit = np.arange(self.n_nodes) if self.splits_by_node else self.instance_of
         return np.asarray(np.array([item == split for item in _TURNS])[unit % len(_TURNS)])
 
     def fingerprint(self) -> str:

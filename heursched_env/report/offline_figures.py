@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from heursched_env import heuristics
 from heursched_env.report.figures import BLUE, GREY, ORANGE, PALETTE, _figure, _intervals, _legend, _log, _rows
-from heursched_env.report.offline_tables import is_adjusted
+from heursched_env.report.offline_tables import is_adjusted, is_tested
 from heursched_env.report.suite import label
 from heursched_env.report.tables import Document
 from heursched_env.schedule import Schedule
@@ -124,12 +124,14 @@ def learning_curves(result: Document) -> Figure:
 def leaderboard(result: Document) -> Figure:
     """Draw each row's ratios to greedy with their intervals, in the order of the test rank."""
     rows = result["rows"]
-    figure, panels = _figure(1.2 + 0.26 * len(rows), 2, sharey=True, sharex=True)
-    on_test = ("adjusted_relative", "adjusted cost") if is_adjusted(result) else ("relative", "cost")
-    for axes, split, (key, measure) in zip(panels, ("train", "test"), (("relative", "cost"), on_test), strict=True):
+    shown = {"train": ("relative", "cost")}
+    if is_tested(result):
+        shown["test"] = ("adjusted_relative", "adjusted cost") if is_adjusted(result) else ("relative", "cost")
+    figure, _ = _figure(1.2 + 0.26 * len(rows), len(shown), sharey=True, sharex=True)
+    for axes, (split, (key, measure)) in zip(figure.axes, shown.items(), strict=True):
         _intervals(axes, [row[split][key] for row in rows], [row[split]["meets_alpha"] for row in rows])
         axes.set_title(f"{split}: {measure}", fontsize=10)
-    _rows(panels[0], [row["name"] for row in rows])
+    _rows(figure.axes[0], [row["name"] for row in rows])
     figure.supxlabel("relative to greedy (hollow: misses α)", fontsize=10)
     return figure
 

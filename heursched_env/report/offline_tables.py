@@ -25,8 +25,13 @@ def dataset_table(summary: Document) -> Table:
 
 
 def leaderboard_tables(result: Document) -> list[Table]:
-    """Return a benchmark's tables for the train split and for the test split."""
-    return [_train_table(result), _test_table(result)]
+    """Return a benchmark's tables for the train split and, if it was scored, for the test split."""
+    return [_train_table(result), _test_table(result)] if is_tested(result) else [_train_table(result)]
+
+
+def is_tested(result: Document) -> bool:
+    """Whether there are scores on unseen nodes. Where there were none, older results hold others under `test`."""
+    return bool(result.get("held_out", True))
 
 
 def is_adjusted(result: Document) -> bool:
@@ -100,23 +105,26 @@ def _first(dataset: str, agent: str, estimate: Document, measure: str) -> str:
         return f"On the test split of {dataset}, no agent ranks above greedy"
     low, high = estimate["interval"]
     verdict = ": no clear difference" if low <= 1 <= high else ""
+    doubt = f"95% interval {low:.2f} to {high:.2f}{verdict}" if low < high else "too little data for an interval"
     return (
         f"On the test split of {dataset}, {agent} ranks first: it has {estimate['ratio']:.2f} times greedy's "
-        f"{measure} (95% interval {low:.2f} to {high:.2f}{verdict})"
+        f"{measure} ({doubt})"
     )
 
 
 def offline_answer(result: Document) -> str:
     """Say which agent ranks first on the test split, and by how much."""
+    if not is_tested(result):
+        return (
+            f"{result['dataset']['name']} has too few solvable nodes to hold out a test split, so there is no evidence "
+            "about unseen instances. Add instances to rank the agents."
+        )
     row = result["rows"][0]
     score = row["test"]
     key, measure = ("adjusted_relative", "adjusted cost") if is_adjusted(result) else ("relative", "cost")
     coverage = f"{'meets' if score['meets_alpha'] else 'misses'} α at coverage {score['coverage']:.3f}"
     link = ", which" if row["name"] == REFERENCE else " and"
-    answer = f"{_first(result['dataset']['name'], row['name'], score[key], measure)}{link} {coverage}."
-    if not result.get("held_out", True):
-        answer += " The data was too small or too easy for three splits, so this is no evidence about unseen instances."
-    return answer
+    return f"{_first(result['dataset']['name'], row['name'], score[key], measure)}{link} {coverage}."
 
 
 def standings_table(result: Document) -> Table:
@@ -137,6 +145,8 @@ def standings_table(result: Document) -> Table:
         f"Normalised primal integrals on the replay; lower is better. Test instances: {result['test_instances']}; "
         f"seeds: {result['seeds']}; at most {result['steps']:,} steps. {whose}, with a 95% interval over instances."
     )
+    if result["test_instances"] < 2:
+        note += " One test instance gives no interval, so its two ends are only the ratio again."
     title = f"Controllers on {', '.join(result['datasets'])}"
     return Table(title, columns, rows + _failed(result.get("failed", ()), columns), note)
 

@@ -9,14 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from heursched_env.files import sha256
-from heursched_env.moved import current_path
 
 _INSTALLED = {"site-packages", "dist-packages"}
 
 
 def digests(module: str, inputs: Iterable[Any]) -> list[str]:
     """Hash each file of the code of the agent in this module, and each file that the values of its settings name."""
-    return [sha256(path) for path in [*source_files(module), *named_files(inputs)]]
+    return [sha256(path) for path in [*source_files(module), *_named_files(inputs)]]
 
 
 def source_files(module: str) -> list[Path]:
@@ -29,7 +28,7 @@ def source_files(module: str) -> list[Path]:
     pending = [module]
     seen = set()
     while pending:
-        name = current_path(pending.pop())
+        name = pending.pop()
         if name in seen:
             continue
         seen.add(name)
@@ -78,12 +77,12 @@ def _imports(module: str, path: Path) -> Iterator[str]:
             yield from (f"{base}.{alias.name}" for alias in node.names)
 
 
-def named_files(values: Iterable[Any]) -> list[Path]:
+def _named_files(values: Iterable[Any]) -> list[Path]:
     """Return the files that these values name, in lists too."""
     files = []
     for value in values:
         if isinstance(value, list | tuple):
-            files += named_files(value)
+            files += _named_files(value)
         elif isinstance(value, str) and os.path.isfile(value):  # noqa: PTH113 - Path raises on text that is too long
             files.append(Path(value))
     return files

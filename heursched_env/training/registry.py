@@ -8,7 +8,6 @@ from typing import Any
 
 from heursched_env.errors import InputError, unknown
 from heursched_env.loading import installed, load
-from heursched_env.moved import current_path
 from heursched_env.training.agent import Agent
 
 GROUP = "heursched.agents"
@@ -51,7 +50,7 @@ def check_name(name: str, group: str = GROUP) -> None:
 def target_of(name: str, group: str = GROUP) -> str:
     """Return the `module:Class` that a name stands for."""
     check_name(name, group)
-    return current_path(name if ":" in name else _targets(group)[name])
+    return name if ":" in name else _targets(group)[name]
 
 
 def name_of(agent: AgentSource, group: str = GROUP) -> str:
@@ -62,7 +61,7 @@ def name_of(agent: AgentSource, group: str = GROUP) -> str:
     if kind.__module__ == "__main__" or "<locals>" in kind.__qualname__:
         return str(kind.__name__)
     target = f"{kind.__module__}:{kind.__qualname__}"
-    return next((name for name, own in _targets(group).items() if current_path(own) == target), target)
+    return next((name for name, own in _targets(group).items() if own == target), target)
 
 
 def find_agent(name: AgentSource, group: str = GROUP) -> Any:

@@ -18,7 +18,7 @@ from heursched_env import InputError, TauDataset
 from heursched_env.training import Problem, train
 
 MEANS = np.array([0.2, 0.4, 0.8, 0.5])
-DATA = random_dataset(2, heuristics=5, nodes=120)
+DATA = random_dataset(2, heuristics=5, nodes=120, instances=1)
 
 
 def excess(data, schedule, alpha):
@@ -73,7 +73,7 @@ def test_ppo_learns_to_avoid_greedys_trap(tmp_path):
 def test_ppo_comes_close_to_search_and_its_policy_fits_another_dataset(tmp_path):
     agent = PPO(envs=32, checkpoint=str(tmp_path / "p.npz"))
     assert excess(DATA, agent.train(Problem(DATA, 0.9, steps=15_000), 0).schedule, 0.9) < 0.05
-    problem = Problem(other := random_dataset(3, heuristics=7, nodes=80), 0.9)
+    problem = Problem(other := random_dataset(3, heuristics=7, nodes=80, instances=1), 0.9)
     assert excess(other, PPO(policy=agent.checkpoint).train(problem, 0).schedule, 0.9) < 0.25
     assert problem.steps_taken < 20
 
@@ -93,7 +93,7 @@ def test_ppo_is_seeded_and_resumes(tmp_path):
 
 
 def test_ppo_handles_thousands_of_actions():
-    data = random_dataset(0, heuristics=10, nodes=2000, largest=200)
+    data = random_dataset(0, heuristics=10, nodes=2000, largest=200, instances=1)
     assert len(PPO(levels="all", envs=8, rollout=8, batch=32).train(Problem(data, steps=64), 0).schedule) > 0
 
 

@@ -17,7 +17,7 @@ TRAP = TauDataset.from_arrays([[1, INF, 50], [INF, 2, INF]])
 
 
 def entries(agent, data, alpha=1.0, **terms):
-    return list(agent.train(Problem(data, alpha, **terms), 0).schedule)
+    return list(agent.train(Problem(data, alpha, split="all", **terms), 0).schedule)
 
 
 def test_greedy_gives_the_papers_examples():
@@ -52,7 +52,7 @@ def test_search_is_never_worse_than_trimmed_greedy(seed):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_exact_and_search_match_brute_force(seed):
-    data = random_dataset(seed, heuristics=3, nodes=9, largest=8, density=0.5)
+    data = random_dataset(seed, heuristics=3, nodes=9, largest=8, density=0.5, instances=1)
     problem = Problem(data, [0.6, 0.8, 1.0][seed % 3], max_length=[None, 2][seed % 2])
     optimum = brute_force(data, problem.alpha, problem.max_length)
     results = [agent.train(problem, 0) for agent in (Exact(warm_start=False), Exact(), Search())]

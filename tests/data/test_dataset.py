@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from support import INF, paper_score, random_dataset
 
-from heursched_env import DataWarning, InputError, Schedule, Score, TauDataset
-from heursched_env.data import summarize
+from heursched_env import InputError, Schedule, Score, TauDataset
+from heursched_env.data import read_recording, summarize
 from heursched_env.data.formats.parquet import bundled_path
 from heursched_env.data.formats.sources import BUNDLED
 from heursched_env.experiment import load_config
-from heursched_env.heuristics import ALL
+from heursched_env.heuristics import PAPER
 
 
 def test_the_papers_example_scores_as_on_paper():
@@ -58,12 +58,36 @@ def test_bad_arrays_are_refused(arguments, cause):
 def test_bundled_datasets_are_large_split_by_instance_and_match_their_preset(name):
     data, record = TauDataset.load(name), load_config(f"dataset-{name}").record
     parts = [data.split(split) for split in ("train", "validation", "test")]
-    assert data.heuristics == ALL
+    assert data.heuristics == PAPER
     assert data.n_nodes >= 1000
     assert sum(len(part.instances) for part in parts) == len(data.instances) >= 30
     assert summarize(data)["degenerate"] is None
     assert data.provenance["settings"] == record.settings().to_dict()
     assert bundled_path(name).stat().st_size < 10e6 / len(BUNDLED)
+
+
+@pytest.mark.parametrize("instances", [1, 5])
+def test_a_part_is_never_divided_again(instances, tmp_path):
+    part = random_dataset(0, instances=instances).split("train")
+    part.save(tmp_path / "train.csv")
+    for data in (part, TauDataset.load(tmp_path / "train.csv")):
+        assert data.split("train") == data.split() == data.split("all") == part
+        with pytest.raises(InputError, match="the test split has no solvable node"):
+            data.split("test")
+
+
+def test_no_other_nodes_take_the_place_of_a_split_with_nothing_solvable():
+    data = TauDataset.from_arrays([[1, INF, 3, 4]], instances=list("abcd"))
+    assert {split: part.instances for split, part in data.parts().items()} == {"train": ("a", "d"), "test": ("c",)}
+    with pytest.raises(InputError, match="the validation split has no solvable node"):
+        data.split("validation")
+
+
+def test_an_instance_without_a_split_leaves_the_others_theirs():
+    records = read_recording(bundled_path("gisp"))
+    assert records[0].split == "train"
+    mixed = TauDataset.from_recording([replace(records[0], split=""), *records[1:]], "mixed")
+    assert mixed == TauDataset.load("gisp")
 
 
 def test_inspect_shows_rates_and_quantiles_and_degeneracy(cli, tmp_path):
@@ -93,7 +117,7 @@ def test_a_schedules_start_and_root_are_scored_where_they_run():
         expected = data.subset(nodes).node_costs(Schedule(entries))
         np.testing.assert_equal((costs[nodes], solved[nodes]), expected)
     assert data.score(Schedule(later, root=root)) != data.score(Schedule(later))
-    with pytest.warns(DataWarning, match="which nodes are roots"):
+    with pytest.raises(InputError, match="which nodes are roots"):
         TauDataset.from_arrays([[1], [2]]).score(Schedule([("h1", 1)], root=[("h2", 2)]))
 
 

@@ -13,7 +13,7 @@ from heursched_env import InputError
 from heursched_env.env import NativeVectorEnv
 from heursched_env.env.sb3 import SB3VecEnv
 
-FIXED = {"dataset": random_dataset(0), "levels": 4, "alpha": 0.6, "reward": "objective"}
+FIXED = {"dataset": random_dataset(0), "levels": 4, "alpha": 0.6, "reward": "objective", "split": "all"}
 DRAWN = FIXED | {"dataset": [random_dataset(0), random_dataset(1, 3, 70)], "sample": 3, "max_steps": 3, "prune": True}
 REPLAYED = {"dataset": toy_solves(horizon=0.4), "max_episode_steps": 4}
 # Per case: the env, options with which episodes end in both ways, and options for a reset.

@@ -1,6 +1,7 @@
 """What a benchmark's folder keeps, what it does again, and what it takes as agents and data."""
 
-from dataclasses import dataclass
+import json
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,9 @@ from in_process import InProcess
 from support import FIXTURES, INF, random_dataset
 
 from heursched_agents.schedules.greedy import Greedy, TrimmedGreedy
-from heursched_env import DataWarning, InputError, Schedule, TauDataset
+from heursched_env import InputError, Schedule, TauDataset
 from heursched_env.data.formats.snapshot import read_snapshot, write_snapshot
+from heursched_env.report import write_report
 from heursched_env.report.offline_tables import leaderboard_tables, offline_answer
 from heursched_env.training import Problem, benchmark, train
 
@@ -140,28 +142,69 @@ def test_a_snapshot_keeps_everything_and_format_1_opens():
         read_snapshot("cut.npz")
 
 
-@pytest.mark.parametrize(
-    ("tau", "lacking", "held_out"),
-    [
-        ([3], ["validation", "test"], False),
-        ([3, INF, 2, 1], ["validation"], True),
-        ([INF, INF, 2], ["train", "validation"], False),
-    ],
-)
-def test_tiny_data_gets_an_answer_that_says_what_it_is_worth(tau, lacking, held_out):
-    with pytest.warns(DataWarning, match="has no solvable node"):
-        result, rows = run(TauDataset.from_arrays([tau]), agents="greedy,search,random", steps=10, margins=None)
-    assert rows["search"]["train"]["meets_alpha"]
-    assert [warning.split()[1] for warning in result["warnings"]] == lacking
-    assert result["held_out"] == held_out
-    assert ("no evidence" in offline_answer(result)) != held_out
-    assert result["warnings"][0] in leaderboard_tables(result)[1].note
+@dataclass
+class LimitBySeed:
+    def train(self, problem, seed):
+        return Schedule([("h1", (2, 9)[seed])])
+
+
+def three_instances(train, validation, test):
+    data = TauDataset.from_arrays([[train, validation, test]], instances=["train", "validation", "test"])
+    return replace(data, splits={name: name for name in data.instances})
+
+
+def test_without_a_validation_score_the_train_split_chooses_and_never_the_test_split():
+    result, rows = run(three_instances(2, INF, 9), agents=LimitBySeed(), seeds=2)
+    row = rows["test_benchmark:LimitBySeed"]
+    assert (row["seed"], row["validation"], row["seeds"][0]["validation"]) == (0, None, None)
+    assert [item["test"]["coverage"] for item in row["seeds"]] == [0, 1]
+    assert "chosen on the train split" in leaderboard_tables(result)[1].note
+
+
+@pytest.mark.usefixtures("undrawn")
+@pytest.mark.parametrize("validation", [9, INF])
+def test_a_test_split_with_nothing_solvable_gets_no_score(validation):
+    result, _ = run(three_instances(2, validation, INF), agents=LimitBySeed(), seeds=2)
+    assert [row["test"] for row in result["rows"]] == [None, None]
+    assert not result["held_out"]
+    assert "no evidence" in offline_answer(result)
+    page = write_report("out").read_text("utf-8")
+    assert "there are no test scores" in page
+    assert ", test split" not in page
+
+
+def test_a_train_split_with_nothing_solvable_is_refused():
+    with pytest.raises(InputError, match="the train split has no solvable node"):
+        run(three_instances(INF, 2, 3))
+    assert not Path("out").exists()
+
+
+def test_an_old_result_whose_test_scores_came_from_other_nodes_does_not_show_them():
+    stored = json.loads((FIXTURES / "run-1/offline/benchmark.json").read_text("utf-8"))
+    assert "test split" in leaderboard_tables(stored)[1].title
+    (table,) = leaderboard_tables(stored | {"held_out": False})
+    assert "train split" in table.title
+    assert "no evidence" in offline_answer(stored | {"held_out": False})
+
+
+def test_a_folder_of_an_earlier_release_is_refused_and_stays_as_it_is():
+    def contents():
+        return {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
+
+    run(agents="greedy")
+    manifest = json.loads(Path("out/manifest.json").read_text())
+    del manifest["pinned"]["hashes"]
+    Path("out/manifest.json").write_text(json.dumps(manifest))
+    before = contents()
+    with pytest.raises(InputError, match="cannot be resumed"):
+        run(agents="greedy")
+    assert contents() == before
 
 
 def test_the_row_of_exact_says_whose_schedule_it_is(monkeypatch):
     small = random_dataset(0, heuristics=2, nodes=10)
-    assert not train(Problem(small, 0.6), "exact", settings={"warm_start": False}).note
-    assert "that of search" in train(Problem(small, 0.6), "exact").note
+    assert not train(Problem(small, 0.6, split="all"), "exact", settings={"warm_start": False}).note
+    assert "that of search" in train(Problem(small, 0.6, split="all"), "exact").note
     monkeypatch.setattr("heursched_agents.schedules.exact.is_tractable", lambda data: False)
     result, _ = run(small, agents="exact")
     assert "exact: the schedule is that of search, because" in leaderboard_tables(result)[1].note

@@ -9,7 +9,6 @@ from toy_solves import toy_solves
 from heursched_env import InputError, heuristics
 from heursched_env.instances.registry import get_family
 from heursched_env.training.controllers import train_controller
-from heursched_env.training.origin import source_files
 from heursched_env.training.registry import find_agent
 
 
@@ -30,7 +29,3 @@ def test_an_installed_package_names_an_agent_for_one_track(own_agents):
     assert train_controller(toy_solves(), "mine").provenance["agent"] == "mine"
     with pytest.raises(InputError, match="unknown agent 'mine'"):
         find_agent("mine")
-
-
-def test_an_agents_code_is_found_behind_an_old_import_path():
-    assert source_files("heursched_agents.greedy") == source_files("heursched_agents.schedules.greedy") != []

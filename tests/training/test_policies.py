@@ -65,7 +65,7 @@ def test_a_policy_builds_its_schedule_among_the_actions_that_it_trained_on():
         problem.vector_env(2, levels=1, sample=2)
         return lambda observation, mask: mask.argmax()
 
-    result = train(Problem(DATA, 0.6), Returns(first_allowed))
+    result = train(Problem(DATA, 0.6, split="all"), Returns(first_allowed))
     largest = np.where(np.isfinite(DATA.tau), DATA.tau, 0).max(axis=1)
     assert list(result.schedule) == [("h1", largest[0]), ("h2", largest[1])]
     assert result.steps == 0

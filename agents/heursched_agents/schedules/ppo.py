@@ -82,7 +82,7 @@ class PPO:
         batch: The size of a minibatch.
         epochs: Passes over the rollout per update.
         learning_rate: It falls toward 0 over the budget, and so does the `entropy` bonus.
-        also: Further datasets to train on; of those with a fixed split, the train split.
+        also: Further datasets, whose train splits it also trains on.
         sample: If set, each episode is about this many instances, so that the policy must generalise.
         checkpoint: A file that is written after every update, and resumed from if it exists.
         policy: A checkpoint to apply as it is, with no training.
@@ -120,7 +120,7 @@ class PPO:
         per_update = self.envs * self.rollout
         if problem.steps < per_update or min(per_update, self.batch) < 2:
             raise InputError(f"ppo needs at least envs × rollout = {per_update} steps, in batches of at least 2")
-        datasets = [data, *(item.split("train") if item.splits else item for item in map(TauDataset.load, self.also))]
+        datasets = [data, *(TauDataset.load(source).split() for source in self.also)]
         state = self._starting_point(datasets, problem.alpha)
         best_rank = data.score(state.best).rank(problem.alpha)
 
@@ -131,7 +131,7 @@ class PPO:
                 best_rank = score.rank(problem.alpha)
 
         envs = problem.vector_env(
-            self.envs, dataset=datasets, reward="objective", levels=self.levels, sample=self.sample
+            self.envs, dataset=datasets, split="all", reward="objective", levels=self.levels, sample=self.sample
         )
         other_tasks = bool(self.also or self.sample)  # their episodes' scores are not this problem's
         on_end = (lambda *_: None) if other_tasks else consider

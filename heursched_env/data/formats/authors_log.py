@@ -11,7 +11,7 @@ from heursched_env.data.tau import TauTable, check_size
 from heursched_env.errors import InputError
 
 HEADER = "Diving Heuristic  :"
-_FULL_NAMES = {name[:17]: name for name in heuristics.ALL}  # the log cuts names at 17 characters
+_FULL_NAMES = {name[:17]: name for name in heuristics.PAPER}  # the log cuts names at 17 characters
 # The columns of the log.
 _NAME = 0
 _NODE = 1

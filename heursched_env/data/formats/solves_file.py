@@ -22,7 +22,7 @@ METADATA_KEY = b"heursched.solves"
 BUNDLED_SOLVES = ("gisp-solves", "bounds-1", "matrix-1", "rhs-1", "all-1")
 DEFAULT_SOLVES = "gisp-solves"
 
-_COMMAND = "record-solves"
+_COMMAND = "collect --solves"
 _STEP_COLUMNS = [item.name for item in fields(Step) if item.name != "found"]
 # What format 2 adds to an instance, and the values that stand for its absence.
 _ADDED = {"reference": None, "sweep": 0.0, "presolve": 0.0}

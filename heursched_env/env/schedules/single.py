@@ -35,7 +35,7 @@ class HeurSchedEnv(EpisodeView, gymnasium.Env[Observations, np.int64]):
     It terminates when coverage reaches `alpha` or no action is admitted, and is truncated after `max_steps`.
 
     Args:
-        dataset: A dataset, a source for `TauDataset.load`, or a list of those. By default the train split of `gisp`.
+        dataset: A dataset, a source for `TauDataset.load`, or a list of those. By default `gisp`.
         alpha: The coverage that ends an episode.
         max_length: The most entries in a schedule.
         reward: A name from above, or a function of a `Step`.
@@ -43,7 +43,8 @@ class HeurSchedEnv(EpisodeView, gymnasium.Env[Observations, np.int64]):
         sample: If set, each reset draws this many instances of one dataset.
         max_steps: By default the number of actions, and at least 100.
         render_mode: "ansi" or "rgb_array".
-        split: The part of each dataset to use: "train", "validation", "test" or "all".
+        split: The part of each dataset to use: "train", "validation", "test" or "all". By default it is
+            "train", but a dataset that is one split already, or has fewer than three instances, is used whole.
         prune: Whether the mask also leaves out each limit that solves no more nodes than a lower one. Only the mask
             changes: such an action still works, and observations and rewards are the same.
     """

@@ -1,7 +1,6 @@
 """The tasks that an episode can be about: a dataset, or some of its instances."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from heursched_env.data.dataset import SPLITS, TauDataset
+from heursched_env.data.dataset import TauDataset
 from heursched_env.env.vector import check_count
-from heursched_env.errors import DataWarning, InputError, unknown
+from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath
 
 Source = TauDataset | StrPath
@@ -39,13 +38,10 @@ class Tasks:
     ) -> None:
         if dataset is None:
             dataset = "gisp"
-            split = split or "train"
         sources = list(dataset) if isinstance(dataset, Iterable) and not isinstance(dataset, str) else [dataset]
         if not sources or not all(isinstance(item, TauDataset | str | os.PathLike) for item in sources):
             raise InputError("dataset must be a TauDataset, a bundled name or a path, or a list of those")
         check_count("sample", sample)
-        if split not in (None, "all", *SPLITS):
-            raise InputError(unknown("split", split, (*SPLITS, "all")))
         self.datasets = [_part(item, split) for item in sources]
         self.heuristics = tuple(dict.fromkeys(name for data in self.datasets for name in data.heuristics))
         self.fixed = sample is None and len(self.datasets) == 1
@@ -87,14 +83,14 @@ class Tasks:
 
 
 def _part(source: Source, split: str | None) -> TauDataset:
-    if isinstance(source, TauDataset):
-        data = source
-    else:
-        data = TauDataset.load(source)
-        if split is None and len(set(data.splits.values())) > 1:
-            advice = 'pass split="train" to keep them unseen, or split="all" to use them'
-            warnings.warn(f"{source}: the env includes the held-out instances; {advice}", DataWarning, stacklevel=2)
-    return data if split is None or split == "all" else data.split(split)
+    data = source if isinstance(source, TauDataset) else TauDataset.load(source)
+    # An env with no split plays all the nodes of such data, so none of them is held out from it.
+    if data.splits_by_node and split in ("validation", "test"):
+        raise InputError(
+            f"{data.name}: has too few instances to hold any out; add instances, or divide its nodes: give one env "
+            f"the dataset `data.split('train')`, and the other `data.split({split!r})`"
+        )
+    return data.split(split)
 
 
 def _position(key: int | str, names: Sequence[str], kind: str) -> int:

@@ -10,7 +10,7 @@ solves nothing pays as much as the fallback ever can, and giving up early does n
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heursched_env.bootstrap import RESAMPLES, Ratio
+from heursched_env.bootstrap import Ratio, bootstrap
 from heursched_env.data.dataset import Floats, TauDataset
 from heursched_env.schedule import Schedule
 
@@ -53,17 +53,14 @@ def unit_totals(data: TauDataset, values: ArrayLike) -> Floats:
 
 def adjusted_ratio(data: TauDataset, schedule: Schedule, reference: Schedule, alpha: float, price: float) -> Ratio:
     """Return the adjusted cost relative to the reference's, with a 95% bootstrap interval over instances."""
-    nodes = unit_totals(data, np.ones(data.n_nodes))
-    solvable = unit_totals(data, data.solvable)
-    count = len(nodes)
-    draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), RESAMPLES)
-    weights = np.vstack([np.ones(count), draws[draws @ solvable > 0]])  # the first row is the data as it is
 
-    def adjusted(item: Schedule) -> Floats:
-        costs, solved = data.node_costs(item)
-        cost = weights @ unit_totals(data, costs) / (weights @ nodes)
-        coverage = weights @ unit_totals(data, solved) / (weights @ solvable)
-        return adjusted_cost(cost, coverage, alpha, price)
+    def adjusted(nodes: Floats, solvable: Floats, cost: Floats, solved: Floats) -> Floats:
+        # A resample may have no solvable node, and then misses none.
+        coverage = np.divide(solved, solvable, out=np.ones_like(solved), where=solvable > 0)
+        return adjusted_cost(cost / nodes, coverage, alpha, price)
 
-    ratios = adjusted(schedule) / adjusted(reference)
-    return {"ratio": float(ratios[0]), "interval": np.quantile(ratios[1:], [0.025, 0.975]).tolist()}
+    def ratio(nodes: Floats, solvable: Floats, *scores: Floats) -> Floats:
+        return adjusted(nodes, solvable, *scores[:2]) / adjusted(nodes, solvable, *scores[2:])
+
+    per_node = (np.ones(data.n_nodes), data.solvable, *data.node_costs(schedule), *data.node_costs(reference))
+    return bootstrap(ratio, *(unit_totals(data, values) for values in per_node))

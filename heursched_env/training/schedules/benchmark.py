@@ -6,19 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from heursched_env.data.dataset import SPLITS, TauDataset
+from heursched_env.data.dataset import TauDataset
 from heursched_env.data.formats.snapshot import write_snapshot
 from heursched_env.data.summary import summarize
 from heursched_env.errors import InputError
-from heursched_env.files import StrPath, write_json
+from heursched_env.files import StrPath
 from heursched_env.jobs import Executor
-from heursched_env.jobs.workspace import Workspace, open_workspace
-from heursched_env.results import BENCHMARK, FORMAT, versions
+from heursched_env.jobs.workspace import Workspace
+from heursched_env.results import BENCHMARK, FORMAT
 from heursched_env.training.entrants import Entrant, entrants
 from heursched_env.training.leaderboard import Variant
-from heursched_env.training.origin import digests
 from heursched_env.training.registry import GROUP, AgentSource
-from heursched_env.training.runs import Runs
+from heursched_env.training.runs import Finished, Part, Terms, Track, run_benchmark
 from heursched_env.training.schedules.adjusted import fallback_price
 from heursched_env.training.schedules.documents import Benchmark
 from heursched_env.training.schedules.judge import leaderboard
@@ -28,6 +27,10 @@ from heursched_env.training.schedules.trainer import JOB, Training
 DEFAULT_AGENTS = ("greedy", "greedy-trimmed", "random", "ucb", "thompson", "exp3", "linucb", "ppo", "search", "exact")
 DEFAULT_MARGINS = (0.02, 0.05)
 SNAPSHOT = "train-split.npz"
+_UNSCORED = {
+    "validation": "the validation split has no solvable node, so seeds and margins were chosen on the train split",
+    "test": "the test split has no solvable node, so there are no test scores",
+}
 
 
 def benchmark(
@@ -48,7 +51,8 @@ def benchmark(
 ) -> Benchmark:
     """Train each agent on the train split, choose its seed and margin on validation, and rank it on test.
 
-    The result is also written to `out`/benchmark.json. The same call resumes.
+    The result is also written to `out`/benchmark.json. The same call resumes. A held-out split with no solvable node
+    is not scored, and the result's `warnings` says so.
 
     Args:
         dataset: A dataset, or a source for `TauDataset.load`.
@@ -71,86 +75,75 @@ def benchmark(
         InputError: An argument cannot be used, or the folder holds results of other data, terms or settings.
     """
     field = entrants(GROUP, agents, settings or {})
-    if seeds < 1:
-        raise InputError(f"seeds must be at least 1, not {seeds}")
     if isinstance(dataset, TauDataset):
         data = dataset
     else:
         data = TauDataset.load(dataset, rule=rule, tolerance=tolerance, heuristics=heuristics)
-    splits = {split: data.split(split) for split in SPLITS}
-    problem = Problem(splits["train"], alpha, steps, max_length)
-    asked = None if margins is None else _usable(margins, alpha)
-
-    with open_workspace(out, "benchmark") as workspace:
-        margins = _usable(_usual_margins(workspace), alpha) if asked is None else asked
-        workspace.pin({"dataset": data.fingerprint(), "alpha": alpha, "steps": steps, "max_length": max_length})
-        workspace.repin({"margins": margins})
-        write_snapshot(workspace.folder / SNAPSHOT, problem.dataset)
-        trainings, failures = _ScheduleRuns(workspace, seeds, margins, problem).train(field, executor)
-
-        rows, best, bound = leaderboard(trainings, splits, alpha)
-        summary = summarize(data)
-        summary["name"] = Path(data.name).name
-        stand_ins = data.stand_ins()
-        result: Benchmark = {
-            "format": FORMAT,
-            "dataset": summary,
-            "alpha": alpha,
-            "steps": steps,
-            "max_length": max_length,
-            "seeds": seeds,
-            "margins": margins,
-            "settings": {name: dict(values) for name, values in (settings or {}).items()},
-            "versions": versions(),
-            "held_out": "train" not in stand_ins and "test" not in stand_ins,
-            "warnings": list(stand_ins.values()),
-            "fallback_price": fallback_price(splits["train"]),
-            "best_known": best,
-            "bound": bound,
-            "rows": rows,
-            "failures": failures,
-            "curves": {
-                name: [run.curve for variant, run in own.items() if run.curve and not variant.margin]
-                for name, own in trainings.items()
-            },
-        }
-        write_json(workspace.folder / BENCHMARK, result)
-    return result
+    problem = Problem(data, alpha, steps, max_length, split="train")
+    track = _Schedules(data, problem, steps, None if margins is None else _usable(margins, alpha))
+    return run_benchmark(track, out, field, seeds, executor)
 
 
-@dataclass(frozen=True)
-class _ScheduleRuns(Runs[Training]):
-    """`problem` holds the train split and the terms, before any margin."""
+@dataclass
+class _Schedules(Track[Training, Benchmark]):
+    """`problem` holds the train split and the terms, before any margin. With no `margins`, a folder keeps its own."""
 
+    data: TauDataset
     problem: Problem
-    function = JOB
+    steps: int
+    margins: list[float] | None
+    kind = "benchmark"
+    result_file = BENCHMARK
+    job = JOB
+    pins_settings = True
 
-    def origin(self, entrant: Entrant) -> str:
-        return origin(entrant.module, entrant.inputs, self.problem.dataset)
+    def prepare(self, workspace: Workspace) -> list[Part]:
+        alpha, train = self.problem.alpha, self.problem.dataset
+        terms = {"alpha": alpha, "steps": self.steps, "max_length": self.problem.max_length}
+        usual = _usable(workspace.pinned.get("margins", DEFAULT_MARGINS), alpha)
+        margins = usual if self.margins is None else self.margins
+        workspace.pin({"dataset": self.data.fingerprint(), **terms})
+        workspace.repin({"margins": margins})
+        snapshot = workspace.folder.resolve() / SNAPSHOT
+        write_snapshot(snapshot, train)
 
-    def arguments(self, entrant: Entrant, variant: Variant) -> dict[str, Any]:
-        alpha = min(1.0, round(self.problem.alpha + variant.margin, 12)) if variant.margin else self.problem.alpha
-        return {
-            "data": {"snapshot": str((self.workspace.folder / SNAPSHOT).resolve())},
-            "problem": {"alpha": alpha, "steps": self.problem.steps, "max_length": self.problem.max_length},
-        }
+        def arguments(_: Entrant, variant: Variant) -> dict[str, Any]:
+            raised = min(1.0, round(alpha + variant.margin, 12)) if variant.margin else alpha
+            return {"data": {"snapshot": str(snapshot)}, "problem": terms | {"alpha": raised}}
+
+        # An agent may also learn from these, which the fingerprint leaves out.
+        trails = vars(train.trails).values() if train.trails else ()
+        inputs = [train.reference_size, *(hashlib.sha256(array.tobytes()).hexdigest() for array in trails)]
+        return [Part(inputs, arguments, margins=margins)]
 
     def read(self, output: Path) -> Training:
         return Training.load(output)
 
-
-def origin(module: str, settings: Iterable[Any], data: TauDataset) -> str:
-    """Hash an agent's code, the files that its settings name, and what the data holds beyond its fingerprint."""
-    digest = hashlib.sha256(repr([data.reference_size, *digests(module, settings)]).encode())
-    for array in vars(data.trails).values() if data.trails else ():
-        digest.update(array.tobytes())
-    return digest.hexdigest()
-
-
-def _usual_margins(workspace: Workspace) -> Iterable[float]:
-    """Resuming a folder adds no trainings that nobody asked for."""
-    pinned = workspace.pinned
-    return pinned.get("margins", ()) if pinned else DEFAULT_MARGINS
+    def judge(self, finished: list[Finished[Training]], terms: Terms, folder: Path) -> Benchmark:
+        (done,) = finished
+        splits = self.data.parts()
+        rows, best, bound = leaderboard(done.trainings, splits, self.problem.alpha)
+        summary = summarize(self.data)
+        summary["name"] = Path(self.data.name).name
+        return {
+            "format": FORMAT,
+            "dataset": summary,
+            "alpha": self.problem.alpha,
+            "max_length": self.problem.max_length,
+            "margins": list(done.part.margins),
+            **terms,
+            "held_out": "test" in splits,
+            "warnings": [text for split, text in _UNSCORED.items() if split not in splits],
+            "fallback_price": fallback_price(splits["train"]),
+            "best_known": best,
+            "bound": bound,
+            "rows": rows,
+            "failures": done.failures,
+            "curves": {
+                name: [run.curve for variant, run in own.items() if run.curve and not variant.margin]
+                for name, own in done.trainings.items()
+            },
+        }
 
 
 def _usable(margins: Iterable[float], alpha: float) -> list[float]:

@@ -46,15 +46,15 @@ class SeedScores(TypedDict):
     seed: int
     margin: float
     train: PlainScore
-    validation: PlainScore
-    test: PlainScore
+    validation: PlainScore | None
+    test: PlainScore | None
 
 
 class Row(TypedDict):
     """An agent, or one of its extra schedules, on the leaderboard.
 
     `seed` and `margin` were chosen on validation, and gave `schedule`. `steps` and `seconds` are means per training.
-    `seeds` lists the trainings with no margin, and `margins` the others.
+    `seeds` lists the trainings with no margin, and `margins` the others. A split with no solvable node has no score.
     """
 
     name: str
@@ -64,8 +64,8 @@ class Row(TypedDict):
     margin: float
     schedule: dict[str, Any]
     train: TrainScore
-    validation: ValidationScore
-    test: TestScore
+    validation: ValidationScore | None
+    test: TestScore | None
     steps: float
     seconds: float
     seeds: list[SeedScores]
@@ -73,9 +73,9 @@ class Row(TypedDict):
 
 
 class Benchmark(TypedDict):
-    """A whole benchmark. `rows` are in the order of their rank on the test split.
+    """A whole benchmark. `rows` are in the order of their rank on the test split, if that has scores.
 
-    `warnings` names the splits that have no solvable node. `held_out` says whether the test nodes are still unseen.
+    `warnings` names the splits that have no solvable node. `held_out` says whether the test split has scores.
     `best_known` and `bound` are the least cost found and proven on the train split.
     """
 

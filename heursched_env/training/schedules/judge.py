@@ -33,7 +33,8 @@ def leaderboard(
 
     Args:
         trainings: By agent, and then by `Variant` or by seed alone. Greedy must be among them.
-        splits: The train, validation and test split by name.
+        splits: The splits by name. Without a validation split, the train split chooses. Without a test split, the
+            split that chooses also ranks.
         alpha: The coverage that was asked for.
 
     Returns:
@@ -61,18 +62,18 @@ def leaderboard(
             }
     greedy = by_agent[REFERENCE][min(by_agent[REFERENCE])].schedule
     judge = _Judge(splits, alpha, fallback_price(splits["train"]), greedy, best, bound, agents)
-    return rank(entries, judge.on_validation, judge.row, lambda row: row["test"]["adjusted_cost"]), best, bound
+    return rank(entries, judge.choice_loss, judge.row, judge.rank_loss), best, bound
 
 
 def ranked(rows: Iterable[AnyRow], split: str, alpha: float) -> list[AnyRow]:
     """Sort rows from best to worst on a split.
 
     Scores with an adjusted cost rank by it. Others, such as those of the train split, on which alpha can be met
-    exactly, rank as `Score.rank` has it.
+    exactly, rank as `Score.rank` has it. The train split decides where the split has no scores.
     """
 
     def key(row: AnyRow) -> tuple[float, float]:
-        own = row[split]
+        own = row[split] or row["train"]
         if "adjusted_cost" in own:
             return 0.0, own["adjusted_cost"]
         return Score(own["cost"], own["coverage"]).rank(alpha)
@@ -92,8 +93,15 @@ class _Judge:
     bound: float | None
     agents: Mapping[str, str]
 
-    def on_validation(self, trained: Training) -> float:
-        return self._adjusted("validation", trained.schedule)["adjusted_cost"]
+    def choice_loss(self, trained: Training) -> float:
+        return self._choice_cost(trained.schedule)
+
+    def rank_loss(self, row: Row) -> float:
+        return row["test"]["adjusted_cost"] if row["test"] else self._choice_cost(Schedule.from_dict(row["schedule"]))
+
+    def _choice_cost(self, schedule: Schedule) -> float:
+        """The test split never has a say in a choice, not even where the validation split has no scores."""
+        return self._adjusted("validation" if "validation" in self.splits else "train", schedule)["adjusted_cost"]
 
     def row(self, name: str, own: Mapping[Variant, Training], chosen: Variant, reference: Training) -> Row:
         schedule = own[chosen].schedule
@@ -107,8 +115,8 @@ class _Judge:
             "margin": chosen.margin,
             "schedule": schedule.to_dict(),
             "train": self._train_score([Score(**item["train"]) for item in seeds]),
-            "validation": self._adjusted("validation", schedule),
-            "test": self._test_score(schedule, reference.schedule),
+            "validation": self._adjusted("validation", schedule) if "validation" in self.splits else None,
+            "test": self._test_score(schedule, reference.schedule) if "test" in self.splits else None,
             "steps": float(np.mean([run.steps for run in own.values()])),
             "seconds": float(np.mean([run.seconds for run in own.values()])),
             "seeds": seeds,
@@ -129,8 +137,8 @@ class _Judge:
             "seed": variant.seed,
             "margin": variant.margin,
             "train": self._plain("train", schedule),
-            "validation": self._plain("validation", schedule),
-            "test": self._plain("test", schedule),
+            "validation": self._plain("validation", schedule) if "validation" in self.splits else None,
+            "test": self._plain("test", schedule) if "test" in self.splits else None,
         }
 
     def _train_score(self, scores: list[Score]) -> TrainScore:
@@ -141,7 +149,7 @@ class _Judge:
             "cost": cost,
             "coverage": min(score.coverage for score in scores),
             "meets_alpha": meets,
-            "relative": bootstrap_ratio([[score.cost] for score in scores], [greedy.cost]),
+            "relative": bootstrap_ratio([score.cost for score in scores], greedy.cost),
             "gap_to_best": cost / self.best - 1 if self.best and meets else None,
             "gap_to_bound": cost / self.bound - 1 if self.bound and meets else None,
         }

@@ -36,6 +36,7 @@ class Problem:
     Attributes:
         max_length: The most entries in a schedule.
         on_log: Called with each new point of the learning curve.
+        split: The part of the given data that becomes `dataset`, as in `HeurSchedEnv`. By default "train".
     """
 
     dataset: TauDataset
@@ -43,6 +44,7 @@ class Problem:
     steps: int = DEFAULT_STEPS
     max_length: int | None = None
     on_log: Callable[[Point], None] | None = field(default=None, repr=False)
+    split: str | None = None
     curve: list[Point] = field(default_factory=list, init=False, repr=False)
     _envs: list[Any] = field(default_factory=list, init=False, repr=False)
     _view: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
@@ -51,6 +53,7 @@ class Problem:
         nodes_needed(self.alpha, 1)  # refuses a bad alpha
         if self.steps < 1 or (self.max_length is not None and self.max_length < 1):
             raise InputError(f"steps and max_length must be at least 1, not {self.steps} and {self.max_length}")
+        self.dataset = self.dataset.split(self.split)
 
     def env(self, **options: Any) -> "HeurSchedEnv":
         """Return an env for this problem. `options` are further arguments of `HeurSchedEnv`."""
@@ -70,7 +73,8 @@ class Problem:
 
     def _options(self, options: dict[str, Any]) -> dict[str, Any]:
         self._view = {key: options[key] for key in _VIEW if key in options}
-        return {"dataset": self.dataset, "alpha": self.alpha, "max_length": self.max_length, "prune": True, **options}
+        own = {} if "dataset" in options else {"dataset": self.dataset, "split": "all"}
+        return {**own, "alpha": self.alpha, "max_length": self.max_length, "prune": True, **options}
 
     def play(self, policy: Any) -> Schedule:
         """Return the schedule that a policy builds in an env like the last one made here. The steps do not count."""

@@ -108,6 +108,6 @@ def train(problem: Problem, agent: AgentSource, seed: int = 0, settings: Mapping
 def train_job(
     output: Path, *, data: dict[str, Any], problem: dict[str, Any], agent: Any, seed: int, settings: dict[str, Any]
 ) -> None:
-    """The job that trains one agent. `data` names a `snapshot` file, or holds the arguments of `TauDataset.load`."""
+    """The job that trains one agent on all of `data`, which names a `snapshot` or has `TauDataset.load`'s arguments."""
     dataset = TauDataset(**vars(read_snapshot(data["snapshot"]))) if "snapshot" in data else TauDataset.load(**data)
-    train(Problem(dataset, **problem), agent, seed, settings).save(output)
+    train(Problem(dataset, split="all", **problem), agent, seed, settings).save(output)

@@ -1,6 +1,6 @@
 """The benchmark on the suite: agents × families × seeds."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,16 +11,15 @@ from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath, sha256, write_json, write_text
 from heursched_env.heuristics import words
 from heursched_env.jobs import Executor
-from heursched_env.jobs.workspace import open_workspace
-from heursched_env.results import FORMAT, SUITE_RESULT, versions
-from heursched_env.training.entrants import Entrant, entrants, listed
-from heursched_env.training.leaderboard import REFERENCE, Variant
-from heursched_env.training.origin import digests
+from heursched_env.jobs.workspace import Workspace
+from heursched_env.results import FORMAT, SUITE_RESULT
+from heursched_env.training.entrants import entrants, listed
+from heursched_env.training.leaderboard import REFERENCE
 from heursched_env.training.registry import AgentSource
-from heursched_env.training.runs import Runs, check_budget, digest, floored, read_fields, train_together
+from heursched_env.training.runs import Finished, Part, Terms, Track, floored, read_fields, run_benchmark
 from heursched_env.training.suite import documents
 from heursched_env.training.suite.documents import HELD_OUT, LEFT_OUT, Costs, SuiteBenchmark
-from heursched_env.training.suite.tracks import TRACKS, Track, choose_track, save
+from heursched_env.training.suite.tracks import TRACKS, SuiteTrack, choose_track, save
 
 DEFAULT_SEEDS = 3
 
@@ -71,89 +70,86 @@ def benchmark_suite(
             raise InputError(unknown("family", name, SUITE))
     asked = listed(agents)
     chosen = choose_track(track, asked)
-    steps = chosen.steps if steps is None else steps
-    check_budget(seeds, steps)
     given, budgets = documents.shipped_results(chosen.name, names) if shipped else ({}, {})
     given = {name: own for name, own in given.items() if left_out or not asked or not name.endswith(LEFT_OUT)}
     # The shipped greedy is the unit of every score, so no other takes its place.
     field = [item for item in entrants(chosen.group, asked, settings or {}) if item.name != REFERENCE or not given]
     if given and REFERENCE in (settings or {}):
         raise InputError("greedy is the suite's reference, and takes no settings")
-
-    with open_workspace(out, "benchmark of the suite") as workspace:
-        workspace.pin({"track": chosen.name})
-        parts = [(name, suffix) for suffix in ("", LEFT_OUT)[: 1 + left_out] for name in names]
-        runs = [_SuiteRuns(workspace, seeds, (), chosen, steps, *part) for part in parts]
-        costs, files, failures = _gather(runs, train_together(runs, field, executor))
-        everyone = given | costs
-        budgets |= dict.fromkeys(costs, steps)
-        rows = [documents.row_of(everyone, name, budgets[name], shipped=name not in costs) for name in everyone]
-        result = SuiteBenchmark(
-            format=FORMAT,
-            track=chosen.name,
-            datasets=names,
-            seeds=seeds,
-            steps=steps,
-            settings={name: dict(values) for name, values in (settings or {}).items()},
-            versions=versions(),
-            rows=sorted(rows, key=lambda row: row["score"]["ratio"]),
-            instances={name: [item.name for item in load_solves(name, "test").instances] for name in names},
-            costs=everyone,
-            files=files,
-            failures=failures,
-        )
-        write_text(workspace.folder / documents.SCORES, documents.scores_csv(result))
-        write_json(workspace.folder / SUITE_RESULT, result)
-    return result
+    parts = [(name, suffix) for suffix in ("", LEFT_OUT)[: 1 + left_out] for name in names]
+    suite = _Suite(chosen, parts, chosen.steps if steps is None else steps, given, budgets)
+    return run_benchmark(suite, out, field, seeds, executor)
 
 
-@dataclass(frozen=True)
-class _SuiteRuns(Runs[Outcome]):
-    """The trainings for one family. `suffix` is `LEFT_OUT` if they learn from the others, and else empty."""
+@dataclass
+class _Suite(Track[Outcome, SuiteBenchmark]):
+    """Either track, once per family.
 
-    track: Track
+    Attributes:
+        parts: Each is a family, and `LEFT_OUT` if the agents train on the others, or else an empty text.
+        shipped: The costs of the baselines, which had the `budgets` of steps.
+    """
+
+    track: SuiteTrack
+    parts: list[tuple[str, str]]
     steps: int
-    dataset: str
-    suffix: str
-    function = f"{__name__}:train_job"
+    shipped: Costs
+    budgets: dict[str, int]
+    kind = "benchmark of the suite"
+    result_file = SUITE_RESULT
+    job = f"{__name__}:train_job"
 
-    @property
-    def part(self) -> str:
-        return f"{'left-out' if self.suffix else 'families'}/{self.dataset}"
+    def prepare(self, workspace: Workspace) -> list[Part]:
+        workspace.pin({"track": self.track.name})
+        return [self._part(dataset, bool(suffix)) for dataset, suffix in self.parts]
 
-    @property
-    def sources(self) -> list[str]:
-        return [name for name in SUITE if (name != self.dataset) == bool(self.suffix)]
-
-    def origin(self, entrant: Entrant) -> str:
-        data = [sha256(suite_file(name, self.track.part)) for name in (*self.sources, self.dataset)]
-        return digest([self.steps, entrant.settings, data, digests(entrant.module, entrant.inputs)])
-
-    def arguments(self, entrant: Entrant, variant: Variant) -> dict[str, Any]:
-        return {"track": self.track.name, "sources": self.sources, "dataset": self.dataset, "steps": self.steps}
+    def _part(self, dataset: str, left_out: bool) -> Part:
+        sources = [name for name in SUITE if name != dataset] if left_out else [dataset]
+        hashes = [sha256(suite_file(name, self.track.part)) for name in (*sources, dataset)]
+        arguments = {"track": self.track.name, "sources": sources, "dataset": dataset, "steps": self.steps}
+        return Part([self.steps, hashes], lambda *_: arguments, f"{'left-out' if left_out else 'families'}/{dataset}")
 
     def read(self, output: Path) -> Outcome:
-        file, *costs = read_fields(output, Outcome._fields)
-        return Outcome(file and f"{self.part}/{file}", *costs)
+        return Outcome(*read_fields(output, Outcome._fields))
 
+    def judge(self, finished: list[Finished[Outcome]], terms: Terms, folder: Path) -> SuiteBenchmark:
+        costs, files, failures = self._by_row(finished)
+        everyone = self.shipped | costs
+        budgets = self.budgets | dict.fromkeys(costs, self.steps)
+        rows = [documents.row_of(everyone, name, budgets[name], shipped=name not in costs) for name in everyone]
+        names = [dataset for dataset, suffix in self.parts if not suffix]
+        result: SuiteBenchmark = {
+            "format": FORMAT,
+            "track": self.track.name,
+            "datasets": names,
+            **terms,
+            "rows": sorted(rows, key=lambda row: row["score"]["ratio"]),
+            "instances": {name: [item.name for item in load_solves(name, "test").instances] for name in names},
+            "costs": everyone,
+            "files": files,
+            "failures": failures,
+        }
+        write_text(folder / documents.SCORES, documents.scores_csv(result))
+        return result
 
-def _gather(
-    runs: Sequence[_SuiteRuns], trained: Sequence[tuple[dict[str, dict[Variant, Outcome]], dict[str, str]]]
-) -> tuple[Costs, dict[str, dict[str, list[str | None]]], dict[str, str]]:
-    """The costs, the files and the failures by row. With a family missing, the rest would be a favourable sample."""
-    failures: dict[str, str] = {}
-    for own, (_, failed) in zip(runs, trained, strict=True):
-        failures = {name + own.suffix: cause for name, cause in failed.items()} | failures
-    costs: Costs = {}
-    files: dict[str, dict[str, list[str | None]]] = {}
-    for own, (trainings, _) in zip(runs, trained, strict=True):
-        for agent, outcomes in trainings.items():
-            if (name := agent + own.suffix) not in failures:
-                files.setdefault(name, {})[own.dataset] = [item.file for item in outcomes.values()]
-                for split in HELD_OUT:
-                    table = [getattr(item, split) for item in outcomes.values()]
-                    costs.setdefault(name, {}).setdefault(split, {})[own.dataset] = table
-    return costs, files, failures
+    def _by_row(
+        self, finished: list[Finished[Outcome]]
+    ) -> tuple[Costs, dict[str, dict[str, list[str | None]]], dict[str, str]]:
+        """The costs, the files and the failures. With a family missing, the rest would be a favourable sample."""
+        failures: dict[str, str] = {}
+        for (_, suffix), done in zip(self.parts, finished, strict=True):
+            failures = {name + suffix: cause for name, cause in done.failures.items()} | failures
+        costs: Costs = {}
+        files: dict[str, dict[str, list[str | None]]] = {}
+        for (dataset, suffix), done in zip(self.parts, finished, strict=True):
+            for agent, outcomes in done.trainings.items():
+                if (name := agent + suffix) not in failures:
+                    paths = [item.file and f"{done.part.folder}/{item.file}" for item in outcomes.values()]
+                    files.setdefault(name, {})[dataset] = paths
+                    for split in HELD_OUT:
+                        table = [getattr(item, split) for item in outcomes.values()]
+                        costs.setdefault(name, {}).setdefault(split, {})[dataset] = table
+        return costs, files, failures
 
 
 def train_job(

@@ -26,8 +26,8 @@ ALPHA = 0.95
 EPISODES = 16
 
 
-class Track(ABC):
-    """One of the two offline problems.
+class SuiteTrack(ABC):
+    """One of the two offline problems, on the terms of the suite.
 
     Attributes:
         group: The entry-point group of its agents.
@@ -51,7 +51,7 @@ class Track(ABC):
         """What the result costs on each instance of a split, in the order in which they were recorded."""
 
 
-class Schedules(Track):
+class Schedules(SuiteTrack):
     """`HeurSched-v0`. A schedule's cost on an instance is its adjusted cost on the nodes of that instance."""
 
     name = "schedules"
@@ -78,7 +78,7 @@ class Schedules(Track):
         return list(adjusted_cost(cost / nodes, coverage, ALPHA, fallback_price(whole.split("train"))).tolist())
 
 
-class Controllers(Track):
+class Controllers(SuiteTrack):
     """`HeurSchedReplay-v0`. A controller's cost on an instance is its mean normalised primal integral."""
 
     name = "controllers"
@@ -96,7 +96,7 @@ class Controllers(Track):
         return replay_integrals(learned, dataset, split=split, episodes=EPISODES)
 
 
-TRACKS: dict[str, Track] = {track.name: track for track in (Controllers(), Schedules())}
+TRACKS: dict[str, SuiteTrack] = {track.name: track for track in (Controllers(), Schedules())}
 
 
 def save(learned: Any, stem: Path) -> Path | None:
@@ -108,7 +108,7 @@ def save(learned: Any, stem: Path) -> Path | None:
     return path
 
 
-def choose_track(name: str | None, agents: Sequence[AgentSource]) -> Track:
+def choose_track(name: str | None, agents: Sequence[AgentSource]) -> SuiteTrack:
     """The track of this name. With none, the one that the agents are made for, or else that of controllers.
 
     Raises:
@@ -122,7 +122,7 @@ def choose_track(name: str | None, agents: Sequence[AgentSource]) -> Track:
     return TRACKS[fitting[0]]
 
 
-def _fits(agent: AgentSource, track: Track) -> bool:
+def _fits(agent: AgentSource, track: SuiteTrack) -> bool:
     """A name tells by where it is registered, and a class by the type or else the name of its argument."""
     if isinstance(agent, str) and ":" not in agent:
         homes = [other for other in TRACKS.values() if agent in agent_names(other.group)]

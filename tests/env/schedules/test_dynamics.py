@@ -41,7 +41,7 @@ def price(data, schedule):
     st.randoms(),
 )
 def test_the_env_follows_the_papers_definitions(data, alpha, max_length, levels, random):
-    env = HeurSchedEnv(data, alpha, max_length, levels=levels)
+    env = HeurSchedEnv(data, alpha, max_length, levels=levels, split="all")
     (observation, info), terminated, solvable = env.reset(seed=0), False, data.solvable.sum()
     while True:
         schedule, (cost, coverage) = env.schedule, paper_score(data, env.schedule)
@@ -83,7 +83,7 @@ def episode(env, rng):
 
 
 def test_a_higher_objective_return_is_a_better_schedule():
-    env, rng = HeurSchedEnv(random_dataset(3), alpha=0.8, reward="objective"), np.random.default_rng(0)
+    env, rng = HeurSchedEnv(random_dataset(3, instances=1), alpha=0.8, reward="objective"), np.random.default_rng(0)
     results = [(episode(env, rng), env.score) for _ in range(200)]
     met = sorted((total, score.cost) for total, score in results if score.meets(0.8))
     missed = [total for total, score in results if not score.meets(0.8)]
@@ -100,7 +100,7 @@ def test_the_integral_return_is_the_fall_in_the_integral():
 
 
 def test_a_custom_reward_needs_no_subclass():
-    env = gym.make("HeurSched-v0", dataset=(data := random_dataset(0)), reward=lambda step: step.gain)
+    env = gym.make("HeurSched-v0", dataset=(data := random_dataset(0, instances=1)), reward=lambda step: step.gain)
     assert episode(env, np.random.default_rng(0)) == data.node_costs(env.unwrapped.schedule)[1].sum()
 
 
@@ -114,7 +114,7 @@ def test_masked_actions_change_nothing_are_penalised_and_truncate():
 
 
 def test_observations_do_not_depend_on_the_unit_of_cost():
-    data = random_dataset(0)
+    data = random_dataset(0, instances=1)
     scaled = TauDataset.from_arrays(data.tau, costs=data.costs * 1e6, setups=data.setups * 1e6)
     envs = [HeurSchedEnv(item) for item in (data, scaled)]
     assert np.allclose(*(env.reset()[0] for env in envs))
@@ -130,7 +130,7 @@ def test_risk_marks_the_action_that_strands_the_schedule():
 
 def test_resets_draw_tasks_and_options_pick_them():
     small, large = random_dataset(0), random_dataset(1, heuristics=6, nodes=90)
-    env, rng, seen = HeurSchedEnv([small, large], sample=2), np.random.default_rng(0), set()
+    env, rng, seen = HeurSchedEnv([small, large], sample=2, split="all"), np.random.default_rng(0), set()
     env.reset(seed=0)
     for _ in range(20):
         episode(env, rng)

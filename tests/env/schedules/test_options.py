@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -10,20 +9,50 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from support import random_dataset
 
-from heursched_env import DataWarning, InputError, TauDataset
+from heursched_env import InputError, TauDataset
 from heursched_env.env import HeurSchedEnv, Layout
+from heursched_env.training import Problem
 
 
-def test_a_split_is_named_in_a_spec_and_leaving_it_out_warns():
-    with warnings.catch_warnings(action="error"):
-        spec = EnvSpec.from_json(gym.make("HeurSched-v0", dataset="setcover", split="test").spec.to_json())
-        assert gym.make(spec).unwrapped.task == TauDataset.load("setcover", split="test")
-        assert HeurSchedEnv("setcover", split="all").task == TauDataset.load("setcover")
-        assert HeurSchedEnv(split="validation").task == TauDataset.load("gisp", split="validation")
-    with pytest.warns(DataWarning, match="held-out"):
-        gym.make_vec("HeurSched-v0", 2, dataset=["setcover"])
+def test_a_split_is_named_in_a_spec():
+    spec = EnvSpec.from_json(gym.make("HeurSched-v0", dataset="setcover", split="test").spec.to_json())
+    assert gym.make(spec).unwrapped.task == TauDataset.load("setcover", split="test")
+    assert HeurSchedEnv(split="validation").task == TauDataset.load("gisp", split="validation")
     with pytest.raises(InputError, match="did you mean 'train'"):
         HeurSchedEnv(split="trian")
+
+
+def played_nodes(data, **split):
+    """The one table that the single env, the vector env and a problem's env all play."""
+    envs = gym.make_vec("HeurSched-v0", 2, dataset=[data], **split)
+    (task,) = {HeurSchedEnv(data, **split).task, envs.task(1), Problem(data, **split).env().task}
+    return task
+
+
+def test_without_a_split_only_the_train_instances_are_played(tmp_path):
+    unlabelled = random_dataset(0)
+    assert played_nodes(unlabelled).instances == ("i0", "i3", "i4")
+    unlabelled.save(tmp_path / "t.csv")
+    assert HeurSchedEnv(tmp_path / "t.csv").task.instances == ("i0", "i3", "i4")
+    whole = TauDataset.load("setcover")
+    train = tuple(name for name, split in whole.splits.items() if split == "train")
+    assert played_nodes(whole).instances == HeurSchedEnv("setcover").task.instances == train
+    assert Problem(unlabelled).env(dataset="setcover").task.instances == train
+    for data in (unlabelled, whole):
+        assert played_nodes(data, split="all") == data
+
+
+@pytest.mark.parametrize("split", ["train", "test"])
+def test_data_that_is_one_split_is_played_whole(split):
+    part = random_dataset(0, instances=20).split(split)
+    assert played_nodes(part) == part
+
+
+def test_data_with_too_few_instances_is_played_whole_and_so_has_no_test_env():
+    data = random_dataset(0, instances=2)
+    assert played_nodes(data) == data
+    with pytest.raises(InputError, match="too few instances"):
+        HeurSchedEnv(data, split="test")
 
 
 def test_pruning_masks_exactly_the_limits_that_a_lower_one_matches():
