@@ -1,16 +1,16 @@
-"""Unpacking instance files in memory, up to a limit. A file's first bytes tell its compression, not its name."""
+"""Unpacking instance files in memory, up to a limit."""
 
-import bz2
 import gzip
 import io
 import lzma
 import os
 import re
 import zipfile
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from xopen import xopen
 
 from heursched_env.errors import InputError
 from heursched_env.files import MEGABYTE, StrPath
@@ -21,29 +21,27 @@ MAX_BYTES = 1024 * MEGABYTE
 MAX_RATIO = 250
 ALWAYS_ALLOWED = 64 * MEGABYTE
 
-_MAX_LAYERS = 3
-_SIGNATURES = {
-    "gzip": rb"\x1f\x8b",
-    "bzip2": rb"BZh[1-9]",
-    "xz": rb"\xfd7zXZ\x00",
-    "lzma": rb"\x5d\x00\x00",
-    "zstd": rb"\x28\xb5\x2f\xfd",
-    "lz4": rb"\x04\x22\x4d\x18",
-    "zip": rb"PK\x03\x04",
-    "7z": rb"7z\xbc\xaf",
-    "rar": rb"Rar!\x1a",
-    "compress": rb"\x1f\x9d",
-    "tar": rb"(?s).{257}ustar(?:\x00|  \x00)",
-}
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+_ARCHIVES = (".7z", ".rar", ".tar", ".tgz", ".z")
 
 
 @dataclass(frozen=True)
 class Unpacked:
-    """A file's contents, and the compressions that were taken off them, the outermost first."""
+    """A file's contents.
+
+    Attributes:
+        content: The bytes, without compression.
+        suffix: The suffix under which SCIP unpacks the file itself: empty, `.gz`, or None if it cannot.
+    """
 
     content: bytes
-    layers: tuple[str, ...]
+    suffix: str | None
+
+
+class _Source(io.BytesIO):
+    """A file's bytes. They go out in small pieces, so that the position tells how much has been unpacked."""
+
+    def readinto(self, buffer: Any) -> int:
+        return super().readinto(memoryview(buffer)[: 2**16])
 
 
 def unpack(path: StrPath) -> Unpacked:
@@ -53,22 +51,42 @@ def unpack(path: StrPath) -> Unpacked:
         InputError: The file is missing or damaged, is an archive of several files, or expands past the limit.
     """
     try:
-        content = Path(path).read_bytes()
+        packed = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    size = len(content)
-    layers: list[str] = []
-    while kind := next((kind for kind, start in _SIGNATURES.items() if re.match(start, content)), None):
-        if len(layers) == _MAX_LAYERS:
-            raise InputError(f"{path}: is compressed more than {_MAX_LAYERS} times over")
-        source = io.BytesIO(content)
-        try:
-            with _open(kind, source, path) as stream:
-                content = _read_within_limit(stream, source, size, path)
-        except _DAMAGE as error:
-            raise InputError(f"{path}: its {kind} data is damaged or cut short: {error}") from None
-        layers.append(kind)
-    return Unpacked(content, tuple(layers))
+    source = _Source(packed)
+    try:
+        # A zip may hold a `.gz`, and some servers compress a `.gz` once more.
+        with _open(source, Path(path)) as outer, xopen(outer, "rb", threads=0) as inner:
+            if inner is source:
+                return Unpacked(packed, "")
+            is_gzip = inner is outer and isinstance(outer, gzip.GzipFile)
+            return Unpacked(_read_within_limit(inner, source, path), ".gz" if is_gzip else None)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # noqa: BLE001 - each library behind xopen has errors of its own
+        raise InputError(f"{path}: its compressed data is damaged or cut short: {error}") from None
+
+
+def _open(source: _Source, path: Path) -> Any:
+    """The name tells the three compressions that xopen does not know. It tells the others by their contents."""
+    suffixes = [suffix.lower() for suffix in path.suffixes]
+    if suffixes[-1:] == [".lzma"]:
+        return lzma.open(source)
+    if suffixes[-1:] == [".lz4"]:
+        import pyarrow  # slow to import
+
+        return pyarrow.CompressedInputStream(pyarrow.PythonFile(source, "r"), "lz4")
+    if suffixes[-1:] == [".zip"]:
+        archive = zipfile.ZipFile(source)
+        # macOS adds a hidden file beside each real one.
+        members = [item for item in archive.infolist() if not (item.is_dir() or Path(item.filename).name[:1] == ".")]
+        if len(members) != 1:
+            raise InputError(f"{path}: is an archive of {len(members)} files; unpack it and name the folder")
+        return archive.open(members[0])
+    if path.suffix.lower() in _ARCHIVES or suffixes[-2:-1] == [".tar"]:
+        raise InputError(f"{path}: is an archive of a kind that heursched does not read; unpack it first")
+    return xopen(source, "rb", threads=0)
 
 
 def _limit(size: int) -> int:
@@ -81,32 +99,11 @@ def _limit(size: int) -> int:
     return int(chosen) * MEGABYTE
 
 
-def _open(kind: str, source: io.BytesIO, path: StrPath) -> Any:
-    if kind == "gzip":
-        return gzip.open(source)
-    if kind == "bzip2":
-        return bz2.open(source)
-    if kind in ("xz", "lzma"):
-        return lzma.open(source)
-    if kind in ("zstd", "lz4"):
-        import pyarrow  # slow to import, and only these two need it
-
-        return pyarrow.CompressedInputStream(pyarrow.PythonFile(source, "r"), kind)
-    if kind == "zip":
-        archive = zipfile.ZipFile(source)
-        # macOS adds a hidden file beside each real one.
-        members = [item for item in archive.infolist() if not (item.is_dir() or Path(item.filename).name[:1] == ".")]
-        if len(members) != 1:
-            raise InputError(f"{path}: is an archive of {len(members)} files; unpack it and name the folder")
-        return archive.open(members[0])
-    raise InputError(f"{path}: is packed with {kind}, which heursched does not read; unpack it first")
-
-
-def _read_within_limit(stream: Any, source: io.BytesIO, file_size: int, path: StrPath) -> bytes:
+def _read_within_limit(stream: Any, source: _Source, path: StrPath) -> bytes:
     content = io.BytesIO()
     while chunk := stream.read(MEGABYTE):
         content.write(chunk)
-        limit = _limit(min(source.tell(), file_size))
+        limit = _limit(source.tell())
         if content.tell() > limit:
             raise InputError(
                 f"{path}: expands to more than the limit of {limit // MEGABYTE:,} MB; "

@@ -23,7 +23,7 @@ def find_instances(sources: StrPath | Iterable[StrPath]) -> list[Path]:
     A `DataWarning` names what was skipped.
 
     Raises:
-        InputError: A source or a listed file is missing, or a source holds no instance.
+        InputError: A source or a listed file is missing or cannot be opened, or a source holds no instance.
     """
     ranks: dict[Path, int] = {}
     for rank, source in enumerate([sources] if isinstance(sources, str | os.PathLike) else sources):
@@ -60,8 +60,8 @@ def _in_folder(folder: Path) -> list[Path]:
         if _is_hidden(path):
             if path.is_dir() or format_of(path):
                 skipped.append(f"{name} (hidden)")
-        elif not path.is_file():
-            skipped.append(f"{name} (cannot be opened)")
+        elif path.is_dir() or (format_of(path) and not path.is_file()):
+            raise InputError(f"{path}: cannot be opened, so instances would be missing; mend it, or move it away")
         elif format_of(path):
             found.append(path)
         else:
@@ -85,7 +85,7 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
 
 
 def _is_hidden(path: Path) -> bool:
-    return path.name.startswith((".", "~$")) or path.name == "__MACOSX"
+    return path.name.startswith((".", "~$")) or path.name in ("__MACOSX", "lost+found")
 
 
 def _entries(listing: Path) -> Iterator[tuple[int, str]]:

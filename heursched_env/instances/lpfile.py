@@ -81,6 +81,3 @@ class LpModel:
             lines += ["Generals", *(f" {name}" for name in self.integers)]
         lines += ["Binaries", *(f" {name}" for name in self.binaries), "End"]
         return "\n".join(lines) + "\n"
-
-
-Problem = LpModel  # a released name

@@ -25,10 +25,16 @@ def found(*sources):
 def test_a_folder_gives_all_instances_and_says_what_it_skipped():
     make("d/a.lp", "d/B.MPS.GZ", "d/sub/c.lp.xz", "d/.ipynb_checkpoints/a.lp", "d/._a.lp", "d/notes.md")
     Path("d/sub/loop").symlink_to(Path("d").resolve())
-    Path("d/gone.lp").symlink_to("nowhere")
-    with pytest.warns(DataWarning, match=r"\._a\.lp \(hidden\), \.ipynb_checkpoints .*gone\.lp .*notes\.md"):
+    with pytest.warns(DataWarning, match=r"\._a\.lp \(hidden\), \.ipynb_checkpoints .*notes\.md"):
         assert found("d") == ["d/B.MPS.GZ", "d/a.lp", "d/sub/c.lp.xz"]
     assert found("d/.ipynb_checkpoints") == ["d/.ipynb_checkpoints/a.lp"]
+
+
+def test_an_instance_that_cannot_be_opened_is_not_left_out():
+    make("d/a.lp")
+    Path("d/gone.lp").symlink_to("nowhere")
+    with pytest.raises(InputError, match=r"gone\.lp: cannot be opened"):
+        found("d")
 
 
 def test_equal_contents_count_once_however_they_are_saved():

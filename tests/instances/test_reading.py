@@ -10,7 +10,7 @@ import pyarrow
 import pytest
 from support import FIXTURES
 
-from heursched_env import DataWarning, InputError
+from heursched_env import InputError
 from heursched_env.instances import readable
 from heursched_env.instances.compression import LIMIT_VARIABLE
 from heursched_env.scip.problem.models import read_model, write_solution
@@ -57,8 +57,8 @@ def save(tmp_path):
     return write
 
 
-def optimum(path):
-    model = read_model(path)
+def optimum(path, sense=None):
+    model = read_model(path, sense=sense)
     model.optimize()
     assert model.getStatus() == "optimal"
     return pytest.approx(model.getObjVal())
@@ -76,9 +76,12 @@ PACKERS = {
     "gz": gzip.compress,
     "bz2": bz2.compress,
     "xz": lambda content: lzma.compress(content, preset=0),
+    "lzma": lambda content: lzma.compress(content, lzma.FORMAT_ALONE, preset=0),
     "zst": lambda content: pyarrow.compress(content, "zstd", asbytes=True),
     "lz4": lambda content: pyarrow.compress(content, "lz4", asbytes=True),
     "zip": lambda content: zipped(model=content),
+    "gz.gz": lambda content: gzip.compress(gzip.compress(content)),
+    "gz.zip": lambda content: zipped(model=gzip.compress(content)),
 }
 
 
@@ -87,12 +90,7 @@ PACKERS = {
 def test_a_file_has_the_optimum_that_its_tool_found(name):
     facts = TOOLS[name]
     expected = facts["optimum"] - facts.get("constant_left_out", 0)
-    assert optimum(FIXTURES / "tools" / name) == (-expected if facts.get("negated") else expected)
-
-
-def test_a_file_that_cannot_state_its_sense_gets_a_warning():
-    with pytest.warns(DataWarning, match="no objective sense"):
-        read_model(FIXTURES / "tools" / "mip-min.mps.mps.gz")
+    assert optimum(FIXTURES / "tools" / name, facts.get("sense")) == (-expected if facts.get("negated") else expected)
 
 
 @pytest.mark.parametrize(("name", "content"), [("a.lp", LP), ("a.mps", MPS), ("a.mps.gz", gzip.compress(MPS.encode()))])
@@ -231,6 +229,8 @@ READ = {
     "jump.lp": (JUMP_LP, 10.5),
     "jump.mps": (JUMP_MPS, 19.5),
     "jump-with-tabs.mps": (JUMP_MPS.replace("    x", "\tx"), 19.5),
+    "label-first.lp": (lp("y", " c:x + y <= 2.5\n d:x >= 0.5", "Generals\n x"), 1.5),
+    "unused.lp": (lp("x", " c: x <= 2.5", "Bounds\n y <= 3\nGenerals\n y"), 2.5),
     "british.lp": (LP.replace("Maximize", "Maximise"), 8),
     "colons.lp": (LP.replace("Maximize", "Maximize:").replace("Subject To", "subject to:"), 8),
     "one-line.lp": (LP.replace("\n", " "), 8),
@@ -270,9 +270,8 @@ def test_a_file_is_read_as_it_is_meant(save, name):
     assert optimum(save(name, text)) == expected
 
 
-def test_a_variable_with_only_a_type_is_kept_with_a_warning(save):
-    with pytest.warns(DataWarning, match="'d' has a type"):
-        assert read_model(save("a.lp", LP.replace("a b c", "a b c d"))).getNBinVars() == 4
+def test_a_variable_with_only_a_type_is_kept_if_no_other_lacks_one(save):
+    assert read_model(save("a.lp", LP.replace("a b c", "a b c d"))).getNBinVars() == 4
 
 
 REFUSED = {
@@ -291,6 +290,17 @@ REFUSED = {
     "general.lp": (LP.replace("End", "General Constraints\n g: a = MAX ( b , c )\nEnd"), "General Constraints"),
     "objectives.lp": (LP.replace("Maximize", "Maximize multi-objectives"), "several objectives"),
     "unclear.lp": ("max\nx + bin\nst\nx + bin <= 1\ngenerals\nbin\nx\nend\n", "line 6: 'bin' may be a variable"),
+    "misspelt-type.lp": (LP.replace("a b c", "a b d"), "'d' has a type, but appears nowhere else"),
+    "misspelt-bound.lp": (lp("x", " c: x <= 9", "Bounds\n X <= 4"), "'X' has a bound, but the rows have only 'x'"),
+    "only-in-a-set.lp": (lp("x", " c: x <= 1", "SOS\n s: S1:: x:1 gap:2"), "'gap' stands in a set"),
+    "glued.lp": (lp("O- + y", " c: O- + y <= 1"), "'O-' may be one name"),
+    "a.lp.7z": (b"7z\xbc\xaf", "unpack it first"),
+    "misspelt-bound.mps": (MPS.replace("BND       c", "BND       C"), "line 18: the column 'C' is not declared"),
+    "two-sides.mps": (MPS.replace("BOUNDS", "    RHS2      w   5\nBOUNDS"), "line 15: RHS holds several vectors"),
+    "side-twice.mps": (MPS.replace("BOUNDS", "    RHS       w   5\nBOUNDS"), "'w' has several values under RHS"),
+    "two-bounds.mps": (MPS.replace("BND       c", "BND2      c"), "line 18: BOUNDS holds several vectors"),
+    "bound-twice.mps": (MPS.replace("BND       c", "BND       b"), "line 18: 'b' has a second UP bound"),
+    "one-name.mps": (MPS.replace("    b         w", "    a         w"), "'a' has several entries in the row 'w'"),
     "comma.mps": (MPS.replace("2.0", "2,5"), "line 9: '2,5' is not a number"),
     "nan.mps": (MPS.replace("2.0", "nan"), "line 9: 'nan' is not a number"),
     "row.mps": (MPS.replace("b         w", "b         W"), "line 10: the row 'W' is not declared"),

@@ -2,6 +2,7 @@
 
 import gzip
 
+import pyscipopt
 import pytest
 from support import FIXTURES, ROOT
 
@@ -57,9 +58,46 @@ def test_in_gurobis_files_a_name_ends_at_a_blank(read, name):
     assert optimum(model) == 21
 
 
-def test_an_edited_file_of_gurobis_gets_a_warning(read):
-    with pytest.warns(DataWarning, match="comment but not its form"):
-        assert optimum(read("a.lp", f"{GUROBI}Maximize\n x + 2 y\nSubject To\n c: x+y<=4\nEnd\n")) == 8
+@pytest.mark.parametrize(("row", "cause"), [("x+y<=4", "comment but not its form"), ("x+y <= 4", "may be one name")])
+def test_an_edit_that_leaves_a_name_in_doubt_is_refused(read, row, cause):
+    with pytest.raises(InputError, match=cause):
+        read("a.lp", f"{GUROBI}Maximize\n x + 2 y\nSubject To\n c: {row}\nEnd\n")
+
+
+def test_an_edit_that_leaves_no_doubt_is_read(read):
+    assert optimum(read("a.lp", f"{GUROBI}maximize\n x[a-b]\nst\n c-1: x[a-b] <= 4\nend\n")) == 4
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        " 5 x + 4 x\nSubject To\n c: x <= 6\n",
+        " x\nSubject To\n c: 4 x + 3 x <= 6\n",
+        " x\nSubject To\n c: x <= 6\nBounds\n x <= 1\n x <= 2\n",
+        " x\nSubject To\n c: x <= 6\nBinaries\n x x\n",
+        " x\nSubject To\n c: x <= 6\nBinaries\n x\nGenerals\n x\n",
+    ],
+    ids=["objective", "row", "bounds", "type", "two-types"],
+)
+def test_two_variables_with_one_name_are_refused(read, body):
+    with pytest.raises(InputError, match="'x' stands twice where Gurobi"):
+        read("a.lp", f"{GUROBI}Maximize\n{body}End\n")
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+def test_scip_writes_two_variables_with_one_name_too(tmp_path, suffix):
+    def written(second):
+        model = pyscipopt.Model()
+        model.hideOutput()
+        x, y = model.addVar("x", "I", ub=3, obj=-1), model.addVar(second, "I", lb=None, ub=2)
+        model.addCons(x <= 2)
+        model.addCons(y >= 1)
+        model.writeProblem(str(tmp_path / f"a.{suffix}"), verbose=False)
+        return tmp_path / f"a.{suffix}"
+
+    assert optimum(read_model(written("y"))) == -2
+    with pytest.raises(InputError, match="two variables share this name"):
+        read_model(written("x"))
 
 
 @pytest.mark.parametrize("name", ["2nd", "7", ".5x", ",comma", "a;", "bounds", "gen"])
@@ -76,14 +114,13 @@ def test_highs_writes_names_like_numbers_and_headers(read, name):
 def test_pulp_writes_names_that_start_with_a_digit(read):
     text = "\\* plan *\\\nMaximize\nOBJ: 2021_x + 2022_x + 2nd\nSubject To\n_C1: 2021_x + 2022_x + 2nd <= 4\nEnd\n"
     assert names(read("a.lp", text)) == {"2021_x", "2022_x", "2nd"}
-    with pytest.warns(DataWarning, match="'2x' is read as a number or a product"):
-        assert optimum(read("b.lp", "\\* plan *\\\nMaximize\nOBJ: 2x\nSubject To\nc: x <= 4\nEnd\n")) == 8
+    with pytest.raises(InputError, match="'2x' may be a number or a product"):
+        read("b.lp", "\\* plan *\\\nMaximize\nOBJ: 2x\nSubject To\nc: x <= 4\nEnd\n")
 
 
-def test_a_variable_that_stands_only_in_a_set_keeps_its_neighbours_apart(read):
-    with pytest.warns(DataWarning, match="'gap' stands in a set"):
-        model = read("a.lp", "max\n x + 2 y\nst\n x <= 1\n y <= 1\nSOS\n s: S2:: x:1 gap:2 y:3\nend\n")
-    assert optimum(model) == 2
+def test_a_variable_with_only_a_bound_keeps_its_neighbours_in_a_set_apart(read):
+    text = "max\n x + 2 y\nst\n x <= 1\n y <= 1\nbounds\n gap >= 0\nSOS\n s: S2:: x:1 gap:2 y:3\nend\n"
+    assert optimum(read("a.lp", text)) == 2
 
 
 @pytest.mark.parametrize("name", ["glpk-constant.lp", "glpk-free.mps", "gurobi-signs.lp"])
@@ -93,13 +130,6 @@ def test_a_writer_is_known_after_an_editor_has_saved_its_file(read, name, line_e
     original = read(name, text)
     original.optimize()
     assert optimum(read(name, "\n" + text.replace("\n", line_end))) == original.getObjVal()
-
-
-def test_glpks_mps_files_hold_no_sense_and_say_so(read):
-    text = fixture_text("glpk-free.mps")
-    with pytest.warns(DataWarning, match="GLPK, which stores no objective sense"):
-        assert read("a.mps", text).getObjectiveSense() == "minimize"
-    assert read("b.mps", text.replace("\nROWS", "\nOBJSENSE MAX\nROWS")).getObjectiveSense() == "maximize"
 
 
 def test_only_glpks_header_turns_the_constant_around(read):

@@ -39,7 +39,7 @@ class Outcome:
 def check(tool: str, seed: int, folder: Path) -> Iterator[Outcome]:
     """Have a tool write one random model into a folder, and yield how its LP file and its MPS file are read.
 
-    Nothing is yielded for a model that the tool itself fails to solve.
+    Nothing is yielded for a model that the tool itself fails to solve, nor for a file that is rightly refused.
     """
     writer = WRITERS[tool]
     model = draw(seed, writer.features, writer.barred)
@@ -52,10 +52,18 @@ def check(tool: str, seed: int, folder: Path) -> Iterator[Outcome]:
     except UnsolvedError:
         return
     for path in (lp, mps):
-        if tool == "glpk" and path is mps and model.is_maximised:  # do as the reader's warning says
-            path.write_bytes(path.read_bytes().replace(b"\nROWS", b"\nOBJSENSE MAX\nROWS", 1))
+        sense = ("max" if model.is_maximised else "min") if tool == "glpk" else None
         own = optima.get(path, optimum)
-        yield _read(Outcome(path, None if own is None else _in_file(own, tool, model, path)))
+        outcome = _read(Outcome(path, None if own is None else _in_file(own, tool, model, path)), sense)
+        if not ("stands in a set" in outcome.refusal and _loses_bounds(tool, model)):
+            yield outcome
+
+
+def _loses_bounds(tool: str, model: Model) -> bool:
+    """Tell whether a variable stands only in a set, so that PuLP and Pyomo write no bounds for it."""
+    used = {place for row in model.rows for _, place in row.terms}
+    members = {place for _, places in model.sets for place in places}
+    return tool in ("pulp", "pyomo") and any(not model.variables[place].cost for place in members - used)
 
 
 def _optimum(writer: Writer, model: Model, lp: Path, mps: Path) -> float | None:
@@ -84,10 +92,10 @@ def _in_file(optimum: float, tool: str, model: Model, path: Path) -> float:
     return optimum
 
 
-def _read(outcome: Outcome) -> Outcome:
+def _read(outcome: Outcome, sense: str | None) -> Outcome:
     with warnings.catch_warnings(record=True, action="always", category=DataWarning) as heard:
         try:
-            model = read_model(outcome.path)
+            model = read_model(outcome.path, sense=sense)
         except InputError as error:
             return replace(outcome, refusal=str(error))
     model.setParam("limits/time", SECONDS)

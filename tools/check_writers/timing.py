@@ -62,7 +62,6 @@ def texts(size: int) -> dict[str, str]:
         "indicators.lp": _lp(many(" i{0}: z{0} = 1 <-> x{0} <= 5"), "Binaries\n" + many(" z{0}")),
         "plain.mps": _mps(rows, columns, many(" rhs r{0} 5") + "\nBOUNDS\n" + many(" UP b x{0} 3")),
         "fixed.mps": _mps(rows, many("    x {0:<7} r{0:<8} 1D0")),
-        "vectors.mps": _mps(rows, columns, many(" rhs{0} r{0} 5")),
         "sets.mps": _mps(rows, columns, "SOS\n" + many(" S1 s{0}\n    x{0} 1\n    y 2")),
         "indicators.mps": _mps(rows, columns, f"BOUNDS\n{many(' BV b z{0}')}\nINDICATORS\n{many(' FF r{0} z{0} 1')}"),
         "lines.solu": many("=opt= a{0} 5\n=inf= b{0} 1e+20"),

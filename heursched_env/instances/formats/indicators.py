@@ -4,7 +4,7 @@ import math
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
 
-from heursched_env.instances.formats.aliases import Aliases
+from heursched_env.instances.formats.words import Aliases
 
 # By how much CPLEX has a row violated before it counts as false.
 MARGIN = 0.001

@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from heursched_env.errors import InputError
-from heursched_env.instances.formats.aliases import Aliases
 from heursched_env.instances.formats.indicators import Converses, Indicator
 from heursched_env.instances.formats.lp_sections import Section
-from heursched_env.instances.formats.lp_syntax import INFINITY, NAME, NUMBER, PLAIN_NAME, RELATION, spelled
+from heursched_env.instances.formats.words import INFINITY, NAME, NUMBER, PLAIN_NAME, RELATION, Aliases, spelled
 
 _TERM = rf"(?:{NUMBER}\s++)?+{PLAIN_NAME}\s*+"
 _LABEL = rf"(?:{PLAIN_NAME} *+:\s*+)?+"
@@ -86,12 +85,12 @@ class RowParser:
     """Reads one section, token by token.
 
     Attributes:
-        warnings: What the user should hear about it.
+        doubts: The places that can be read in two ways.
     """
 
     def __init__(self, section: Section, aliases: Aliases, whole_words: WholeWords, converses: Converses) -> None:
         """Split the section into tokens."""
-        self.warnings: list[str] = []
+        self.doubts: list[str] = []
         self._section = section
         self._aliases = aliases
         self._converses = converses
@@ -244,10 +243,10 @@ class RowParser:
         """In `blood_O- + y`, the first sign probably belongs to the name."""
         name, first, second = self._tokens[self._place - 1 : self._place + 2]
         is_second_apart = first.end < second.start and second.end < self._tokens[self._place + 2].start
-        if name.end == first.start and is_second_apart and not self.warnings:
-            self.warnings.append(
-                f"{name.text[:80] + first.text!r} is read as a variable and an operator; "
-                "if it is one name, give it a line under Bounds"
+        if name.end == first.start and is_second_apart:
+            self.doubts.append(
+                f"{name.text[:80] + first.text!r} may be one name, or a variable and an operator; "
+                "give the name a line under Bounds, or put a blank before the operator"
             )
 
     def _is_range_start(self) -> bool:

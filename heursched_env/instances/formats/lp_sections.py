@@ -1,11 +1,13 @@
-"""Splitting an LP file into sections."""
+"""Splitting an LP file into sections, and reading its special ordered sets (SOS)."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath
+from heursched_env.instances.formats.words import NUMBER, Aliases, spelled
 
 # The header that SCIP understands, in the order in which it needs the sections, and the ways to write it.
 HEADERS = {
@@ -29,6 +31,11 @@ _CANDIDATE = re.compile(rf"\n([ \t]*+)(?=[bgeilmpsu])({_ANY_HEADER})(?![^\s:])([
 _AFTER_A_VARIABLE = re.compile(r"[ \t]*(?:[<>=]|free\b)", re.IGNORECASE)
 _LINE_END = re.compile(r"[ \t]*$", re.MULTILINE)
 _SCIP_STUMBLES = re.compile(r"(?i)ise|semi |s\.t$|\d|:")
+_AMONG_ROWS = re.compile(r"(?m)^.*\bS[12] *::.*$")
+_START_OR_MEMBER = re.compile(
+    r"\s*+(?:(?:(?P<label>[^\s:]*+)\s*+:\s*+)?(?P<kind>[Ss][12])\s*+:\s*+:"
+    rf"|(?P<name>[^\s:]++)\s*+:\s*+(?P<weight>[-+]?+\s*+{NUMBER})(?!\S))"
+)
 
 
 @dataclass(frozen=True)
@@ -155,3 +162,51 @@ def _is_set_as_header(candidate: re.Match[str], headers: list[re.Match[str]], te
         return True  # the file indents its data
     line = text.count("\n", 0, candidate.end())
     raise InputError(f"{path}, line {line}: {candidate[2]!r} may be a variable or start a section; rename the variable")
+
+
+def with_sets_apart(sections: list[Section]) -> list[Section]:
+    """Move sets that stand among the constraints, as JuMP has written them, to the end."""
+    others = []
+    sets = []
+    for section in sections:
+        if section.header in ROWS and "::" in section.body:
+            others.append(replace(section, body=_AMONG_ROWS.sub("", section.body)))
+            sets.append(replace(section, header="SOS", body="\n".join(_AMONG_ROWS.findall(section.body)) + "\n"))
+        else:
+            others.append(section)
+    return others + sets
+
+
+def members(sections: list[Section]) -> list[str]:
+    """Return the variables that stand in sets, each once.
+
+    Raises:
+        InputError: A set is malformed.
+    """
+    return list(dict.fromkeys(part["name"] for part in _parts(sections) if part["name"]))
+
+
+def rewritten_sets(sections: list[Section], variables: Container[str], aliases: Aliases) -> str:
+    """Return the sets as SCIP reads them. `variables` holds the file's variables, as `spelled` gives them."""
+    lines = []
+    for part in _parts(sections):
+        if part["kind"]:
+            label = spelled(part["label"], aliases) if part["label"] else ""
+            # SCIP takes a label that also names a variable for one more member of the set before.
+            lines.append(f" {label if label and label not in variables else aliases.fresh()}: {part['kind'].upper()}::")
+        else:
+            lines.append(f"  {spelled(part['name'], aliases)}:{''.join(part['weight'].split())}")
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _parts(sections: list[Section]) -> Iterator[re.Match[str]]:
+    """Yield the start of each set, followed by its members."""
+    for section in (section for section in sections if section.header == "SOS"):
+        position = 0
+        end = len(section.body.rstrip())
+        while position < end:
+            part = _START_OR_MEMBER.match(section.body, position)
+            if part is None or not (position or part["kind"]):
+                raise section.unexpected(position, "a set such as `s: S1:: x:1 y:2`")
+            yield part
+            position = part.end()

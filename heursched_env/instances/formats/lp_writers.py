@@ -9,10 +9,13 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from heursched_env.instances.formats.aliases import Aliases
-from heursched_env.instances.formats.lp_syntax import INFINITY, NUMBER, spelled
+from heursched_env.instances.formats.words import INFINITY, NUMBER, Aliases, spelled
 
 HEAD = 1000  # a tool names itself within so many characters
+SHARED_NAME = (
+    "{name!r} stands twice where {tool} writes a variable once; if two variables share this name, give each its own, "
+    "and otherwise write it once"
+)
 
 _HEADER = re.compile(
     r"\n(Minimize|Maximize|Subject To|Lazy Constraints(?: [123])?|User Cuts|Bounds|Binaries|Generals"
@@ -21,6 +24,7 @@ _HEADER = re.compile(
 _COMMENT = re.compile(r"\\(?<!\S\\).*")
 _NUMBER = re.compile(rf"[-+]?+{NUMBER}")
 _VALUE = re.compile(rf"[-+]?+(?:{NUMBER}|{INFINITY})")
+_INTEGERS = ("Binaries", "Generals")
 _SIGNS = frozenset("+-")
 _RELATIONS = frozenset(("<=", ">=", "=", "<", ">", "=<", "=>"))
 _ARROWS = ("->", "<-", "<->")
@@ -63,8 +67,13 @@ def is_from_gurobi(text: str) -> bool:
     return _GUROBI.mark.search(text, 0, HEAD) is not None
 
 
+def is_from_highs(text: str) -> bool:
+    """Tell whether the file starts with HiGHS's comment."""
+    return _HIGHS.mark.search(text, 0, HEAD) is not None
+
+
 def with_plain_names(text: str, aliases: Aliases) -> tuple[str, list[str]]:
-    """Return the text with stand-ins for odd names, line for line, and what the user should be warned of.
+    """Return the text with stand-ins for odd names, line for line, and each doubt about what a word means.
 
     The text stays as it is unless a known tool wrote it, and it still has that tool's form.
     """
@@ -79,8 +88,8 @@ def with_plain_names(text: str, aliases: Aliases) -> tuple[str, list[str]]:
     if writer is _PULP:  # its comment is one that people write too
         numeric = [name for name in file.names if _NUMBER.match(name)]
         if file.certain.isdisjoint(numeric) and (product := _likely_product(numeric, file.names)):
-            cause = f"{product[:80]!r} is read as a number or a product, but would be a name if PuLP wrote the file"
-            return text, [f"{cause}; in that case rename the variable, or write an MPS file"]
+            cause = f"{product[:80]!r} may be a number or a product, but would be a name if PuLP wrote the file"
+            return text, [f"{cause}; give the name a line under Bounds, or else remove the comment at the top"]
     stand_ins = {name: alias for name in [*file.names, *file.labels] if (alias := spelled(name, aliases)) != name}
     return file.renamed(stand_ins) if stand_ins else text, list(file.doubts())
 
@@ -103,11 +112,13 @@ def _likely_product(words: list[str], names: Container[str]) -> str | None:
 
 
 def _after_an_edit(text: str) -> Iterator[str]:
-    signed = (word for word in text.split() if not _SIGNS.isdisjoint(word) and word not in _OPERATORS)
+    """Yield a doubt about a sign that may be part of a name. In an index or a label, it always is."""
+    words = (word for word in text.split() if word not in _OPERATORS and not word.endswith(":"))
+    signed = (word for word in words if not _SIGNS.isdisjoint(re.sub(r"(?<=\w)\[[^\[\]]*+\]", "", word)))
     if word := next((word for word in signed if not _VALUE.fullmatch(word) and word != "Semi-continuous"), None):
         yield (
-            f"has Gurobi's comment but not its form, so the sign in a word such as {word[:80]!r} may be read as an "
-            "operator; put blanks around every operator, or remove the comment"
+            f"has Gurobi's comment but not its form, so the sign in a word such as {word[:80]!r} may be an operator "
+            "or part of a name; put blanks around every operator, or remove the comment"
         )
 
 
@@ -129,7 +140,7 @@ class _File:
         names: How often each variable is named.
         labels: The names of the rows.
         certain: Variables that stand where nothing but a name can: after a coefficient, or among bounds and types.
-        repeated: Variables that stand twice in one sum or among the bounds.
+        repeated: Variables that stand twice in one sum, among the bounds, or among the integers.
     """
 
     def __init__(self, text: str, writer: _Writer) -> None:
@@ -144,7 +155,8 @@ class _File:
         self.names: Counter[str] = Counter()
         self.labels: list[str] = []
         self.certain: set[str] = set()
-        self.repeated: list[str] = []
+        integers = Counter(word for body in self._bodies if body.header in _INTEGERS for word in body.words[:-1])
+        self.repeated = [name for name, count in integers.items() if count > 1]
         # The objective comes last: a lone number in it is a constant, unless it is a name elsewhere.
         for body in [*self._bodies[1:], self._bodies[0]]:
             try:
@@ -173,16 +185,16 @@ class _File:
         return "".join(parts)[1:]
 
     def doubts(self) -> Iterator[str]:
-        """Yield a warning for each sign that the file does not hold the model that was meant."""
-        if self.repeated:
-            yield (
-                f"{self.repeated[0][:80]!r} stands twice where {self._writer.name} writes a variable once, so two "
-                "variables may share this name; they are read as one, so give each its own name"
-            )
+        """Yield each sign that the file does not hold the model that was meant."""
+        if self.repeated and self._writer is not _PULP:  # it writes no model in which two variables share a name
+            yield SHARED_NAME.format(name=self.repeated[0][:80], tool=self._writer.name)
         if self._writer is _GUROBI:
             for name in (name for name, count in self.names.items() if count == 1):
                 if self._is_expression(name):
-                    yield f"{name[:80]!r} is read as one name, as Gurobi writes names; if it is none, put blanks in it"
+                    yield (
+                        f"{name[:80]!r} may be one name, as Gurobi writes names, or an expression; "
+                        "give the name a line under Bounds, or put blanks in the expression"
+                    )
                     break
 
     def _is_expression(self, name: str) -> bool:
@@ -196,7 +208,7 @@ class _File:
                 raise _NotAsWrittenError
         elif body.header == "Bounds":
             self._bounds(body)
-        elif body.header in ("Binaries", "Generals") or body.header.startswith("Semi"):
+        elif body.header in _INTEGERS or body.header.startswith("Semi"):
             if not _OPERATORS.isdisjoint(body.words[:-1]):
                 raise _NotAsWrittenError
             body.places += range(len(body.words) - 1)

@@ -6,15 +6,11 @@ SCIP takes any word for a number, and passes over entries of unknown rows, both 
 import math
 import re
 import warnings
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import groupby, islice
 
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.files import StrPath
-from heursched_env.instances.formats.aliases import Aliases
 from heursched_env.instances.formats.indicators import Converses
-from heursched_env.instances.formats.lp_syntax import INFINITY, NUMBER
 from heursched_env.instances.formats.mps_extras import (
     BACKWARD,
     EXTRAS,
@@ -27,7 +23,8 @@ from heursched_env.instances.formats.mps_extras import (
     turned_around,
 )
 from heursched_env.instances.formats.mps_sections import ROW_SECTIONS, Layout, Section, split
-from heursched_env.instances.formats.mps_writers import Origin
+from heursched_env.instances.formats.mps_writers import ROWS_LINE, Origin
+from heursched_env.instances.formats.words import INFINITY, NUMBER, Aliases, check_sense
 
 _NUMBER = re.compile(rf"[-+]?+(?:{NUMBER}|{INFINITY})")
 _NUMBERS = re.compile(rf"(?:[-+]?+{NUMBER} )*+")
@@ -36,19 +33,21 @@ _LOWER_BOUNDS = ("LO", "LI", "FX", "MI", "FR", "BV")
 _BOUNDS_WITH_VALUE = ("LO", "UP", "FX", "LI", "UI", "SC", "SI")
 _BOUNDS_WITHOUT_VALUE = ("FR", "MI", "PL", "BV")
 _LONGEST_NAME = 255
+_SHARED_NAME = "if two variables share this name, give each its own"
 _INDENT = " " * 12  # text in column 13 tells SCIP that the format is free
 
 
-def normalise(text: str, path: StrPath, aliases: Aliases) -> str:
+def normalise(text: str, path: StrPath, aliases: Aliases, sense: str | None = None) -> str:
     """Return the text itself if SCIP reads it correctly, or else the same problem in a form that it does.
+
+    `sense` is the user's word on the objective, `MIN` or `MAX`.
 
     Raises:
         InputError: The file is malformed, cut short or ambiguous.
     """
     sections, is_tidy = split(text, path)
-    origin = Origin.of(text)
-    problem = _first_reading(sections, path, list(Layout) if origin.is_from_cplex else [Layout.FREE, Layout.FIXED])
-    problem.settle_objective(origin)
+    problem = _first_reading(sections, path, Origin.of(text))
+    problem.settle_objective(sense)
     if not is_tidy or problem.is_repaired:
         aliases.avoid(text)
         text = "\n".join(problem.lines(aliases)) + "\n"
@@ -57,12 +56,45 @@ def normalise(text: str, path: StrPath, aliases: Aliases) -> str:
     return text
 
 
-def _first_reading(sections: list[Section], path: StrPath, layouts: list[Layout]) -> "_Mps":
+def stating(sense: str, text: str, path: StrPath) -> str:
+    """Return the text with an OBJSENSE section, or as it is if it states this sense already.
+
+    Raises:
+        InputError: It states the other sense.
+    """
+    sections, _ = split(text, path)
+    if _stated_sense(sections, Origin.of(text), sense, path):
+        return text
+    return ROWS_LINE.sub(rf"\1OBJSENSE\n\1    {sense}\n\g<0>", text, count=1)
+
+
+def _stated_sense(sections: list[Section], origin: Origin, wanted: str | None, path: StrPath) -> str | None:
+    """Return the sense that the file states, if any, after checking it against the one that the user wants."""
+    stated = None
+    for section in (section for section in sections if section.name == "OBJSENSE"):
+        value = section.value()
+        if not re.fullmatch(r"(?i)(MIN|MAX)\w*", value) or stated not in (None, value[:3].upper()):
+            cause = f"expected one of MIN and MAX after OBJSENSE, not {value[:80]!r}"
+            raise InputError(f"{path}, line {section.number}: {cause}")
+        stated = value[:3].upper()
+    if stated and origin.sense not in (None, stated):
+        raise InputError(f"{path}: OBJSENSE says {stated}, but the comment *SENSE: says {origin.sense}")
+    stated = stated or origin.sense
+    if stated is None and origin.is_from_cplex and wanted == "MAX":
+        raise InputError(
+            f"{path}: CPLEX writes a maximisation as the minimisation of its negative, so this file is to be "
+            "minimised; leave out `--sense`, or add the line `OBJSENSE MAX` after NAME to maximise it as it stands"
+        )
+    check_sense(stated, wanted, path)
+    return stated
+
+
+def _first_reading(sections: list[Section], path: StrPath, origin: Origin) -> "_Mps":
     """Read the file in the first layout that fits. If none does, say why the first one does not."""
     errors = []
-    for layout in layouts:
+    for layout in list(Layout) if origin.is_from_cplex else [Layout.FREE, Layout.FIXED]:
         try:
-            return _Mps(sections, path, layout)
+            return _Mps(sections, path, layout, origin)
         except InputError as error:
             errors.append(error)
     raise errors[0]
@@ -75,21 +107,24 @@ def _needs_alias(name: str) -> bool:
 class _Mps:
     """One reading of a file, in one layout. The matrix is checked, but not kept."""
 
-    def __init__(self, sections: list[Section], path: StrPath, layout: Layout) -> None:
+    def __init__(self, sections: list[Section], path: StrPath, layout: Layout, origin: Origin) -> None:
         self.sections = sections
         self.path = path
         self.layout = layout
+        self.origin = origin
         self.is_repaired = layout is not Layout.FREE
         self.warnings: list[str] = []
         self.sense: str | None = None
         self.objective: str | None = None
         self.rows: dict[str, str] = {}
         self.columns: set[str] = set()
-        self.priced: Counter[str] = Counter()  # how many entries each column has in the objective
+        self.has_costs = False
+        self.undeclared: dict[str, int] = {}  # the line of each column that BOUNDS is the first to name
         self.dollar_names: set[str] = set()
         self.respelled: dict[str, str] = {}
         self.sides: dict[str, list[tuple[str, str]]] = {"RHS": [], "RANGES": []}
         self.bounds: list[tuple[str, str, str]] = []
+        self.vectors: dict[str, str] = {}  # the name of each section's vector
         self.backward: list[list[str]] = []  # the indicators that point backwards
         self.headers: dict[int, str] = {}  # what SCIP needs in the place of a header, by its line
 
@@ -100,6 +135,7 @@ class _Mps:
         self._read_sides("RANGES")
         self._read_bounds()
         self._read_extras()
+        self._check_declared()
         self.odd_names = [*filter(_needs_alias, self.rows), *sorted(filter(_needs_alias, self.columns))]
         if any(section.name == "SOS" for section in sections):  # SCIP would take such a member for a new set
             self.odd_names += [name for name in SET_KINDS if name in self.columns]
@@ -144,54 +180,68 @@ class _Mps:
 
     def _read_objective(self) -> None:
         self.objective = next((name for name, kind in self.rows.items() if kind == "N"), None)
-        for section in self.sections:
-            if section.name not in ("OBJSENSE", "OBJNAME"):
-                continue
-            words = section.arguments + [word for _, fields in section.records(Layout.FREE) for word in fields]
-            value = " ".join(words)
-            if section.name == "OBJNAME":
-                if self.rows.get(value) != "N":
-                    raise self._error(section.number, f"OBJNAME names {value!r}, which is no row of type N")
-                self.objective = value
-                self.is_repaired |= bool(section.arguments)
-            elif re.fullmatch(r"(?i)(MIN|MAX)\w*", value) and self.sense in (None, value[:3].upper()):
-                self.is_repaired |= self.sense is not None or not value[:3].isupper()
-                self.sense = value[:3].upper()
-            else:
-                raise self._unexpected(section.number, "one of MIN and MAX after OBJSENSE", words)
+        for section in (section for section in self.sections if section.name == "OBJNAME"):
+            self.objective = section.value()
+            if self.rows.get(self.objective) != "N":
+                raise self._error(section.number, f"OBJNAME names {self.objective!r}, which is no row of type N")
+            self.is_repaired |= bool(section.arguments)
 
-    def settle_objective(self, origin: Origin) -> None:
+    def settle_objective(self, wanted: str | None) -> None:
         """Read the objective's sense and constant as the tool that wrote the file means them."""
-        if origin.sense is not None:
-            if self.sense not in (None, origin.sense):
-                cause = f"OBJSENSE says {self.sense}, but the comment *SENSE: says {origin.sense}"
-                raise InputError(f"{self.path}: {cause}")
-            self.is_repaired |= self.sense is None and origin.sense == "MAX"
-            self.sense = origin.sense
-        self.warnings += origin.doubts(self.objective, len(self.rows), has_sense=self.sense is not None)
-        if origin.glpk_rows is not None:  # GLPK writes the constant itself, where all others write its negative
-            for place, (row, value) in enumerate(self.sides["RHS"]):
-                if row == self.objective:
-                    self.sides["RHS"][place] = (row, repr(-float(value)))
-                    self.is_repaired = True
+        self.sense = _stated_sense(self.sections, self.origin, wanted, self.path) or wanted
+        written = next((section.value()[:3] for section in self.sections if section.name == "OBJSENSE"), "MIN")
+        self.is_repaired |= written != (self.sense or "MIN")
+        if self.origin.glpk_rows is not None:
+            self._settle_glpk_objective()
+        if self.sense is None and self.has_costs and (tool := self.origin.loser_of_sense):
+            raise InputError(
+                f"{self.path}: looks written by {tool}, so it does not say whether to maximise or minimise the row "
+                f"{str(self.objective)[:80]!r}; pass `--sense max` or `--sense min` (`sense=` in Python)"
+            )
+
+    def _settle_glpk_objective(self) -> None:
+        # GLPK writes the objective as one row more than its header counts, but only if no other row is free.
+        is_left_out = self.origin.glpk_rows == len(self.rows) and self.objective not in (None, "R0000000")
+        if is_left_out and not any(section.name == "OBJNAME" for section in self.sections):
+            row = str(self.objective)[:80]
+            if not self.origin.may_be_mathprog:
+                raise InputError(
+                    f"{self.path}: GLPK leaves out the objective of a model with a free row; write an LP file, "
+                    f"or add the line `OBJNAME {row}` after NAME if that row is the objective"
+                )
+            self.warnings.append(
+                f"the objective is the first free row, {row!r}, as in a MathProg model; GLPK leaves out its constant"
+            )
+        # It writes the constant itself, where all others write its negative.
+        for place, (row, value) in enumerate(self.sides["RHS"]):
+            if row == self.objective:
+                self.sides["RHS"][place] = (row, repr(-float(value)))
+                self.is_repaired = True
 
     def _read_columns(self) -> None:
         previous = None
+        filled: set[str] = set()  # the rows in which that column has an entry
         for section in (section for section in self.sections if section.name == "COLUMNS"):
             for part in section.parts():
-                columns = self._plain_columns(part.lines) or self._checked_columns(part)
-                for column, _ in groupby(columns):
-                    if column != previous and column in self.columns:
-                        raise InputError(f"{self.path}: the entries of the column {column!r} do not stand together")
-                    self.columns.add(column)
-                    previous = column
-        for column in (column for column, count in self.priced.items() if count > 1):
-            cause = "some solvers add them up and others keep one"
-            raise InputError(f"{self.path}: the column {column!r} has several entries in the objective; {cause}")
+                for column, row, value in self._plain_entries(part.lines) or self._checked_entries(part):
+                    if column != previous:
+                        if column in self.columns:
+                            cause = f"the entries of the column {column!r} do not stand together; {_SHARED_NAME}"
+                            raise InputError(f"{self.path}: {cause}")
+                        self.columns.add(column)
+                        previous = column
+                        filled.clear()
+                    if row in filled:
+                        where = "the objective" if row == self.objective else f"the row {row[:80]!r}"
+                        cause = f"the column {column!r} has several entries in {where}"
+                        raise InputError(f"{self.path}: {cause}; {_SHARED_NAME}, and otherwise write one entry")
+                    filled.add(row)
+                    if row == self.objective and float(value):
+                        self.has_costs = True
         self.dollar_names.update(name for name in self.columns if name[0] == "$")
 
-    def _plain_columns(self, lines: list[str]) -> Sequence[str]:
-        """Return each line's column if all lines are ordinary, and else nothing.
+    def _plain_entries(self, lines: list[str]) -> Sequence[Sequence[str]]:
+        """Return the column, row and value of each entry if all lines are ordinary, and else nothing.
 
         Nearly all lines of a file pass through here, so they are checked in bulk.
         """
@@ -204,28 +254,25 @@ class _Mps:
         lengths = set(map(len, records))
         if not records or not lengths <= {3, 5}:
             return ()
-        columns, rows, values = islice(zip(*records, strict=False), 3)
-        owners = columns
         if 5 in lengths:
-            longer = [fields for fields in records if len(fields) == 5]
-            more_owners, _, _, more_rows, more_values = zip(*longer, strict=True)
-            owners += more_owners
-            rows += more_rows
-            values += more_values
-        if not set(rows) <= self.rows.keys() or not _NUMBERS.fullmatch(" ".join(set(values)) + " "):
-            return ()
-        self.priced.update([owner for owner, row in zip(owners, rows, strict=True) if row == self.objective])
-        return columns
+            entries = []
+            for fields in records:
+                entries.append(fields[:3])
+                if len(fields) == 5:
+                    entries.append([fields[0], fields[3], fields[4]])
+            records = entries
+        _, rows, values = zip(*records, strict=True)
+        is_plain = set(rows) <= self.rows.keys() and _NUMBERS.fullmatch(" ".join(set(values)) + " ")
+        return records if is_plain else ()
 
-    def _checked_columns(self, section: Section) -> Iterator[str]:
-        """Yield each line's column, or say what is wrong with the line."""
+    def _checked_entries(self, section: Section) -> Iterator[Sequence[str]]:
+        """Yield the column, row and value of each entry, or say what is wrong with its line."""
         for number, fields in section.records(self.layout, self.dollar_names):
             if "'MARKER'" in fields:
                 if fields[-1] not in ("'INTORG'", "'INTEND'"):
                     raise self._error(number, f"SCIP would pass over the marker {fields[-1]}")
             elif len(fields) in (3, 5):
-                self.priced.update(fields[0] for row, _ in self._pairs(fields[1:], number) if row == self.objective)
-                yield fields[0]
+                yield from ((fields[0], row, value) for row, value in self._pairs(fields[1:], number))
             else:
                 raise self._unexpected(number, "a column, then one or two rows with a value each", fields)
 
@@ -237,34 +284,39 @@ class _Mps:
             pairs.append((row, self._number(value, number)))
         return pairs
 
-    def _is_of_first_vector(self, vectors: dict[str, None], vector: str, section: str) -> bool:
-        """A section may hold several named vectors, of which solvers use the first."""
-        first = next(iter(vectors), vector)
-        if vector not in vectors:
-            vectors[vector] = None
-            if len(vectors) == 2:
-                self.warnings.append(f"{section} holds several vectors, and only the first, {first!r}, is used")
-        return vector == first
+    def _check_vector(self, section: str, vector: str, number: int) -> None:
+        """A section may hold several named vectors. Some solvers use the first, and others all."""
+        first = self.vectors.setdefault(section, vector)
+        if vector != first:
+            cause = f"{section} holds several vectors, {first[:40]!r} and {vector[:40]!r}"
+            raise self._error(number, f"{cause}; keep only one, or give them the same name to use both")
 
     def _read_sides(self, section: str) -> None:
-        vectors: dict[str, None] = {}
         for number, fields in self._records(section):
             if not 2 <= len(fields) <= 5:
                 raise self._unexpected(number, "a name, then one or two rows with a value each", fields)
             is_named = len(fields) % 2
-            pairs = self._pairs(fields[is_named:], number)
+            self.sides[section] += self._pairs(fields[is_named:], number)
             self.is_repaired |= not is_named
-            if not is_named or self._is_of_first_vector(vectors, fields[0], section):
-                self.sides[section] += pairs
+            if is_named:
+                self._check_vector(section, fields[0], number)
+        values: dict[str, float] = {}
+        for row, value in self.sides[section]:
+            if values.setdefault(row, float(value)) != float(value):
+                raise InputError(f"{self.path}: the row {row[:80]!r} has several values under {section}; keep one")
 
     def _read_bounds(self) -> None:
-        vectors: dict[str, None] = {}
+        stated = set()
         lowers: dict[str, float] = {}
         uppers: dict[str, tuple[int, str]] = {}
         for number, fields in self._records("BOUNDS"):
             kind, vector, column, value = self._bound(fields, number)
-            if vector and not self._is_of_first_vector(vectors, vector, "BOUNDS"):
-                continue
+            if vector:
+                self._check_vector("BOUNDS", vector, number)
+            if (kind, column) in stated:
+                cause = f"{column[:80]!r} has a second {kind} bound"
+                raise self._error(number, f"{cause}; {_SHARED_NAME}, and otherwise keep one bound")
+            stated.add((kind, column))
             self.bounds.append((kind, column, value))
             if kind in _LOWER_BOUNDS:
                 lowers[column] = float(value) if value else 0.0 if kind == "BV" else -math.inf
@@ -297,9 +349,7 @@ class _Mps:
         self.is_repaired |= kind != fields[0] or not vector
         if column not in self.columns:
             self.columns.add(column)
-            # A column may have all its entries in the sections after BOUNDS.
-            if self.sections[-1].name == "BOUNDS" and not any("COLUMNS" in message for message in self.warnings):
-                self.warnings.append(f"line {number} bounds {column[:80]!r}, which is not under COLUMNS")
+            self.undeclared[column] = number
         if kind in _BOUNDS_WITHOUT_VALUE:
             return kind, vector, column, ""
         if kind in ("SC", "SI") and (not value or float(self._number(value, number)) == 0):
@@ -326,6 +376,7 @@ class _Mps:
                 is_full = has_both_triangles(section.records(self.layout, self.dollar_names))
                 self.headers[section.number] = "QMATRIX" if is_full else "QUADOBJ"
                 self.is_repaired |= is_full
+            self.has_costs |= is_objective or section.name in ("QUADOBJ", "QMATRIX")
         # SCIP looks for a row among all constraints, and so may find a set of the same name.
         self.is_repaired |= any(fields[-1] in self.rows for _, fields in self._records("SOS"))
         ranged = {row for row, _ in self.sides["RANGES"]}
@@ -334,6 +385,20 @@ class _Mps:
                 if fields[3:] not in (["0"], ["1"]) or self.rows.get(fields[1]) not in RELATIONS or fields[1] in ranged:
                     raise self._unexpected(number, f"{fields[0]}, a row with no range, a column, and 0 or 1", fields)
                 self.backward.append(fields)
+
+    def _check_declared(self) -> None:
+        """Refuse the signs of a misspelt name, and of a name that two columns share."""
+        if self.undeclared and not self.origin.omits_empty_columns:
+            # A column may have all its entries in the sections after BOUNDS.
+            later = {word for _, fields in self._records(*EXTRAS) for word in fields}
+            for column in (column for column in self.undeclared if column not in later):
+                cause = f"the column {column[:80]!r} is not declared under COLUMNS; correct its name, or drop the bound"
+                raise self._error(self.undeclared[column], cause)
+        if (counted := self.origin.glpk_columns or 0) > len(self.columns):
+            raise InputError(
+                f"{self.path}: GLPK's header counts {counted} columns, but the file has {len(self.columns)} names; "
+                "if two variables share a name, give each its own, and otherwise correct the header"
+            )
 
     def _column_records(self) -> Iterator[list[str]]:
         """Yield the fields of each line under COLUMNS, with numbers as SCIP understands them."""

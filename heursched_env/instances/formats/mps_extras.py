@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath
 from heursched_env.instances.formats.indicators import Converses, Indicator
-from heursched_env.instances.formats.lp_syntax import NUMBER
 from heursched_env.instances.formats.mps_sections import Section
+from heursched_env.instances.formats.words import NUMBER
 
 EXTRAS = ("SOS", "QMATRIX", "QUADOBJ", "QSECTION", "QCMATRIX", "INDICATORS")
 SET_KINDS = ("S1", "S2")

@@ -54,6 +54,10 @@ class Section:
     number: int
     lines: list[str]
 
+    def value(self) -> str:
+        """Return the words of a section such as OBJSENSE, which may stand on the header's line or below it."""
+        return " ".join(self.arguments + [word for _, fields in self.records(Layout.FREE) for word in fields])
+
     def parts(self) -> Iterator["Section"]:
         """Yield the section in pieces of a few hundred lines."""
         for start in range(0, len(self.lines), _PART_LINES):

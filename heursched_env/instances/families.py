@@ -1,0 +1,157 @@
+"""The built-in families of random instances. A seed must give the same instance in every release."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from heursched_env.instances.lpfile import LpModel
+
+# Timetabling
+SLOTS = 5
+# A little below the density at which random graphs stop having a colouring with this many colours.
+CLASHES_PER_EVENT = 12
+
+# Lot sizing
+PERIODS = 16
+OVERTIME_COST = 40
+
+
+@dataclass(frozen=True)
+class Graph:
+    """An undirected graph. `vertices` is their number, and they count from 0."""
+
+    vertices: int
+    edges: list[tuple[int, int]]
+
+
+def gisp_on(graph: Graph, rng: np.random.Generator) -> LpModel:
+    """Build the generalized independent set problem (GISP) on a graph, with the paper's numbers.
+
+    A vertex earns 100. Two chosen vertices must not share an edge, but three edges in four can be removed for 1.
+    """
+    model = LpModel("Maximize")
+    x = [model.variable(f"x{vertex}", 100) for vertex in range(graph.vertices)]
+    for (u, v), removable in zip(graph.edges, rng.random(len(graph.edges)) < 0.75, strict=True):
+        removal = [(-1, model.variable(f"y{u}_{v}", -1))] if removable else []
+        model.constrain([(1, x[u]), (1, x[v]), *removal], "<=", 1)
+    return model
+
+
+def gisp(size: int, rng: np.random.Generator) -> LpModel:
+    """Build GISP on `size` vertices, each pair of which is an edge with probability 0.1."""
+    pairs = np.column_stack(np.triu_indices(size, 1))
+    edges = pairs[rng.random(len(pairs)) < 0.1]
+    return gisp_on(Graph(size, [(u, v) for u, v in edges.tolist()]), rng)
+
+
+def fcmnf(size: int, rng: np.random.Generator) -> LpModel:
+    """Build a fixed-charge flow network with `size` vertices, 4 × size arcs and `size` commodities.
+
+    Opening an arc has a fixed cost, and the commodities share its capacity. The instance is feasible by
+    construction: the arcs hold a cycle through all vertices, and capacities are raised until one fewest-arcs
+    path per commodity fits.
+    """
+    cycle = rng.permutation(size).tolist()
+    chosen = {(cycle[k - 1], cycle[k]) for k in range(size)}
+    while len(chosen) < min(4 * size, size * (size - 1)):
+        u, v = rng.choice(size, 2, replace=False).tolist()
+        chosen.add((u, v))
+    arcs = sorted(chosen)
+    commodities = []
+    for _ in range(size):
+        source, target = rng.choice(size, 2, replace=False).tolist()
+        commodities.append((source, target, int(rng.integers(10, 101))))
+    load = dict.fromkeys(arcs, 0)
+    for source, target, demand in commodities:
+        for arc in _fewest_arcs(arcs, source, target):
+            load[arc] += demand
+
+    model = LpModel("Minimize")
+    for u, v in arcs:
+        unit_cost = int(rng.integers(11, 51))
+        opened = model.variable(f"y{u}_{v}", int(rng.integers(100, 251)) * 50)
+        flows = [model.variable(f"x{u}_{v}_{k}", unit_cost, binary=False) for k in range(size)]
+        capacity = max(load[u, v], int(rng.integers(100, 401)))
+        model.constrain([*((1, flow) for flow in flows), (-capacity, opened)], "<=", 0)
+    for vertex in range(size):
+        touching = [(1 if u == vertex else -1, u, v) for u, v in arcs if vertex in (u, v)]
+        for k, (source, target, demand) in enumerate(commodities):
+            supply = demand * ((vertex == source) - (vertex == target))
+            model.constrain([(sign, f"x{u}_{v}_{k}") for sign, u, v in touching], "=", supply)
+    return model
+
+
+def _fewest_arcs(arcs: list[tuple[int, int]], source: int, target: int) -> list[tuple[int, int]]:
+    paths: dict[int, list[tuple[int, int]]] = {source: []}
+    while target not in paths:
+        paths |= {v: [*paths[u], (u, v)] for u, v in arcs if u in paths and v not in paths}
+    return paths[target]
+
+
+def setcover(size: int, rng: np.random.Generator) -> LpModel:
+    """Cover `size` elements with 2 × size sets that cost 1 to 100. An element lies in 5% of the sets, or in two."""
+    model = LpModel("Minimize")
+    x = [model.variable(f"x{column}", cost) for column, cost in enumerate(rng.integers(1, 101, 2 * size))]
+    for _ in range(size):
+        columns = rng.choice(len(x), max(2, rng.binomial(len(x), 0.05)), replace=False)
+        model.constrain([(1, x[column]) for column in sorted(columns)], ">=", 1)
+    return model
+
+
+def timetable(size: int, rng: np.random.Generator) -> LpModel:
+    """Put each of `size` events into one of five slots, at a cost of 1 to 100, so that clashing events are apart.
+
+    The instance is feasible by construction: clashes are drawn only between events that a hidden timetable keeps
+    apart. The costs say nothing about that timetable.
+    """
+    hidden = rng.permutation(size) % SLOTS
+    pairs = np.column_stack(np.triu_indices(size, 1))
+    apart = pairs[hidden[pairs[:, 0]] != hidden[pairs[:, 1]]]
+    count = min(len(apart), size * CLASHES_PER_EVENT // 2)
+    clashes = apart[np.sort(rng.choice(len(apart), count, replace=False))]
+    costs = rng.integers(1, 101, (size, SLOTS))
+
+    model = LpModel("Minimize")
+    for event in range(size):
+        choices = [model.variable(f"x{event}_{slot}", costs[event, slot]) for slot in range(SLOTS)]
+        model.constrain([(1, choice) for choice in choices], "=", 1)
+    for first, second in clashes.tolist():
+        for slot in range(SLOTS):
+            model.constrain([(1, f"x{first}_{slot}"), (1, f"x{second}_{slot}")], "<=", 1)
+    return model
+
+
+def lotsizing(size: int, rng: np.random.Generator) -> LpModel:
+    """Plan the production of `size` items on one machine, over 16 periods.
+
+    An item is made in whole batches, after a set-up that costs money and machine time. Stock carries over at a cost.
+    In each period the machine's regular hours lie between half its capacity and all of it. Hours beyond that are
+    overtime and hours short of it are idle, and both are paid for, so every instance is feasible.
+    """
+    demands = rng.integers(20, 181, (size, PERIODS)) * (rng.random((size, PERIODS)) < 0.8)
+    batch_sizes = rng.integers(30, 91, size)
+    batch_hours = np.round(batch_sizes * rng.uniform(0.8, 1.2, size), 1)
+    setup_hours = rng.integers(20, 81, size)
+    setup_costs = rng.integers(200, 1001, size)
+    holding_costs = np.round(rng.uniform(0.5, 2.5, size), 2)
+    production_hours = (demands.mean(axis=1) / batch_sizes * batch_hours).sum()
+    capacity = round(1.05 * production_hours + 0.4 * setup_hours.sum())
+
+    model = LpModel("Minimize")
+    hours: list[list[tuple[float, str]]] = [[] for _ in range(PERIODS)]
+    for item in range(size):
+        carried: list[tuple[float, str]] = []
+        for period in range(PERIODS):
+            most = int(np.ceil(demands[item, period:].sum() / batch_sizes[item]))
+            batches = model.integer(f"batches{item}_{period}", 0, upper=most)
+            setup = model.variable(f"setup{item}_{period}", setup_costs[item])
+            stock = model.continuous(f"stock{item}_{period}", holding_costs[item])
+            model.constrain([*carried, (batch_sizes[item], batches), (-1, stock)], "=", demands[item, period])
+            model.constrain([(1, batches), (-most, setup)], "<=", 0)
+            hours[period] += [(batch_hours[item], batches), (setup_hours[item], setup)]
+            carried = [(1, stock)]
+    for period in range(PERIODS):
+        overtime = model.continuous(f"overtime{period}", OVERTIME_COST)
+        idle = model.continuous(f"idle{period}", OVERTIME_COST / 10)
+        model.constrain_between(capacity / 2, [*hours[period], (-1, overtime), (1, idle)], capacity)
+    return model
