@@ -2,8 +2,12 @@
 
 import os
 import tempfile
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+
+import platformdirs
 
 
 def cache_folders() -> Iterator[Path]:
@@ -12,9 +16,9 @@ def cache_folders() -> Iterator[Path]:
         yield Path(chosen)
     else:
         yield Path(__file__).parent / "__pycache__"
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 - Path's may raise
-    if Path(home).is_absolute():
-        yield Path(home) / "heursched"
+    # What lies in these is run. With `ensure_exists`, platformdirs refuses a folder that strangers could write to.
+    with suppress(OSError, RuntimeError):
+        yield platformdirs.user_cache_path("heursched", ensure_exists=True)
     if (private := _private_folder()) is not None:
         yield private
 
@@ -32,11 +36,8 @@ def writable_cache() -> Path | None:
 
 
 def _private_folder() -> Path | None:
-    """A temporary folder for a user with no home. What lies there is run, so nobody else may write to it."""
-    try:
-        folder = Path(tempfile.gettempdir()) / f"heursched-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-    except (OSError, AttributeError):  # Windows has no user ids
-        return None
-    return folder if status.st_uid == os.getuid() and not status.st_mode & 0o077 else None
+    """A folder for a user with no home."""
+    # The library warns when it takes the temporary folder, which is as good here.
+    with suppress(OSError), warnings.catch_warnings(action="ignore"):
+        return platformdirs.user_runtime_path("heursched", ensure_exists=True)
+    return None

@@ -200,6 +200,19 @@ def check_output(path: StrPath, kind: str = "", is_of_kind: Callable[[Path], obj
     raise InputError(f"{path}: exists and is no {kind}, so it is not replaced; choose another file, or delete it")
 
 
+def check_apart(output: StrPath, *others: StrPath | None) -> None:
+    """Refuse an output that is one of the other files of the same work, which need not exist yet."""
+    for other in filter(None, others):
+        if os.path.realpath(output) == os.path.realpath(other):
+            raise InputError(f"{output}: would overwrite {other}, which is in use here; choose another file")
+
+
+def check_regular(path: StrPath) -> None:
+    """Refuse a pipe or a device in the place of a file that is read and then written again."""
+    if Path(path).is_fifo() or Path(path).is_char_device():
+        raise InputError(f"{path}: is a pipe or a device, but a file is needed that can be read again")
+
+
 @contextmanager
 def reserved(path: StrPath, kind: str, is_of_kind: Callable[[Path], object]) -> Iterator[None]:
     """`check_output` before the long work of the block, which writes the file at its end.

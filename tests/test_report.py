@@ -4,13 +4,11 @@ import json
 import re
 import shutil
 
-import matplotlib
 import pytest
 from support import FIXTURES
 
 from heursched_env.evaluation.metrics import measures
 from heursched_env.jobs.workspace import open_workspace
-from heursched_env.report import figures, fonts
 from heursched_env.report.folder import Results
 from heursched_env.results import read_result
 from heursched_env.training import Training
@@ -54,13 +52,16 @@ def test_damaged_or_newer_results_are_one_line(cli, folder, text, cause):
     assert (outcome.status, cause in outcome.err, outcome.err.count("\n")) == (2, True, 1)
 
 
-def test_names_in_any_script_are_drawn_without_empty_boxes(cli, folder):
+def test_names_in_any_script_stay_text_in_the_page_and_its_pictures(cli, folder):
     path = folder / "live" / "evaluation.json"
     path.write_text(path.read_text("utf-8").replace('"control"', '"調度 é"'), "utf-8")
     shutil.rmtree(folder / "offline")  # none of its figures shows that name
     outcome = cli("report", folder)
     assert (outcome.status, outcome.err) == (0, "")  # matplotlib warns of each glyph that it lacks
-    assert "調度 é" in (folder / "report.html").read_text("utf-8")
+    page = (folder / "report.html").read_text("utf-8")
+    picture = base64.b64decode(re.findall(r'base64,([^"]+)"', page)[0]).decode()
+    assert "調度 é" in page
+    assert "調度 é</text>" in picture
 
 
 def test_results_that_name_no_references_get_the_warning_and_no_verdict_from_two_instances(folder):
@@ -69,10 +70,8 @@ def test_results_that_name_no_references_get_the_warning_and_no_verdict_from_two
     assert "no verdict from fewer than 6 instances" in results.answer()
 
 
-def test_another_font_draws_what_the_main_one_lacks():
-    name = "a\N{MATHEMATICAL SCRIPT CAPITAL A}"  # in the STIX fonts that come with matplotlib
-    with matplotlib.rc_context({"font.family": fonts.families("a")}):
-        assert fonts.legible(name) == "a<U+1D49C>"
-        assert len(figures._short(20 * name)) <= 32
-    with matplotlib.rc_context({"font.family": fonts.families(name)}):
-        assert fonts.legible(name) == name
+def test_a_page_of_the_users_own_is_not_replaced(cli, folder):
+    (folder / "report.html").write_text("<h1>Our trial of heursched</h1>")
+    outcome = cli("report", folder)
+    assert (outcome.status, "is no report" in outcome.err) == (2, True)
+    assert (folder / "report.html").read_text() == "<h1>Our trial of heursched</h1>"

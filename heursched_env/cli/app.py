@@ -21,7 +21,6 @@ GROUPS = {
     "Train an agent": ["generate", "collect", "inspect", "train", "benchmark"],
     "Run a whole experiment, such as the demo or the paper's": ["run"],
 }
-HIDDEN = ["record_solves"]
 
 
 class _Grouped(TyperGroup):
@@ -42,8 +41,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _name in itertools.chain(*GROUPS.values(), HIDDEN):
-    app.command(hidden=_name in HIDDEN)(pkgutil.resolve_name(f"heursched_env.cli.commands.{_name}:{_name}"))
+for _name in itertools.chain(*GROUPS.values()):
+    app.command()(pkgutil.resolve_name(f"heursched_env.cli.commands.{_name}:{_name}"))
 
 
 @app.callback(invoke_without_command=True)
@@ -54,7 +53,7 @@ def _options(version: Annotated[bool, typer.Option("--version", help="Print the 
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exit with 0 on success, 1 if some jobs failed, 2 on bad input and 130 on Ctrl-C."""
+    """Exit with 0 on success, 1 if some jobs failed, 2 on bad input, 3 without a solution and 130 on Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a legacy code page has no τ

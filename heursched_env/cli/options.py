@@ -9,6 +9,9 @@ from typer import Argument, Context, Option
 
 from heursched_env import cores
 from heursched_env.errors import InputError
+from heursched_env.files import check_apart
+from heursched_env.instances import with_sense
+from heursched_env.jobs.workspace import locked
 
 RUN_JOBS = min(2, cores.available())
 SCHEDULE = "A schedule or controller file, or the folder of tune or run."
@@ -33,6 +36,7 @@ Solu = Annotated[Path | None, Option(metavar="FILE", help="Optimal or best known
 Memory = Annotated[
     Path | None, Option(metavar="PATH", help="Solutions of similar instances: a saved memory, or solution files.")
 ]
+Sense = Annotated[str | None, Option(metavar="max|min", help="For files that do not say which way to optimise.")]
 Split = Annotated[str | None, Option(help="train, validation, test or all.")]
 
 
@@ -63,10 +67,17 @@ def assignments(items: Iterable[str] | None) -> dict[str, Any]:
     return values
 
 
-def check_output(output: Path, *inputs: str | Path | None) -> None:
-    """Refuse, before the work starts, an output that would replace an input or spoil a recording."""
-    if output.is_dir():
-        raise InputError(f"{output}: is a folder, not a file")
-    for source in (Path(item).resolve() for item in inputs if item):
-        if output.resolve() == source or (output.suffix == ".parquet" and output.resolve().parent == source):
-            raise InputError(f"{output}: would overwrite or join the input {source}; choose another file")
+def stating(sense: str | None, instances: list[Path], out: Path) -> list[Path]:
+    """The instances under `--sense`. The copies that state it stay in the output folder, for a resumed command."""
+    if sense is None:
+        return instances
+    with locked(out):
+        return with_sense(instances, sense, out / ".instances")
+
+
+def check_not_input(output: Path, *inputs: str | Path) -> None:
+    """Refuse an output that would replace an input or spoil a recording."""
+    check_apart(output, *inputs)
+    for source in inputs:
+        if output.suffix == ".parquet" and output.resolve().parent == Path(source).resolve():
+            raise InputError(f"{output}: would join the recording {source}; choose another folder")

@@ -17,6 +17,7 @@ from rich.text import Text
 
 from heursched_env.jobs import Executor, Failure
 from heursched_env.jobs.executor import Progress
+from heursched_env.jobs.lifetime import ending_cleanly
 from heursched_env.report.tables import Table
 
 
@@ -123,6 +124,6 @@ def progress_bars(countdown: Countdown | None = None) -> Iterator[Progress]:
 
 @contextmanager
 def executing(jobs: int, cluster: str | None, countdown: Countdown | None = None) -> Iterator[Executor]:
-    """An executor that shows its progress."""
-    with progress_bars(countdown) as report:
+    """An executor that shows its progress, and whose jobs are stopped by SIGTERM as by Ctrl-C."""
+    with ending_cleanly(), progress_bars(countdown) as report:
         yield Executor(jobs, cluster, report)

@@ -16,11 +16,17 @@ from heursched_env.files import StrPath, check_format, read_json, sha256, write_
 from heursched_env.filesystem import try_lock
 from heursched_env.instances.finding import find_instances
 
-__all__ = ["Instance", "Workspace", "file_name", "find_instances", "open_workspace"]
+__all__ = ["Instance", "Workspace", "file_name", "find_instances", "locked", "open_workspace"]
 
 FORMAT = 1
 MANIFEST = "manifest.json"
 SET_ASIDE = "set-aside"
+# What commands write under names that a user's own files may have.
+_COMMON_NAMES = {
+    "run": ("dataset.parquet", "memory.npz", "run.json", "schedule.json", "winner.json"),
+    "smac": ("schedule.json", "trials.json"),
+    "tune": ("dataset.parquet", "memory.npz", "schedule.json", "tune.json", "winner.json"),
+}
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,8 @@ class Workspace:
             if stored.get("kind") != kind or stored.keys() != self._manifest.keys():
                 raise InputError(f"{folder}: holds the results of `{stored.get('kind')}`; choose another folder")
             self._manifest = stored
+        elif taken := [name for name in _COMMON_NAMES.get(kind, ()) if (folder / name).exists()]:
+            raise InputError(f"{folder}: holds a {taken[0]} that `{kind}` would replace; choose another folder")
 
     @property
     def pinned(self) -> dict[str, Any]:
@@ -160,16 +168,22 @@ def _change(key: str, old: Any, new: Any) -> str:
 
 
 @contextmanager
-def open_workspace(out: StrPath, kind: str) -> Iterator[Workspace]:
-    """Lock the folder for the block. The system drops the lock when its holder dies, so it is never stale."""
-    folder = Path(out)
+def locked(folder: Path) -> Iterator[None]:
+    """Make an output folder if need be, and keep other commands out of it for the block."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file, not a folder")
     folder.mkdir(parents=True, exist_ok=True)
     with try_lock(folder / ".lock") as is_ours:
         if not is_ours:
             raise InputError(f"{folder}: another heursched command is working in this folder")
-        yield Workspace(folder, kind)
+        yield
+
+
+@contextmanager
+def open_workspace(out: StrPath, kind: str) -> Iterator[Workspace]:
+    """Lock the folder for the block, and read its manifest."""
+    with locked(Path(out)):
+        yield Workspace(Path(out), kind)
 
 
 def pinned_otherwise(folder: Path, kind: str, values: dict[str, Any]) -> bool:

@@ -5,14 +5,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
+from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from heursched_env.report.fonts import legible
 from heursched_env.report.tables import Document
 
+# matplotlib takes each character from the first of these that has it. It brings the first two itself.
+_FONTS = ("DejaVu Sans", "STIXGeneral", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "Arial Unicode MS", "Microsoft YaHei")
 STYLE: Any = {
+    "font.family": [*(name for name in _FONTS if name in font_manager.get_font_names()), "sans-serif"],
     "font.size": 10,
     "text.parse_math": False,  # names are text, whatever dollar signs they hold
     "text.hinting": "no_hinting",  # text is then as wide in the PNG as in the PDF, whose layout it shares
@@ -22,6 +24,7 @@ STYLE: Any = {
     "legend.frameon": False,
     "legend.fontsize": 9,
     "pdf.fonttype": 42,
+    "svg.fonttype": "none",  # the browser draws the page's text, and has fonts for more scripts
     "svg.hashsalt": "heursched",
 }
 BLUE = "#0072b2"
@@ -39,12 +42,7 @@ def _figure(height: float, columns: int = 1, **options: Any) -> tuple[Figure, An
 
 def _short(name: str) -> str:
     """A label of at most 32 characters, without its middle if need be."""
-    label = legible(name)
-    kept = min(len(name), 32)
-    while len(label) > 32:
-        kept -= 1
-        label = legible(name[: kept // 2] + "…" + name[kept // 2 - kept :])
-    return label
+    return name if len(name) <= 32 else f"{name[:15]}…{name[-16:]}"
 
 
 def _log(axes: Axes, which: str) -> None:

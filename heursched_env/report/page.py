@@ -4,12 +4,13 @@ import base64
 import io
 import json
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 from heursched_env.evaluation.settings import Setting
 from heursched_env.evaluation.stored import DAMAGE, damaged
-from heursched_env.files import StrPath, atomic, write_text
+from heursched_env.files import StrPath, atomic, check_output, write_text
 from heursched_env.report import offline_tables, suite, tables
 from heursched_env.report.answer import setting_in_words, usage
 from heursched_env.report.folder import Results
@@ -42,6 +43,15 @@ class _Page:
         self.add("figure", {"data": base64.b64encode(picture.getvalue()).decode(), "caption": caption})
 
 
+def check_page(folder: StrPath) -> None:
+    """Refuse a folder in which the report could not be written, or would replace another page."""
+    check_output(Path(folder) / "report.html", "report of heursched", _is_report)
+
+
+def _is_report(page: Path) -> bool:
+    return b"<title>heursched report</title>" in page.read_bytes()
+
+
 def write_report(folder: StrPath) -> Path:
     """Write report.html, figures/ and tables/ into a folder that `run`, `tune`, `benchmark` or `evaluate` filled.
 
@@ -54,13 +64,14 @@ def write_report(folder: StrPath) -> Path:
     import jinja2
     import matplotlib
 
-    from heursched_env.report import figures, fonts
+    from heursched_env.report import figures
 
     results = Results.load(folder)
+    check_page(folder)
     page = _Page(Path(folder))
-    families = fonts.families(json.dumps(vars(results), ensure_ascii=False))
     try:
-        with matplotlib.rc_context(figures.STYLE | {"font.family": families}):
+        with matplotlib.rc_context(figures.STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the page and the tables still show the name
             _fill(page, results)
         head = {"answer": results.answer(), "warnings": results.warnings(), "problems": results.problems()}
     except DAMAGE as error:

@@ -1,7 +1,7 @@
 """One measured solve of an instance under a setting."""
 
-import math
 import os
+from contextlib import ExitStack, nullcontext
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,23 @@ from heursched_env import control, heuristics
 from heursched_env.control import Setting, Strategy, Totals
 from heursched_env.control.choosers import callable_heuristics
 from heursched_env.data.memory.store import Memory, as_memory, file_to_edit, files_in
-from heursched_env.errors import InputError
-from heursched_env.files import StrPath, write_json
+from heursched_env.errors import InputError, check_positive, check_seed
+from heursched_env.files import StrPath, check_apart, check_output, check_regular, reserved, write_json
 from heursched_env.schedule import Schedule
 from heursched_env.scip.attaching import Source, attach
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.calls import Caller
 from heursched_env.scip.memory import solutions, warm
-from heursched_env.scip.problem.models import explain, finite, read_model, write_solution
+from heursched_env.scip.problem.models import (
+    WITHOUT_BEST_SOLUTION,
+    explain,
+    finite,
+    is_solution_file,
+    read_model,
+    write_solution,
+)
 from heursched_env.scip.settings import configure
+from heursched_env.scip.signals import interruptible
 
 FORMAT = 1
 WARM = "scip-warm"
@@ -55,6 +63,11 @@ class Solve:
     builtin: dict[str, Totals] = field(default_factory=dict)
     note: str = ""
     from_workers: int = 0
+
+    @property
+    def has_solution(self) -> bool:
+        """Whether there is a best solution to write. An unbounded problem has none."""
+        return self.objective is not None and self.status not in WITHOUT_BEST_SOLUTION
 
 
 class _Incumbents(pyscipopt.Eventhdlr):
@@ -122,12 +135,12 @@ def measure(
     )
 
 
-def _model(path: StrPath, setting: Setting, seed: int, time_limit: float | None) -> pyscipopt.Model:
-    if time_limit is not None and not 0 < time_limit < math.inf:
-        raise InputError(f"the time limit must be positive and finite, not {time_limit}")
-    if not 0 <= seed < 2**31:
-        raise InputError(f"seed must be from 0 to {2**31 - 1}, not {seed}")
-    model = read_model(path, seed)
+def _model(
+    path: StrPath, setting: Setting, seed: int, time_limit: float | None, sense: str | None = None
+) -> pyscipopt.Model:
+    check_positive("the time limit", time_limit)
+    check_seed(seed)
+    model = read_model(path, seed, sense=sense)
     configure(model, setting)
     # These come last, so that a complete .set file cannot give one setting other terms than the rest.
     model.setParams({"randomization/randomseedshift": seed, "limits/time": min(time_limit or 1e20, 1e20)})
@@ -146,39 +159,57 @@ def solve(
     remember: bool = False,
     start: StrPath | None = None,
     workers: int = 1,
+    sense: str | None = None,
 ) -> Solve:
     """Solve an instance in this process, and write the best solution, if there is one, to `solution`.
+
+    After Ctrl-C, SIGTERM or SIGHUP, the best solution so far is written and remembered before the signal takes effect.
+    The last two are caught only in the main thread.
 
     Args:
         instance: A file that SCIP reads.
         schedule: As for `attach`. With no schedule, goal, memory or workers, SCIP runs as it comes.
         time_limit: In seconds.
         seed: The shift of SCIP's random seeds.
-        solution: The file to write.
+        solution: The file to write. If there is no solution, it stays as it is; see `Solve.has_solution`.
         goal: As for `attach`.
         memory: As for `attach`.
         remember: Add the best solution to the memory. Its file is created if need be, and processes may share it.
         start: A solution file to start from. It may be partial, and one that is not feasible is mended if possible.
         workers: As for `attach`.
+        sense: `max` or `min`, for a file that does not state it.
+
+    Raises:
+        InputError: Before the solve, for bad input, or an output that cannot be written or holds something else.
     """
     is_plain = schedule is None and goal is None and memory is None and workers == 1
     setting = Setting("default") if is_plain else control.resolve(schedule, goal)
     source = (setting.memory or None) if memory is None else memory
     known = _memory_at(source, remember)
-    model = _model(instance, setting, seed, time_limit)
-    model.setParam("misc/catchctrlc", True)  # Python would not see Ctrl-C until the solve ends
-    try:
-        if start is not None:
-            known = solutions.start_from(model, start, known)
-        return measure(model, setting.schedule, known, workers)
-    finally:
+    if solution is not None:
+        check_apart(solution, instance, None if isinstance(source, Memory) else source)
+    with nullcontext() if solution is None else reserved(solution, "solution", is_solution_file):
+        model = _model(instance, setting, seed, time_limit, sense)
+        with interruptible(model) as interruption:
+            try:
+                if start is not None:
+                    known = solutions.start_from(model, start, known)
+                return measure(model, setting.schedule, known, workers)
+            finally:
+                interruption.is_saving = True
+                _save_and_free(model, solution, source if remember else None)
+
+
+def _save_and_free(model: pyscipopt.Model, solution: StrPath | None, memory: Memory | StrPath | None) -> None:
+    """Each step is taken even if an earlier one fails."""
+    with ExitStack() as afterwards:
+        afterwards.callback(model.free)
+        if isinstance(memory, Memory):
+            afterwards.callback(memory.add, model)
+        elif memory is not None:
+            afterwards.callback(solutions.remember, model, memory)
         if solution is not None:
             write_solution(model, solution)
-        if remember and isinstance(source, Memory):
-            source.add(model)
-        elif remember and not isinstance(source, Memory):
-            solutions.remember(model, source)
-        model.free()
 
 
 def _memory_at(source: Memory | StrPath | None, remember: bool) -> Memory | None:
@@ -186,7 +217,9 @@ def _memory_at(source: Memory | StrPath | None, remember: bool) -> Memory | None
     if source is None and remember:
         raise InputError("there is no memory to remember the solution in; give its path, which need not exist yet")
     if remember and isinstance(source, str | os.PathLike):
+        check_regular(source)
         file = file_to_edit(source)
+        check_output(file)
         if not file.exists() and (not Path(source).is_dir() or set(files_in(Path(source))) <= {file}):
             return Memory()
     return None if source is None else as_memory(source)

@@ -1,14 +1,14 @@
+import errno
 import json
 import os
 import resource
 import shutil
 import signal
 
-import psutil
 import pytest
 from support import descendants, start, wait_for, wait_until_gone
 
-from heursched_env import InputError
+from heursched_env import InputError, Schedule
 from heursched_env.data import RecordSettings, read_recording
 from heursched_env.experiment import collect
 from heursched_env.heuristics import select
@@ -36,7 +36,7 @@ def unbroken(tmp_path_factory):
     return ["collect", folder / "in", "--heuristics", "diving", "--max-nodes", 4], calls(folder / "out")
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
 def test_a_killed_recording_resumes_where_it_was(cli, unbroken, tmp_path, how):
     command, expected = unbroken
     process = start(*command, "--out", tmp_path)
@@ -44,7 +44,7 @@ def test_a_killed_recording_resumes_where_it_was(cli, unbroken, tmp_path, how):
     journal = wait_for(lambda: next((p for p in tmp_path.glob("*.journal") if p.stem != finished.stem), None))
     children = descendants(process)
     process.send_signal(how)
-    assert process.wait() == (130 if how == signal.SIGINT else -9)
+    assert process.wait() == (-9 if how == signal.SIGKILL else 128 + how)
     wait_until_gone(children)
     stamp, first_node = finished.stat().st_mtime_ns, json.loads(journal.read_text().splitlines()[0])["node"]
     with journal.open("a") as handle:
@@ -109,17 +109,16 @@ def test_a_write_that_fails_for_lack_of_room_leaves_earlier_results_intact(mips,
     assert len(collect(list(mips.values())[:2], tmp_path, QUICK).instances) == 2
 
 
-@pytest.mark.skipif(not psutil.LINUX, reason="only Linux has /dev/full")
 def test_a_full_disk_is_one_line_and_keeps_the_old_file(cli, tmp_path, monkeypatch):
     def fill(_descriptor):
-        with open("/dev/full", "wb", buffering=0) as full:  # noqa: PTH123
-            full.write(b"x")
+        raise OSError(errno.ENOSPC, "full")
 
-    (tmp_path / "s.json").write_text("old")
+    Schedule().save(tmp_path / "s.json")
+    old = (tmp_path / "s.json").read_text()
     monkeypatch.setattr(os, "fsync", fill)
     outcome = cli("train", "gisp", "--agent", "greedy", "--out", "s.json")
     assert (outcome.status, outcome.err) == (2, "error: s.json: No space left on device\n")
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("s.json", "old")]
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("s.json", old)]
 
 
 @pytest.mark.parametrize(("text", "cause"), [('{"format": 1, "ki', "cut short"), ('{"format": 9}', "newer")])

@@ -13,6 +13,7 @@ from heursched_env.errors import InputError
 from heursched_env.heuristics import words
 from heursched_env.report import write_report
 from heursched_env.report.folder import Results
+from heursched_env.report.page import check_page
 from heursched_env.training.controllers import AGENTS, benchmark_controllers
 from heursched_env.training.schedules.benchmark import DEFAULT_AGENTS
 from heursched_env.training.schedules.task import DEFAULT_STEPS
@@ -53,6 +54,7 @@ def benchmark(
     result: Any
     if not is_suite(dataset):
         o.refuse(context, ("track", "left_out"), "is for the suite")
+    check_page(out)
     with executing(jobs, cluster) as executor:
         shared: dict[str, Any] = {"seeds": seeds, "settings": _by_agent(o.assignments(setting)), "executor": executor}
         if is_suite(dataset):

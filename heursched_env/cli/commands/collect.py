@@ -1,14 +1,16 @@
 """`heursched collect`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Context, Option
+from typer import Argument, Context, Option
 
 from heursched_env.cli import options as o
-from heursched_env.cli.commands.record_solves import Budget, Horizon, Preset, Sources, record_solves
 from heursched_env.cli.output import executing, show, show_recording, table_of
 from heursched_env.data import RecordSettings
+from heursched_env.data.actions import DEFAULT_HEURISTICS
+from heursched_env.data.formats.solves_file import BUNDLED_SOLVES
+from heursched_env.data.solves import SolvedInstance
 from heursched_env.data.suite import SUITE, is_suite
 from heursched_env.errors import InputError
 from heursched_env.heuristics import select, words
@@ -16,7 +18,14 @@ from heursched_env.jobs import Executor
 from heursched_env.schedule import Schedule
 
 _SHADOW_OPTIONS = ("time_limit", "max_nodes", "lns_nodes", "call_timeout", "schedule")
-_OWN_TERMS = ("heuristics", "budget", "horizon", "seed", "memory")
+_OWN_TERMS = ("heuristics", "budget", "horizon", "seed", "memory", "sense")
+
+Sources = Annotated[list[Path] | None, Argument(metavar="INSTANCE", help="Instance files, folders of them, or lists.")]
+Preset = Annotated[
+    str | None, Option(metavar="NAME", help=f"Record bundled data again: suite, {', '.join(BUNDLED_SOLVES)}.")
+]
+Horizon = Annotated[float | None, Option(help="Seconds of the longest recorded solve; by default 40% of the budget.")]
+Budget = Annotated[float | None, Option(help="CPU seconds per instance, in all; by default 25 for recorded solves.")]
 
 
 def collect(
@@ -41,6 +50,7 @@ def collect(
     as_json: o.Json = False,
     memory: o.Memory = None,
     solu: o.Solu = None,
+    sense: o.Sense = None,
 ) -> None:
     """Record what heuristics find on instances, to learn from.
 
@@ -48,6 +58,7 @@ def collect(
     its time limit. Controllers learn from --solves: several solves in which heuristics are called at random.
     """
     from heursched_env import experiment
+    from heursched_env.experiment.recording import exploration, presets
 
     if preset and is_suite(preset):
         o.refuse(context, (*_SHADOW_OPTIONS, *_OWN_TERMS), "has no meaning for the suite, whose terms are fixed")
@@ -56,7 +67,25 @@ def collect(
     o.refuse(context, ("solu",), "needs --preset suite")
     if solves:
         o.refuse(context, _SHADOW_OPTIONS, "is for shadow mode, and has no meaning with --solves")
-        return record_solves(out, instances, preset, budget, horizon, heuristics, seed, jobs, cluster, as_json, memory)
+        if preset:
+            o.refuse(context, ("sense",), "has no meaning for a preset, whose instances are fixed")
+        elif not instances:
+            raise InputError("give instances to record, or --preset")
+        given = o.stating(sense, instances or [], out)
+        with executing(jobs, cluster) as executor:
+            recorded = experiment.record_solves(
+                presets.preset_instances(preset, given, out) if preset else given,
+                out,
+                budget=exploration.DEFAULT_BUDGET if budget is None else budget,
+                horizon=horizon,
+                heuristics=DEFAULT_HEURISTICS if heuristics is None else heuristics,
+                seed=seed,
+                credit=presets.preset_credit(preset) if preset else "",
+                executor=executor,
+                memory=memory,
+            )
+        rows = list(map(_row, recorded.solves.instances, recorded.solves.labels()))
+        return show_recording(as_json, out, list(rows[0]), rows, recorded.failures)
     o.refuse(context, ("horizon", "preset"), "needs --solves")
     if not instances:
         raise InputError("give instances to record")
@@ -72,7 +101,7 @@ def collect(
         budget=budget,
     )
     with executing(jobs, cluster) as executor:
-        result = experiment.collect(instances, out, settings, executor=executor, memory=memory)
+        result = experiment.collect(o.stating(sense, instances, out), out, settings, executor=executor, memory=memory)
     if not result.instances:
         raise InputError("; ".join(failure.cause for failure in result.failures[:3]))
     rows = [
@@ -86,6 +115,17 @@ def collect(
         for item in result.instances
     ]
     show_recording(as_json, out, ["instance", "status", "nodes", "crashed or hung calls"], rows, result.failures)
+
+
+def _row(instance: SolvedInstance, split: str) -> dict[str, Any]:
+    steps = instance.steps
+    return {
+        "instance": instance.name,
+        "split": split,
+        "passes": len(instance.passes),
+        "steps": len(steps),
+        "improvements": sum(step.after < step.before for step in steps),
+    }
 
 
 def _record_suite(

@@ -13,6 +13,7 @@ from heursched_env.evaluation.settings import BASELINES
 from heursched_env.heuristics import words
 from heursched_env.report import write_report
 from heursched_env.report.answer import live_answer
+from heursched_env.report.page import check_page
 from heursched_env.report.tables import live_tables
 
 
@@ -35,11 +36,13 @@ def evaluate(
     as_json: o.Json = False,
     memory: o.Memory = None,
     workers: o.Workers = 1,
+    sense: o.Sense = None,
 ) -> None:
     """Compare schedules with default SCIP, HiGHS and others."""
+    check_page(out)
     with executing(jobs, cluster) as executor:
         result = evaluation.evaluate(
-            instances,
+            o.stating(sense, instances, out),
             schedule or [],
             out,
             baselines=words(baselines),

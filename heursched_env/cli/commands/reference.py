@@ -9,6 +9,7 @@ from heursched_env import evaluation
 from heursched_env.cli import options as o
 from heursched_env.cli.output import executing, finish, show
 from heursched_env.errors import InputError
+from heursched_env.files import check_output, check_regular
 from heursched_env.report.tables import Table, number
 
 
@@ -20,9 +21,13 @@ def reference(
     jobs: o.Jobs = 1,
     cluster: o.Cluster = None,
     as_json: o.Json = False,
+    sense: o.Sense = None,
 ) -> None:
     """Search for the best values, to measure gaps against."""
-    o.check_output(out, *instances)
+    o.check_not_input(out, *instances)
+    check_regular(out)
+    check_output(out)
+    instances = o.stating(sense, instances, out.with_name(f"{out.stem}-solutions"))
     with executing(jobs, cluster) as executor:
         result = evaluation.reference(instances, out, time_limit=time_limit, seed=seed, executor=executor)
     if not result["instances"]:

@@ -5,14 +5,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from heursched_env import control
 from heursched_env.cli import options as o
-from heursched_env.cli.output import show
+from heursched_env.cli.output import say, show
 from heursched_env.instances import stem
 from heursched_env.report.tables import Table, number
 
+NO_SOLUTION = 3
 _TOTALS = {
     "calls": "calls",
     "iterations": "iterations",
@@ -41,15 +42,18 @@ def solve(
     ] = False,
     start: Annotated[Path | None, Option(metavar="FILE", help="A solution to start from, whole or partial.")] = None,
     workers: o.Workers = 1,
+    sense: o.Sense = None,
 ) -> None:
-    """Solve one instance, and write its best solution."""
+    """Solve one instance, and write its best solution.
+
+    The exit status is 3 if there is none to write.
+    """
     from heursched_env import scip
 
     source = control.resolve(schedule, goal)
     solution = solution or _unused_name(stem(instance))
-    o.check_output(solution, instance, schedule, memory)
     terms: dict[str, Any] = {"memory": memory, "remember": remember, "start": start, "workers": workers}
-    result = scip.solve(instance, source, time_limit=time_limit, seed=seed, solution=solution, **terms)
+    result = scip.solve(instance, source, time_limit=time_limit, seed=seed, solution=solution, sense=sense, **terms)
 
     rows = [[name, *(number(getattr(own, key)) for key in _TOTALS)] for name, own in result.scheduled.items()]
     note = f"The schedule never ran: {result.note}." if result.note else ""
@@ -61,10 +65,13 @@ def solve(
     found = "no solution" if result.objective is None else f"objective {result.objective:.12g}"
     gap = number(result.gap, ".2%")
     parts.append(f"{result.status}: {found}, gap {gap}, {result.seconds:.2f} s, nodes: {result.nodes}")
-    written = str(solution) if result.objective is not None and result.status != "unbounded" else None
+    written = str(solution) if result.has_solution else None
     if written:
         parts.append(f"Wrote {written}" + (f", and added it to {memory or source.memory}" if remember else ""))
     show(as_json, asdict(result) | {"solution": written}, parts)
+    if not written:
+        say("no solution was written" + (f"; {solution} is from an earlier solve" if solution.is_file() else ""))
+        raise Exit(NO_SOLUTION)
 
 
 def _unused_name(name: str) -> Path:

@@ -11,7 +11,9 @@ from heursched_env import training
 from heursched_env.cli import options as o
 from heursched_env.cli.output import progress_bars, show
 from heursched_env.cli.tracks import recordings_in, replay_steps
+from heursched_env.control import Controller
 from heursched_env.data import TauDataset
+from heursched_env.files import reserved
 from heursched_env.schedule import Schedule
 from heursched_env.training.controllers import replay_integrals, train_controller
 from heursched_env.training.schedules.task import DEFAULT_STEPS
@@ -40,14 +42,14 @@ def train(
     settings = o.assignments(setting)
     if sources := recordings_in(dataset, out):
         return _controller(sources, agent, out, seed, replay_steps(context, steps), settings, split or "train", as_json)
-    o.check_output(out, dataset)
+    o.check_not_input(out, dataset)
     data = TauDataset.load(dataset, rule=rule, tolerance=tolerance, heuristics=heuristics)
     split = split or ("train" if data.splits else "all")
     data = data if split == "all" else data.split(split)
-    with progress_bars() as progress:
+    with reserved(out, "schedule", lambda old: Schedule.load(old) is not None), progress_bars() as progress:
         problem = training.Problem(data, alpha, steps, max_length, lambda point: progress("train", point.steps, steps))
         result = training.train(problem, agent, seed, settings)
-    result.schedule.save(out)
+        result.schedule.save(out)
 
     def in_words(schedule: Schedule) -> str:
         score = data.score(schedule)
@@ -77,8 +79,8 @@ def train(
 def _controller(
     sources: list[str], agent: str, out: Path, seed: int, steps: int, settings: Any, split: str, as_json: bool
 ) -> None:
-    o.check_output(out, *sources)
-    with progress_bars() as progress:
+    o.check_not_input(out, *sources)
+    with reserved(out, "controller", Controller.load), progress_bars() as progress:
         controller = train_controller(
             sources,
             agent,
@@ -88,7 +90,7 @@ def _controller(
             settings=settings,
             progress=lambda taken: progress("train", min(taken, steps), steps),
         )
-    controller.save(out)
+        controller.save(out)
     integral = statistics.fmean(replay_integrals(controller, sources, split=split))
     summary = f"{controller}\nnormalised primal integral {integral:.4g} on the replay of its training instances"
     document = {"controller": str(out), "integral": integral, **controller.provenance}

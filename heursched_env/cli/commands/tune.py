@@ -10,6 +10,7 @@ from heursched_env.cli import options as o
 from heursched_env.cli.output import Countdown, executing, finish, show
 from heursched_env.report.answer import setting_in_words, usage
 from heursched_env.report.folder import Results
+from heursched_env.report.page import check_page
 from heursched_env.report.tables import Table
 
 
@@ -26,6 +27,7 @@ def tune(
         Path | None, Option(metavar="DIR", help="Solutions that you have. A file belongs to the instance of its stem.")
     ] = None,
     workers: o.Workers = 1,
+    sense: o.Sense = None,
 ) -> None:
     """Find the best way to solve instances like yours.
 
@@ -35,10 +37,11 @@ def tune(
 
     if jobs is None:
         jobs = max(1, min(o.RUN_JOBS, cores.available() // max(1, workers)))
+    check_page(out)
     countdown = Countdown()
     with executing(jobs, cluster, countdown) as executor:
         result = experiment.tune(
-            instances,
+            o.stating(sense, instances, out),
             out,
             time_limit=time_limit,
             budget=budget,

@@ -14,11 +14,11 @@ from typing import IO
 import pyscipopt
 
 from heursched_env.errors import InputError
-from heursched_env.files import StrPath, atomic
+from heursched_env.files import StrPath, write_text
 from heursched_env.instances.filenames import stem
 from heursched_env.instances.reading import readable
 
-_WITHOUT_BEST_SOLUTION = ("infeasible", "unbounded", "inforunbd")
+WITHOUT_BEST_SOLUTION = ("infeasible", "unbounded", "inforunbd")
 
 
 @dataclass(frozen=True)
@@ -106,15 +106,36 @@ def write_solution(model: pyscipopt.Model, path: StrPath) -> bool:
     """
     if model.getStage() <= pyscipopt.SCIP_STAGE.PROBLEM or not model.getNSols():
         return False
-    if model.getStatus() in _WITHOUT_BEST_SOLUTION or finite(model, model.getSolObjVal(model.getBestSol())) is None:
+    best = model.getBestSol()
+    objective = model.getSolObjVal(best)
+    if model.getStatus() in WITHOUT_BEST_SOLUTION or finite(model, objective) is None:
         return False
-    with atomic(path) as scratch:
-        model.writeBestSol(str(scratch))
-        if names := user_names(model):
-            text = scratch.read_text(encoding="utf-8")
-            renamed = re.sub(r"(?m)^\S+", lambda name: names.get(name[0], name[0]), text)
-            scratch.write_text(renamed, encoding="utf-8")
+    # SCIP's own writer would not notice a full disk.
+    names = user_names(model)
+    lines = [f"objective value:                 {objective:20.15g}\n"]
+    for variable in model.getVars():
+        if not model.isZero(value := model.getSolVal(best, variable)):
+            name = names.get(variable.name, variable.name)
+            lines.append(f"{name:32} {_digits(model, variable, value):>20} \t(obj:{variable.getObj():.15g})\n")
+    write_text(path, "".join(lines))
     return True
+
+
+def _digits(model: pyscipopt.Model, variable: pyscipopt.Variable, value: float) -> str:
+    """SCIP's 15 digits, or more where those would change the value. An integer's rounding error is no such change."""
+    if finite(model, value) is None:
+        return "+infinity" if value > 0 else "-infinity"
+    short = f"{value:.15g}"
+    is_exact = float(short) == value or (variable.vtype() != "CONTINUOUS" and float(short) == round(value))
+    return short if is_exact else repr(value)
+
+
+def is_solution_file(path: Path) -> bool:
+    """Whether a file is one that SCIP has written a solution to, or any text that is named as a solution."""
+    with path.open("rb") as handle:
+        head = handle.read(1000)
+    is_scips = head.startswith((b"objective value:", b"solution status:", b"no solution available"))
+    return is_scips or (path.suffix.lower() == ".sol" and b"\0" not in head)
 
 
 def finite(model: pyscipopt.Model, value: float) -> float | None:
@@ -125,7 +146,7 @@ def finite(model: pyscipopt.Model, value: float) -> float | None:
 def explain(model: pyscipopt.Model) -> str:
     """Say why a solve offered no node at which a heuristic could run."""
     status = model.getStatus()
-    if status in _WITHOUT_BEST_SOLUTION:
+    if status in WITHOUT_BEST_SOLUTION:
         return f"the problem is {'infeasible or unbounded' if status == 'inforunbd' else status}"
     if all(variable.vtype() == "CONTINUOUS" for variable in model.getVars()):
         return "it has no integer variables, so no heuristic has anything to do"
