@@ -7,7 +7,7 @@ from pathlib import Path
 from heursched_env.evaluation.comparison import PEERS, compare
 from heursched_env.evaluation.settings import Setting
 from heursched_env.evaluation.statistics import FEWEST_INSTANCES
-from heursched_env.report.tables import Document
+from heursched_env.report.tables import Document, yardstick
 from heursched_env.schedule import Schedule
 
 _BASELINES = {
@@ -35,7 +35,9 @@ def live_answer(result: Document, winner: str | None = None) -> str:
         sentences.append(f"{subject} has a primal integral of {ratios}.")
         others = [item for item in items if item["final_gap"][1] is not None]
         gaps = _listed([f"{item['final_gap'][1]:.1%} for {item['baseline']}" for item in others])
-        sentences.append(f"Its final primal gap is {result['summary'][name]['final_gap']:.1%}, against {gaps}.")
+        against = yardstick(result)
+        own = f"{result['summary'][name]['final_gap']:.1%}"
+        sentences.append(f"Measured against {against.words}, its final primal gap is {own} ({gaps}){against.caveat}.")
     else:
         sentences.append(f"{subject} was not compared with another setting; see the tables.")
     if failed := sum(means["failed"] for setting, means in result["summary"].items() if setting not in PEERS):
@@ -65,7 +67,7 @@ def tuning_answer(tuning: Document, live: Document | None) -> str:
     if tuning["split"]["test"] == tuning["split"]["race"]:
         instances += " of the race, with solver seeds that the race did not use"
     else:
-        instances += " that neither training nor the race saw"
+        instances += " that were neither trained nor raced on"
     if "memory" in tuning["setting"]:
         instances += ", each with its own solution left out of the memory"
     limit = f"{live['time_limit']:g} s"

@@ -18,7 +18,7 @@ MISSING = "–"
 
 MEASURES = {
     "primal_integral": "Primal integral",
-    "final_gap": "Final primal gap †",
+    "final_gap": "Final primal gap to the reference †",
     "time_to_first": "Time to first incumbent (s)",
     "time_to_best": "Time to best incumbent (s)",
     "objective": "Best incumbent †",
@@ -86,7 +86,8 @@ def race_table(name: str, race: Document) -> Table:
     ]
     note = f"Means on validation instances, ranked by {DESCRIPTIONS[race.get('goal', 'balanced')]}. "
     note += "The final gaps are to the best solution of the race."
-    return Table(f"Race for {name}", ["candidate", "primal integral", "final gap", "solving time (s)"], rows, note)
+    columns = ["candidate", "primal integral", "final gap to best found", "solving time (s)"]
+    return Table(f"Race for {name}", columns, rows, note)
 
 
 def round_table(position: int, standings: Document) -> Table:
@@ -107,7 +108,7 @@ def _measures(result: Document) -> Table:
     means = result["summary"].values()
     rows = [[label, *(number(own.get(key), _FORMS.get(key, "")) for own in means)] for key, label in MEASURES.items()]
     note = "Shifted geometric means; † arithmetic means. * Only the heuristics that some schedule here covers; "
-    note += "their success rate is incumbents per call."
+    note += f"their success rate is incumbents per call. {_gaps_note(result)}"
     return Table("Live measures", ["measure", *result["summary"]], rows, note)
 
 
@@ -129,9 +130,9 @@ def _comparisons(result: Document) -> Table:
     note = (
         f"{_terms(result)} Geometric means of paired ratios; below 1 is better. The 95% interval, p and the verdict "
         f"are from one paired t test over instances, and a verdict needs {FEWEST_INSTANCES} instances. Both gaps are "
-        f"means, and to the reference. {reference_sources(result)}"
+        f"means. {_gaps_note(result)} {reference_sources(result)}"
     )
-    columns = ["pair", "primal integral", "p", "verdict", "wins", "final gap", "dual bound's gap"]
+    columns = ["pair", "primal integral", "p", "verdict", "wins", *_gap_columns(result)]
     return Table("Live comparison", columns, rows, note)
 
 
@@ -167,8 +168,43 @@ def winner_table(result: Document, winner: str) -> Table:
         else:
             integral = compare(result["runs"], winner, name)["primal_integral"]
             rows.append([name, *own, with_interval(integral), integral["verdict"] or MISSING])
-    columns = ["setting", "primal integral", "final gap", "dual bound's gap", "winner's integral / this", "verdict"]
-    return Table("The winner beside each baseline", columns, rows, f"{_terms(result)} {reference_sources(result)}")
+    columns = ["setting", "primal integral", *_gap_columns(result), "winner's integral / this", "verdict"]
+    note = f"{_terms(result)} {_gaps_note(result)} {reference_sources(result)}"
+    return Table("The winner beside each baseline", columns, rows, note)
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """What an evaluation's gaps are measured against: for a column's head, for a sentence, and what to beware of."""
+
+    short: str
+    words: str
+    caveat: str = ""
+
+
+def yardstick(result: Document) -> Yardstick:
+    """What the references amount to. They are called the optimum only if each of them is proven."""
+    valued = [item for item in result["references"].values() if item["value"] is not None]
+    unproven = [item for item in valued if item["status"] != "optimal"]
+    if valued and not unproven:
+        return Yardstick("optimum", "the proven optimum")
+    # A search is a solve of the same command, and often no longer than those that are compared.
+    own = sum(item["source"] != "solu" for item in unproven)
+    if valued and not own:
+        return Yardstick("best known", "the best known values that were given")
+    words = "the best solutions that this command itself found"
+    if own < len(valued):
+        words += f" (on {own} of {len(valued)} instances, and else the optimum or a given value)"
+    return Yardstick("best found", words, "; the gap to the optimum may be much larger")
+
+
+def _gap_columns(result: Document) -> list[str]:
+    return [f"final gap to {yardstick(result).short}", "dual bound's gap"]
+
+
+def _gaps_note(result: Document) -> str:
+    against = yardstick(result)
+    return f"Gaps are measured against {against.words}{against.caveat}."
 
 
 def _source(reference: Document) -> str:
