@@ -1,5 +1,10 @@
 """Learn schedules of primal heuristics for SCIP. Importing this package registers its Gymnasium envs."""
 
+import importlib
+import sys
+from types import ModuleType
+from typing import Any
+
 import gymnasium
 
 from heursched_env import moved  # noqa: F401 - it makes the import paths of earlier releases work
@@ -37,3 +42,24 @@ gymnasium.register(
 )
 # Its rewards are measured by the clock.
 gymnasium.register("HeurSchedLive-v0", entry_point="heursched_env.env.controllers.live:LiveEnv", nondeterministic=True)
+
+
+def _serve(stored: str, current: str, env: str | None = None) -> None:
+    """Let the module `env.<stored>` give the class `env` from `env.<current>`, which is loaded only on demand."""
+
+    def find(name: str) -> Any:
+        if name != env:
+            raise AttributeError(name)
+        return getattr(importlib.import_module(f"{__name__}.env.{current}"), name)
+
+    module = ModuleType(f"{__name__}.env.{stored}")
+    vars(module)["__getattr__"] = find
+    sys.modules[module.__name__] = module
+
+
+# A stored spec, such as a Minari dataset's, names its env by the entry point that it had in 0.1.0 or 0.2.0.
+_serve("single", "schedules.single", "HeurSchedEnv")
+_serve("loop", "controllers")
+_serve("loop.replay", "controllers.replay", "ReplayEnv")
+_serve("loop.vector", "controllers.vector", "ReplayVectorEnv")
+_serve("loop.live", "controllers.live", "LiveEnv")

@@ -6,23 +6,26 @@
 import contextlib
 import hashlib
 import json
-import pkgutil
 import tempfile
 import tomllib
 import zipfile
 from dataclasses import asdict
 from pathlib import Path
 
-from heursched_agents.ppo import PPO
-from heursched_env.evaluation.results import read_result
-from heursched_env.evaluation.solu import read_solu
-
-from heursched_env import Schedule, TauDataset, __version__
+from heursched_agents.schedules.ppo import PPO
+from heursched_env import Controller, Memory, Schedule, TauDataset, __version__, control
 from heursched_env.data import read_recording
+from heursched_env.data.formats.snapshot import read_snapshot
+from heursched_env.data.formats.solves_file import load_solves
 from heursched_env.data.journal import Journal
 from heursched_env.data.recording import NodeRecord
-from heursched_env.evaluation import Problem, Training
 from heursched_env.experiment import load_config
+from heursched_env.experiment.tuning.progress import Journal as Progress
+from heursched_env.instances.solu import read_solu
+from heursched_env.results import read_result
+from heursched_env.scip.reference import check
+from heursched_env.training import Problem, Training
+from heursched_env.training.controllers import replay_integrals
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -33,11 +36,6 @@ def unpack(version, folder):
         archive.extractall(folder)
     for path in Path(folder).rglob("*.json"):
         path.write_text(path.read_text("utf-8").replace("<root>", str(Path(folder).resolve())), "utf-8")
-
-
-def later(path):
-    """A name that the first release lacks."""
-    return pkgutil.resolve_name(f"heursched_env.{path}")
 
 
 def table(data):
@@ -56,14 +54,14 @@ def journal(path):
 
 
 def solves(path):
-    loaded = later("data.formats.solves:load_solves")(path)
+    loaded = load_solves(path)
     instances = [[item.name, item.best, len(item.steps), asdict(item.steps[-2])] for item in loaded.instances]
     return [loaded.actions, loaded.horizon, instances]
 
 
 def controller(path):
-    loaded = later("control:Controller").load(path)
-    integrals = later("training.loop:replay_integrals")(loaded, "solves", episodes=4)
+    loaded = Controller.load(path)
+    integrals = replay_integrals(loaded, "solves", episodes=4)
     return [loaded.actions, loaded.horizon, dict(loaded.provenance), integrals]
 
 
@@ -73,7 +71,7 @@ def training(path):
 
 
 def checkpoint(path):
-    return str(PPO(policy=str(path)).train(Problem(TauDataset.load("run/dataset.parquet")), 0).schedule)
+    return str(PPO(policy=str(path)).train(Problem(TauDataset.load("run/dataset.parquet"), split="all"), 0).schedule)
 
 
 def config(path):
@@ -89,7 +87,7 @@ def result(path):
 
 
 def memory(path):
-    loaded = later("data.memory.store:Memory").load(path)
+    loaded = Memory.load(path)
     solutions = [
         [item.origin.label, item.objective, item.columns.tolist(), item.values.sum()] for item in loaded.solutions
     ]
@@ -97,12 +95,12 @@ def memory(path):
 
 
 def winner(path):
-    document = later("control:load")(path.parent).to_dict()
+    document = control.load(path.parent).to_dict()
     return json.loads(json.dumps(document).replace(str(Path.cwd()), "<root>"))
 
 
 def progress(path):
-    loaded = later("experiment.tuning.journal:Journal").load(path.parent)
+    loaded = Progress.load(path.parent)
     return [loaded.spent, [[stage.name, stage.settings] for stage in loaded.attempts[0].stages]]
 
 
@@ -116,7 +114,7 @@ READERS = {
     "run/dataset.parquet": lambda path: table(TauDataset.load(path)),
     "table.csv": lambda path: table(TauDataset.load(path)),
     "table.parquet": lambda path: table(TauDataset.load(path)),
-    "run/offline/train-split.npz": lambda path: table(later("data.formats.snapshot:read_snapshot")(path)),
+    "run/offline/train-split.npz": lambda path: table(read_snapshot(path)),
     "solves/solves.parquet": solves,
     "controller.npz": controller,
     "controllers/controllers/greedy-*": controller,
@@ -135,9 +133,7 @@ READERS = {
     "memory.npz": memory,
     "tune/memory.npz": memory,
     "known.solu": read_solu,
-    "known-solutions/*.json": lambda path: later("scip.reference:check")(
-        min(Path("instances").iterdir()), read_result(path)["values"]
-    ),
+    "known-solutions/*.json": lambda path: check(min(Path("instances").iterdir()), read_result(path)["values"]),
 }
 
 

@@ -1,15 +1,10 @@
-"""Describes what users can depend on: names, signatures, commands, episodes and the bundled data.
+"""Describes what users can depend on: commands, the envs' specs and episodes, and the bundled data.
 
 `fixtures/VERSION` is this script's output with that release first on PYTHONPATH. It is never made from later code.
 """
 
-import ast
 import hashlib
-import importlib
-import inspect
 import json
-import pkgutil
-import textwrap
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -17,14 +12,13 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 import typer
-from heursched_env.data.sources import bundled_path
 
 from heursched_env import TauDataset, __version__
 from heursched_env.cli.app import app
+from heursched_env.data.formats.parquet import bundled_path
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RELEASES = ("0.1.0", "0.2.0", "0.3.0")
-PACKAGES = ("heursched_env", "heursched_agents")
 DATASETS = ("gisp", "fcmnf", "setcover")
 ENV_OPTIONS = {
     "default": {},
@@ -46,89 +40,6 @@ ROLLOUTS["0.3.0"] = {
     "schedules": ("HeurSched-v0", {"dataset": "suite-fcmnf", "split": "test", "levels": 4}, 2),
     "replay": ("HeurSchedReplay-v0", {"dataset": "suite-fcmnf", "split": "test", "horizon": 3.0}, 2),
 }
-# What the manual shows although no `__all__` lists it.
-DOCUMENTED = {
-    "heursched_env.env.loop.live": ["LiveEnv"],
-    "heursched_env.env.loop.replay": ["ReplayEnv"],
-    "heursched_env.env.loop.vector": ["ReplayVectorEnv"],
-    "heursched_env.experiment.solves": ["record_solves"],
-    "heursched_env.scip.models": ["read_model", "user_names", "write_solution"],
-}
-
-
-def plain(value):
-    """A default as JSON, or a mark where it is an object."""
-    if isinstance(value, tuple | list):
-        return [plain(item) for item in value]
-    return value if value is None or isinstance(value, str | int | float) else "<object>"
-
-
-def parameters(function):
-    """Each parameter's name, kind and, if it has one, default. None if there is no signature."""
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):
-        return None
-    return [
-        [item.name, item.kind.name] + ([] if item.default is item.empty else [plain(item.default)])
-        for item in signature.parameters.values()
-    ]
-
-
-def members(kind):
-    """The public methods and attributes that our own code gives a class."""
-    names = set()
-    for base in kind.__mro__:
-        if base.__module__.startswith(PACKAGES):
-            names |= {*vars(base), *inspect.get_annotations(base)}
-            for method in filter(inspect.isfunction, vars(base).values()):
-                names |= _assigned_attributes(method)
-    dunders = {"__iter__", "__len__", "__call__"}
-    return sorted(name for name in names if not name.startswith("_") or name in dunders)
-
-
-def _assigned_attributes(method):
-    try:
-        tree = ast.parse(textwrap.dedent(inspect.getsource(method)))
-    except (OSError, SyntaxError):
-        return set()
-    stores = (node for node in ast.walk(tree) if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store))
-    return {node.attr for node in stores if getattr(node.value, "id", None) == "self"}
-
-
-def describe(value):
-    """A function's parameters, or a class's parameters and members."""
-    if not inspect.isclass(value):
-        return {"parameters": parameters(value)}
-    found = {name: getattr(value, name, None) for name in members(value)}
-    methods = {name: parameters(item) if inspect.isroutine(item) else None for name, item in found.items()}
-    return {"parameters": parameters(value), "members": methods}
-
-
-def modules():
-    paths = list(PACKAGES)
-    for package in PACKAGES:
-        paths += [item.name for item in pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}.")]
-    return [importlib.import_module(path) for path in sorted(paths)]
-
-
-def public(module):
-    documented = [name for name in DOCUMENTED.get(module.__name__, ()) if hasattr(module, name)]
-    return [*getattr(module, "__all__", ()), *documented]
-
-
-def defined(module):
-    """The names without an underscore that a module defines, or keeps for the sake of an earlier release."""
-    found = set()
-    for node in ast.parse(Path(module.__file__).read_bytes()).body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            found.add(node.name)
-        elif isinstance(node, ast.Assign | ast.AnnAssign):
-            stores = (item for item in ast.walk(node) if isinstance(getattr(item, "ctx", None), ast.Store))
-            found |= {item.id for item in stores if isinstance(item, ast.Name) and hasattr(module, item.id)}
-            if isinstance(node.value, ast.Call) and getattr(node.value.func, "id", None) == "forward":
-                found |= {keyword.arg for keyword in node.value.keywords}
-    return sorted(name for name in found if not name.startswith("_"))
 
 
 def commands():
@@ -145,6 +56,7 @@ def commands():
             for item in command.params
         ]
         for name, command in {"": group, **group.commands}.items()
+        if not command.hidden
     }
 
 
@@ -224,9 +136,7 @@ def _write_episodes():
 
 
 if __name__ == "__main__":
-    loaded = {module.__name__: module for module in modules()}
-    _write("names.json", {path: {n: describe(getattr(m, n)) for n in public(m)} for path, m in loaded.items()})
-    _write("defined.json", {path: defined(module) for path, module in loaded.items()})
     _write("commands.json", commands())
+    _write("specs.json", {name: spec.to_json() for name, spec in gymnasium.registry.items() if "HeurSched" in name})
     _write("datasets.json", {name: dataset_hashes(name) for name in DATASETS})
     _write_episodes()

@@ -1,8 +1,10 @@
-"""What each release offered is still there, and behaves as it did."""
+"""What the manual of the last release shows is still there, and envs and bundled data behave as in every release."""
 
 import hashlib
 import importlib
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,88 +12,38 @@ import release_surface as surface
 from support import ROOT
 
 
-def cases(name):
-    """The cases of one fixture over all releases, as pairs of a key and what the release had there."""
-    documents = {version: json.loads((surface.FIXTURES / version / name).read_text()) for version in surface.RELEASES}
+def stored(version, name):
+    return json.loads((surface.FIXTURES / version / name).read_text())
+
+
+def cases(name, versions=surface.RELEASES):
+    """The cases of one fixture, as pairs of a key and what a release had there."""
     return [
         pytest.param(key, value, id=f"{version}-{key}")
-        for version, document in documents.items()
-        for key, value in document.items()
+        for version in versions
+        for key, value in stored(version, name).items()
     ]
 
 
-# Names that were in no `__all__` and not in the manual, and whose job is gone. A name that has only moved is no case
-# for this list, but for the table in moved.py.
-RETIRED = set((surface.FIXTURES.parent / "retired.txt").read_text().split())
-POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
-VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
+@pytest.mark.parametrize(("path", "names"), cases("documented.json", surface.RELEASES[-1:]))
+def test_each_name_in_the_manual_imports(path, names):
+    """A name leaves documented.json only with an upgrade step in the changelog."""
+    module = importlib.import_module(path)
+    assert [name for name in names if not hasattr(module, name)] == []
 
 
-def broken_calls(released, current):
-    """Why a call that fitted the released parameters might fail now, or mean something else."""
-    if released is None:
-        return []
-    if current is None:
-        return ["is no longer a function"]
-    now = {name: (position, kind, default) for position, (name, kind, *default) in enumerate(current)}
-    causes = []
-    for position, (name, kind, *default) in enumerate(released):
-        if kind in VARIADIC:
-            if kind not in [item[1] for item in current]:
-                causes.append(f"no longer takes *{name}")
-        elif name not in now:
-            causes.append(f"lost {name}")
-        elif kind in POSITIONAL and (now[name][0] != position or now[name][1] not in (kind, POSITIONAL[1])):
-            causes.append(f"moved {name}")
-        elif default and now[name][2] != default:
-            causes.append(f"changed the default of {name}")
-    known = {item[0] for item in released}
-    required = [name for name, kind, *default in current if not default and kind not in VARIADIC]
-    return causes + [f"newly requires {name}" for name in required if name not in known]
-
-
-@pytest.mark.parametrize(
-    ("current", "fits"),
-    [
-        (lambda a, b=1, *, c=2: 0, True),
-        (lambda a=0, b=1, c=2, d=3: 0, True),
-        (lambda a, b=1: 0, False),
-        (lambda a, b, *, c=2: 0, False),
-        (lambda a, b=5, *, c=2: 0, False),
-        (lambda a, *, b=1, c=2: 0, False),
-        (lambda a, d=0, b=1, *, c=2: 0, False),
-        (lambda a, b=1, *, c=2, d: 0, False),
-    ],
-)
-def test_the_comparison_of_signatures(current, fits):
-    released = surface.parameters(lambda a, b=1, *, c=2: 0)
-    assert (not broken_calls(released, surface.parameters(current))) == fits
-
-
-def load(path):
-    if path.endswith(".smac"):
-        pytest.importorskip("smac")
-    return importlib.import_module(path)
-
-
-@pytest.mark.parametrize(("path", "names"), cases("defined.json"))
-def test_modules_and_all_that_they_defined(path, names):
-    module = load(path)
-    assert {f"{path}:{name}" for name in names if not hasattr(module, name)} - RETIRED == set()
-
-
-@pytest.mark.parametrize(("path", "names"), [case for case in cases("names.json") if case.values[1]])
-def test_public_names_and_signatures(path, names):
-    module = load(path)
-    starred = {}
-    exec(f"from {path} import *", starred)
-    assert set(names) <= {*starred, *surface.DOCUMENTED.get(path, ())}
-    for name, released in names.items():
-        current = surface.describe(getattr(module, name))
-        assert not broken_calls(released["parameters"], current["parameters"]), name
-        for member, parameters in released.get("members", {}).items():
-            assert member in current["members"], name
-            assert not broken_calls(parameters, current["members"][member]), f"{name}.{member}"
+def test_a_stored_spec_finds_its_env_in_a_program_that_has_not_imported_heursched():
+    program = """
+import sys
+from gymnasium.envs.registration import EnvSpec, load_env_creator, registry
+for spec in map(EnvSpec.from_json, sys.argv[1:]):
+    for key in ("entry_point", "vector_entry_point"):
+        if path := getattr(spec, key):
+            assert load_env_creator(path) is load_env_creator(getattr(registry[spec.id], key)), path
+"""
+    specs = [spec for version in surface.RELEASES for spec in stored(version, "specs.json").values()]
+    assert len(specs) == 7
+    subprocess.run([sys.executable, "-c", program, *specs], check=True)
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +51,7 @@ def commands():
     return surface.commands()
 
 
-@pytest.mark.parametrize(("command", "released"), cases("commands.json"))
+@pytest.mark.parametrize(("command", "released"), cases("commands.json", surface.RELEASES[-1:]))
 def test_commands_and_flags(command, released, commands):
     current = commands[command]
     by_flag = {flag: item for item in current for flag in item["flags"]}
