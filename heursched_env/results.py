@@ -1,10 +1,12 @@
 """The JSON files in which experiments leave their results."""
 
 import platform
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from heursched_env.errors import InputError
 from heursched_env.files import check_format, read_json
 
 FORMAT = 1
@@ -22,6 +24,22 @@ _PACKAGES = ("heursched", "pyscipopt", "gymnasium", "numpy", "numba", "torch", "
 def versions() -> dict[str, str]:
     """The versions of Python and of the packages that results depend on."""
     return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+
+
+def release_pin(folder: Path, pinned: Mapping[str, Any]) -> dict[str, str]:
+    """The pin that binds an output folder to this release. `pinned` is what the folder is bound to so far.
+
+    Raises:
+        InputError: If another release began the folder.
+    """
+    # Defaults and heuristics change between minor releases, so their solves must not be compared as equals.
+    release = ".".join(version("heursched").split(".")[:2])
+    if pinned and pinned.get("release") != release:
+        raise InputError(
+            f"{folder}: was begun by another release of heursched, whose defaults differ, so it is left as it is. "
+            "Its results can still be read and reported. Finish it with that release, or choose another folder"
+        )
+    return {"release": release}
 
 
 def read_result(path: Path) -> dict[str, Any]:

@@ -13,14 +13,14 @@ from heursched_env.evaluation.documents import Evaluation
 from heursched_env.evaluation.harness import assemble, solve_jobs
 from heursched_env.evaluation.references import search_references, stated_references
 from heursched_env.evaluation.scoring import MAIN_BASELINES
-from heursched_env.evaluation.settings import Setting, as_begun, check, distinct, load_setting, pins, sharing_memory
+from heursched_env.evaluation.settings import Setting, check, distinct, load_setting, pins, sharing_memory
 from heursched_env.files import StrPath, write_json
 from heursched_env.heuristics import words
 from heursched_env.instances import find_instances
 from heursched_env.instances.solu import read_known
 from heursched_env.jobs import Executor, Failure
-from heursched_env.jobs.workspace import Workspace, open_workspace, pinned_otherwise
-from heursched_env.results import EVALUATION, read_result, versions
+from heursched_env.jobs.workspace import open_workspace, pinned_otherwise
+from heursched_env.results import EVALUATION, read_result, release_pin, versions
 from heursched_env.schedule import Schedule
 
 RUNS = "runs"
@@ -64,7 +64,8 @@ def evaluate(
         workers: The cores of each solve that has a schedule, and the threads of HiGHS and CP-SAT.
 
     Raises:
-        InputError: For a bad argument, before anything is written, or if `out` was made with other settings.
+        InputError: For a bad argument, before anything is written, or if `out` was made with other settings
+            or by another release.
     """
     if not 0 < time_limit < math.inf or seeds < 1:
         raise InputError(
@@ -90,9 +91,9 @@ def evaluate(
     entries = read_known(solu) if solu else {}
 
     with open_workspace(out, "evaluate") as workspace:
+        workspace.pin(release_pin(workspace.folder, workspace.pinned))
         snapshots = {path: str(item.snapshot(workspace.folder)) for path, item in memories.items()}
         settings = [replace(setting, memory=snapshots.get(setting.memory, "")) for setting in settings]
-        settings = as_begun(settings, workspace.pinned)
         workspace.pin({"time_limit": time_limit, "pyscipopt": versions()["pyscipopt"], **pins(settings)})
         named = workspace.admit(paths)
         known = stated_references(entries, solu, {item.name: item.path for item in named}) if solu else {}
@@ -122,7 +123,7 @@ def evaluate(
 
 def made_with_others(folder: Path, settings: list[Setting]) -> bool:
     """Whether the folder holds solves of other settings under these settings' names."""
-    return pinned_otherwise(folder, "evaluate", pins(as_begun(settings, Workspace(folder, "evaluate").pinned)))
+    return pinned_otherwise(folder, "evaluate", pins(settings))
 
 
 def _listed(sources: Source | Iterable[Source]) -> list[Source]:

@@ -1,6 +1,6 @@
 """The ways of solving that the live harness compares."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -35,10 +35,6 @@ BASELINES = {
 }
 CONTROLS = ("control", "control-lns", "control-all")
 WARM = ("scip-warm", "highs-warm")
-_FORMER_OPENING: dict[str, Any] = {
-    "start": [("jump", 50_000)],
-    "root": [("pscostdiving", None), ("relaxation", 50), ("rounding", 50)],
-}
 
 
 def load_setting(source: Setting | Schedule | StrPath) -> Setting:
@@ -94,22 +90,6 @@ def sharing_memory(settings: Sequence[Setting], tested: int, memory: StrPath | N
     if not shared and (peer := next((item for item in settings if item.solver in WARM), None)):
         raise InputError(f"the baseline {peer.name} starts from a memory; give one, or a winner that has one")
     return [replace(item, memory=item.memory or shared) if item.solver in WARM else item for item in settings]
-
-
-def as_begun(settings: Sequence[Setting], pinned: Mapping[str, Any]) -> list[Setting]:
-    """The settings, with the opening of release 0.2.0 in place of today's where a folder was begun with that."""
-    today = Schedule.control_all()
-
-    def restored(setting: Setting) -> Setting:
-        stored = pinned.get(f"setting {setting.name}", {}).get("schedule")
-        schedule = setting.schedule
-        if not isinstance(schedule, Schedule) or (schedule.start, schedule.root) != (today.start, today.root):
-            return setting
-        former = replace(schedule, **_FORMER_OPENING)
-        is_former = stored and all(stored.get(key) == former.to_dict()[key] for key in _FORMER_OPENING)
-        return replace(setting, schedule=former) if is_former else setting
-
-    return [restored(setting) for setting in settings]
 
 
 def pins(settings: Sequence[Setting]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from heursched_env.heuristics.registry import (
     register,
     starts_from_nothing,
 )
-from heursched_env.heuristics.selection import CLASSES, DIVING, LNS, PAPER, check, expand, select, without_fixing, words
+from heursched_env.heuristics.selection import CLASSES, DIVING, LNS, PAPER, check, expand, select, words
 
 # The heuristics that SCIP itself has. Programs rely on each of these names being a SCIP plugin.
 ALL = PAPER
@@ -40,6 +40,5 @@ __all__ = [
     "split_variant",
     "starts_from_nothing",
     "variant",
-    "without_fixing",
     "words",
 ]

@@ -30,11 +30,6 @@ CLASSES = {
 }
 
 
-def without_fixing(names: Iterable[str]) -> tuple[str, ...]:
-    """These heuristics but for the class `fixing`, which release 0.2.0 did not count among `all` and `fast`."""
-    return tuple(name for name in names if name not in CLASSES["fixing"])
-
-
 def check(names: Iterable[str]) -> None:
     """Raise an `InputError` for the first name that stands for no heuristic."""
     for name in names:

@@ -3,7 +3,6 @@
 import itertools
 import json
 import re
-import shutil
 from types import SimpleNamespace
 
 import pytest
@@ -16,6 +15,7 @@ from heursched_env.experiment import live_smac, load_config
 from heursched_env.experiment.running import configuring
 from heursched_env.files import write_json
 from heursched_env.jobs import Executor, executor
+from heursched_env.jobs.workspace import open_workspace
 from heursched_env.report import paper
 
 pytest.importorskip("smac")
@@ -85,8 +85,14 @@ def test_smac_resumes_after_a_kill_and_solves_nothing_twice(simulated, mips, tmp
         live_smac({mips["gisp"]: 100.0}, tmp_path, budget=8, time_limit=2)
 
 
+def begin_with(folder, trials):
+    with open_workspace(folder, "smac") as workspace:
+        workspace.pin({})
+    (folder / "trials.json").write_text(trials)
+
+
 def test_trials_of_format_1_still_give_their_schedule(simulated, mips, tmp_path):
-    shutil.copy(FIXTURES / "trials-1.json", tmp_path / "trials.json")
+    begin_with(tmp_path, (FIXTURES / "trials-1.json").read_text())
     schedule = live_smac({mips["gisp"]: 100.0}, tmp_path, budget=2, time_limit=1)
     assert not simulated
     assert schedule.entries == (("fracdiving", 100),)
@@ -95,7 +101,7 @@ def test_trials_of_format_1_still_give_their_schedule(simulated, mips, tmp_path)
 @pytest.mark.parametrize(("old", "new"), [("0.13", '"soon"'), ("2.0", "7.0"), ("n90", "n91"), ('"seed": 0, ', "")])
 def test_damaged_trials_are_refused_and_kept(simulated, mips, tmp_path, old, new):
     text = (FIXTURES / "trials-1.json").read_text().replace(old, new)
-    (tmp_path / "trials.json").write_text(text)
+    begin_with(tmp_path, text)
     with pytest.raises(InputError, match=r"trials\.json"):
         live_smac({mips["gisp"]: 100.0}, tmp_path, budget=2, time_limit=1)
     assert (tmp_path / "trials.json").read_text() == text

@@ -1,3 +1,4 @@
+import gzip
 import json
 import re
 import shutil
@@ -5,6 +6,7 @@ import shutil
 import pytest
 
 from heursched_env import Schedule, control
+from heursched_env.scip.problem.models import read_model
 
 TINY = """
 [record]
@@ -97,6 +99,32 @@ max_nodes = 2
 agents = "greedy"
 margins = []
 """
+
+
+@pytest.mark.parametrize("kind", ["gzip", "mps", "comment", "nonlinear"])
+@pytest.mark.parametrize(
+    ("further", "cause"),
+    [
+        ("[live]\ninstances = { files = 'other' }", "is a live test instance"),
+        ("validation = { count = 1, size = [20, 20] }\ntest = { files = 'other' }", "is in two splits"),
+    ],
+    ids=["live", "split"],
+)
+def test_an_instance_in_another_guise_is_not_tested_on(cli, tmp_path, kind, further, cause):
+    square = " q: [ x^2 ] <= 9\n" if kind == "nonlinear" else ""
+    text = f"max\n 3 x + 2 y\nst\n c: x + 2 y <= 7\n{square}general\n x y\nend\n"
+    for folder in ("in", "other"):
+        (tmp_path / folder).mkdir()
+    (tmp_path / "in" / "a.lp").write_text(text)
+    if kind == "mps":
+        read_model("in/a.lp").writeProblem("other/b.mps", verbose=False)
+    elif kind == "comment":
+        (tmp_path / "other" / "b.lp").write_text("\\ saved on Monday\n" + text)
+    else:
+        (tmp_path / "other" / "b.lp.gz").write_bytes(gzip.compress(text.encode()))
+    (tmp_path / "c.toml").write_text("[record]\ntrain = { files = 'in' }\n" + further)
+    outcome = cli("run", "c.toml", "--out", "out")
+    assert (outcome.status, cause in outcome.err) == (2, True)
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from heursched_env.experiment.tuning import flow, learners, session, sizing
 from heursched_env.experiment.tuning.progress import Journal
 from heursched_env.report.folder import Results
 from heursched_env.scip import attach
+from heursched_env.scip.problem.models import read_model
 
 
 @pytest.fixture
@@ -246,6 +247,52 @@ def test_a_stored_tuning_of_format_1_opens():
     assert journal.setting("bundled").schedule.policy.adapt
     assert [stage.name for stage in journal.attempts[0].stages][-1] == "final"
     assert "measured after the race" in Results.load(folder).answer()
+
+
+def test_a_users_own_page_is_refused_before_any_solve(simulate, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "report.html").write_text("<p>mine</p>")
+    world = World(learning_pays)
+    with pytest.raises(InputError, match=r"report\.html"):
+        simulate(world)
+    assert not world.solves
+
+
+def test_an_instance_in_two_formats_counts_once(simulate, tmp_path):
+    (tmp_path / "in").mkdir()
+    for number in range(4):
+        path = tmp_path / "in" / f"{number}.lp"
+        path.write_text(f"min\n x\nst\n c: x >= {number}\nend\n")
+        read_model(path).writeProblem(str(path.with_name(f"{number}-exported.mps")), verbose=False)
+    split = simulate(World(learning_pays), count=0)["split"]
+    assert sorted(name[0] for name in [*split["train"], *split["test"]]) == ["0", "1", "2", "3"]
+
+
+@pytest.mark.parametrize(
+    ("source", "status", "column", "words"),
+    [
+        ("search", "best", "best found", "the best solutions that this command itself found"),
+        ("runs", "best", "best found", "the best solutions that this command itself found"),
+        ("solu", "best", "best known", "the best known values that were given"),
+        ("search", "optimal", "optimum", "the proven optimum"),
+    ],
+)
+def test_a_gap_says_what_it_is_measured_against(source, status, column, words):
+    results = Results.load(FIXTURES / "tune-1")
+    for reference in results.live["references"].values():
+        reference.update(source=source, status=status)
+    assert f"Measured against {words}, its final primal gap" in results.answer()
+    assert ("the gap to the optimum may be much larger" in results.answer()) == (column == "best found")
+    assert f"final gap to {column}" in results.winner_table().columns
+    for table in results.tables():
+        assert ("gap" in table.csv().lower()) == (words in table.note), table.title
+
+
+def test_one_unproven_reference_keeps_a_gap_from_being_one_to_the_optimum():
+    results = Results.load(FIXTURES / "tune-1")
+    for position, reference in enumerate(results.live["references"].values()):
+        reference.update(source="search", status="optimal" if position else "best")
+    assert f"itself found (on 1 of {len(results.live['references'])} instances" in results.answer()
 
 
 def test_a_file_that_cannot_be_read_is_left_out_and_reported(simulate, tmp_path):

@@ -1,13 +1,11 @@
-"""What each release wrote still opens with the same values, and its folders resume without redoing a finished job."""
+"""What each release wrote still opens with the same values, and its folders resume or stay untouched."""
 
 import io
 import json
-import pickle
 import re
 import zipfile
 from pathlib import Path
 
-import numpy as np
 import pytest
 from release_contents import FIXTURES, READERS, contents, unpack
 from release_surface import RELEASES
@@ -22,8 +20,6 @@ BENCHMARK += " --set ppo.envs=8 --set ppo.rollout=8 --set ppo.width=8 --set ppo.
 every_release = pytest.mark.parametrize("version", RELEASES)
 first_release = pytest.mark.parametrize("version", RELEASES[:1])
 second_release = pytest.mark.parametrize("version", RELEASES[1:2])
-third_release = pytest.mark.parametrize("version", RELEASES[2:3])
-later_releases = pytest.mark.parametrize("version", RELEASES[1:])
 
 
 @pytest.fixture(autouse=True)
@@ -48,8 +44,10 @@ def succeeds(cli, line):
     assert outcome.status == 0, outcome.err
 
 
-def solving_times(path):
-    return {(run["instance"], run["setting"]): run["seconds"] for run in read(path)["runs"]}
+def files_in(folder):
+    """The contents of each file, but for the lock, which the fixtures leave out."""
+    paths = (path for path in Path(folder).rglob("*") if not path.name.startswith(".lock"))
+    return {path: path.is_file() and path.read_bytes() for path in paths}
 
 
 def assert_holds(current, released):
@@ -82,37 +80,56 @@ def test_no_fixture_names_the_folder_in_which_it_was_made(version):
     assert re.findall(rb"/(?:tmp|home|root|work|Users)/[\w./-]*", b"\n".join(stored)) == []
 
 
-@second_release
-def test_pickled_envs_go_on_as_they_did():
-    for pickled, expected in pickle.loads(Path("envs.pickle").read_bytes()):
-        env = pickle.loads(pickled)
-        observations, rewards, *rest, info = env.step(env.unwrapped.action_masks().argmax(axis=-1))
-        np.testing.assert_allclose(observations, expected[0], rtol=1e-6)
-        np.testing.assert_allclose(rewards, expected[1], rtol=1e-10)
-        np.testing.assert_equal(rest, list(expected[2:4]))
-        assert info.keys() == expected[4].keys()
+@pytest.mark.parametrize(
+    ("version", "folder"),
+    [
+        *(("0.1.0", folder) for folder in ("run", "evaluate")),
+        *(("0.2.0", folder) for folder in ("run", "benchmark", "tune")),
+        *(("0.3.0", folder) for folder in ("tune", "evaluate", "controllers")),
+    ],
+)
+def test_a_folder_gets_its_report(cli, folder):
+    before = files_in(folder)
+    succeeds(cli, f"report {folder}")
+    assert "<table" in Path(folder, "report.html").read_text("utf-8")
+    assert before.items() < files_in(folder).items()
 
 
 @pytest.mark.parametrize(
-    ("version", "folder"), [("0.1.0", "run"), ("0.2.0", "benchmark"), ("0.2.0", "tune"), ("0.3.0", "tune")]
+    ("version", "line"),
+    [
+        ("0.1.0", "collect instances --max-nodes 6 --out collect"),
+        ("0.1.0", "evaluate instances --schedule mine.json --time-limit 1 --out evaluate"),
+        ("0.1.0", "run run.toml --jobs 1 --out run"),
+        ("0.2.0", "collect instances --heuristics jump,fracdiving,rins --max-nodes 6 --out collect"),
+        ("0.2.0", "evaluate instances --schedule controller.npz --schedule run --time-limit 1 --out evaluate"),
+        ("0.2.0", "run run.toml --jobs 1 --out run"),
+        ("0.2.0", "tune instances --time-limit 0.5 --budget 80 --jobs 1 --out tune"),
+        ("0.3.0", "collect --solves instances --budget 1.5 --heuristics jump,rins --memory memory.npz --out solves"),
+        ("0.3.0", "evaluate instances/day1.mps --schedule winner --memory memory.npz --time-limit 1 --out evaluate"),
+        ("0.3.0", "tune instances --time-limit 0.5 --budget 800 --jobs 1 --out tune"),
+    ],
 )
-def test_a_folder_gets_its_report(cli, folder):
-    succeeds(cli, f"report {folder}")
-    assert "<table" in Path(folder, "report.html").read_text("utf-8")
+def test_a_folder_that_cannot_resume_says_so_and_stays_untouched(cli, line):
+    folder = line.split()[-1]
+    before = files_in(folder)
+    outcome = cli(*line.split())
+    assert (outcome.status, "begun by another release" in outcome.err) == (2, True)
+    assert files_in(folder) == before
 
 
-@pytest.mark.parametrize(("version", "heuristics"), [("0.1.0", "coefdiving"), ("0.2.0", "jump")])
-def test_a_killed_recording_goes_on_from_its_journal(cli, heuristics):
+@first_release
+def test_a_killed_recording_goes_on_from_its_journal(cli):
     finished = outputs("collect/*.parquet")
     (journal,) = Path("collect").glob("*.journal")
     first_node = json.loads(journal.read_text().splitlines()[0])["node"]
     instances = " ".join(map(str, sorted(Path("instances").iterdir())[:2]))
-    succeeds(cli, f"collect {instances} --heuristics fracdiving,{heuristics},rins --max-nodes 6 --out collect")
+    succeeds(cli, f"collect {instances} --heuristics fracdiving,coefdiving,rins --max-nodes 6 --out collect")
     assert finished.items() < outputs("collect/*.parquet").items()
     _, resumed = read_recording("collect")
     assert len(resumed.nodes) > 2
     assert [call.seconds for call in resumed.nodes[0].calls] == [call["seconds"] for call in first_node["calls"]]
-    assert set(TauDataset.load("collect").heuristics) == {heuristics, "fracdiving", "rins"}
+    assert set(TauDataset.load("collect").heuristics) == {"coefdiving", "fracdiving", "rins"}
 
 
 @first_release
@@ -135,61 +152,12 @@ def test_a_checkpoint_trains_on(cli):
     assert cli(*line.split()).json["steps"] == 320 - 256
 
 
-@pytest.mark.parametrize(
-    ("version", "arguments"),
-    [
-        ("0.1.0", "instances --schedule mine.json"),
-        ("0.2.0", "instances/gisp-s3-000-n100.lp --schedule controller.npz --schedule run"),
-    ],
-)
-def test_an_evaluation_solves_only_what_is_missing(cli, arguments):
-    before = solving_times("evaluate/evaluation.json")
-    next(Path("evaluate/runs").glob("*-000-*-default-*")).unlink()
-    del before["gisp-s3-000-n100.lp", "default"]
-    finished = outputs("evaluate/runs/*.json")
-    succeeds(cli, f"evaluate {arguments} --time-limit 1 --out evaluate")
-    assert finished.items() < outputs("evaluate/runs/*.json").items()
-    assert before.items() < solving_times("evaluate/evaluation.json").items()
-
-
-@pytest.mark.parametrize("version", RELEASES[:2])
-def test_a_run_that_was_killed_in_its_last_stage_keeps_its_work(cli):
-    jobs = ("run/recording/*.parquet", "run/offline/trainings/*.json", "run/race/runs/*.json", "run/live/runs/*.json")
-    before = solving_times("run/live/evaluation.json")
-    del before["gisp-s4-000-n60.lp", "control"]
-    for path in (*Path("run/live/runs").glob("*-control-*"), Path("run/live/evaluation.json"), Path("run/run.json")):
-        path.unlink()
-    finished = outputs(*jobs)
-    schedule = Schedule.load("run/schedule.json")
-    succeeds(cli, "run run.toml --out run --jobs 1")
-    assert finished.items() < outputs(*jobs).items()
-    assert before.items() < solving_times("run/live/evaluation.json").items()
-    assert Schedule.load("run/schedule.json") == schedule
-
-
-@later_releases
-def test_a_finished_tuning_keeps_its_winner_and_solves_nothing(cli):
-    finished = outputs("tune/stages/*/**/*.*")
-    winner = read("tune/winner.json")
-    succeeds(cli, "tune instances --time-limit 0.5 --budget 80 --out tune --jobs 1")
-    assert outputs("tune/stages/*/**/*.*") == finished
-    assert read("tune/winner.json") == winner
-
-
 @second_release
 def test_a_recording_of_solves_records_only_what_is_missing(cli):
     next(Path("solves/passes").glob("*-002-*")).unlink()
     finished = outputs("solves/passes/*.parquet")
-    succeeds(cli, "record-solves instances --budget 1.5 --heuristics jump,fracdiving,rins --out solves")
+    succeeds(cli, "collect --solves instances --budget 1.5 --heuristics jump,fracdiving,rins --out solves")
     assert finished.items() < outputs("solves/passes/*.parquet").items()
-
-
-@third_release
-def test_an_evaluation_with_a_memory_solves_nothing_again(cli):
-    finished = outputs("evaluate/runs/*.json")
-    line = "evaluate instances/day1.mps --schedule winner --baselines default,scip-warm --memory memory.npz"
-    succeeds(cli, f"{line} --time-limit 1 --out evaluate")
-    assert outputs("evaluate/runs/*.json") == finished
 
 
 @second_release

@@ -46,7 +46,11 @@ def best_values(rounds: Sequence[Round], known: KnownValues) -> dict[str, list[R
 
 
 class Evidence:
-    """The losses of all rounds so far, forecast to the user's time limit and measured against common references."""
+    """The losses of all rounds so far, forecast to the user's time limit and measured against common references.
+
+    The primal integral P is mostly decided early, so short rounds can drop losers. A solve that was cut at time t
+    with the gap g is forecast as if g went on to shrink like 1/time: P(T) = P(t) + g · t · ln(T / t).
+    """
 
     def __init__(
         self, rounds: Sequence[Round], known: KnownValues, goal: str, time_limit: float, shift: float = SHIFT

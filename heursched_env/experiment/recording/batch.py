@@ -1,6 +1,7 @@
 """What both kinds of recording share: one job and one Parquet file per instance, and perhaps a memory."""
 
 from collections.abc import Iterable
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +11,26 @@ from heursched_env.errors import InputError
 from heursched_env.files import StrPath
 from heursched_env.jobs.job import Job
 from heursched_env.jobs.workspace import Instance, Workspace, file_name
+from heursched_env.results import release_pin
 
 
-def lend(memory: StrPath | None, names: Iterable[str], workspace: Workspace) -> dict[str, str]:
-    """The terms that give jobs a snapshot of the memory, to which the folder is then bound.
+def bind(workspace: Workspace, terms: dict[str, Any], names: Iterable[str], memory: StrPath | None) -> dict[str, str]:
+    """Bind the folder to the terms of a recording, and return the arguments that give its jobs the memory.
 
     Raises:
-        InputError: If there is none, and one of the heuristics with these names needs one.
+        InputError: If the folder has other terms, or one of the heuristics with these names lacks a memory.
     """
-    if memory is None:
-        if heuristics.reads_memory(*names):
-            raise InputError("recall and blend need a memory; give one, or leave them out")
+    if memory is None and heuristics.reads_memory(*names):
+        raise InputError("recall and blend need a memory; give one, or leave them out")
+    loaded = None if memory is None else Memory.load(memory)
+    terms = {**terms, "pyscipopt": version("pyscipopt")}
+    # A recording compares no solves, so it may go on from another release. But what a memory withholds may differ.
+    if not workspace.pinned or workspace.changed(terms) or loaded is not None:
+        terms |= release_pin(workspace.folder, workspace.pinned)
+    workspace.pin(terms)
+    if loaded is None:
         return {}
-    file = Memory.load(memory).snapshot(workspace.folder)
+    file = loaded.snapshot(workspace.folder)
     workspace.pin({"memory": file.name})
     return {"memory": str(file)}
 

@@ -1,27 +1,19 @@
 """Recording in shadow mode: what each heuristic would find at the same points of a solve."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-from heursched_env import heuristics
 from heursched_env.data.formats.recording_file import read_recording
 from heursched_env.data.recording import InstanceRecord, RecordSettings
 from heursched_env.errors import InputError
-from heursched_env.experiment.recording.batch import instance_jobs, lend, recorded_heuristics
+from heursched_env.experiment.recording.batch import bind, instance_jobs, recorded_heuristics
 from heursched_env.files import StrPath
 from heursched_env.instances import find_instances
 from heursched_env.jobs import Executor, Failure
 from heursched_env.jobs.job import Job
 from heursched_env.jobs.workspace import Instance, open_workspace
-from heursched_env.schedule import Schedule
-
-# A pin that says what the names of classes stood for. Without it, `all` is the paper's heuristics. At 2, there was no
-# class `fixing`, and `control-all` had another opening.
-_CLASSES = "classes"
 
 
 @dataclass(frozen=True)
@@ -50,26 +42,8 @@ def collect(
     settings = replace(settings, heuristics=recorded_heuristics(settings.heuristics, memory))
     paths = find_instances(instances)
     with open_workspace(out, "collect") as workspace:
-        if workspace.pinned:
-            settings = _as_begun(settings, workspace.pinned)
-        else:
-            workspace.pin({_CLASSES: 3})
-        terms = lend(memory, settings.heuristics, workspace)
-        workspace.pin({**settings.to_dict(), "pyscipopt": version("pyscipopt")})
+        terms = bind(workspace, settings.to_dict(), settings.heuristics, memory)
         return gather(record_jobs(workspace.admit(paths), settings, workspace.folder, **terms), executor or Executor())
-
-
-def _as_begun(settings: RecordSettings, pinned: Mapping[str, Any]) -> RecordSettings:
-    """What the same request meant to the release that began the folder."""
-    if _CLASSES not in pinned and settings.heuristics == heuristics.select("all"):
-        return replace(settings, heuristics=heuristics.PAPER)
-    if pinned.get(_CLASSES) != 2:
-        return settings
-    if settings.heuristics in (heuristics.select("all"), heuristics.select("fast")):
-        settings = replace(settings, heuristics=heuristics.without_fixing(settings.heuristics))
-    if settings.schedule is None and settings.driver().policy.adapt and "schedule" in pinned:
-        settings = replace(settings, schedule=Schedule.from_dict(pinned["schedule"]))
-    return settings
 
 
 def can_record() -> bool:

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
 
 from heursched_env.data.actions import DEFAULT_HEURISTICS, actions_of
 from heursched_env.data.formats.solves_file import load_solves, write_solves
 from heursched_env.data.solves import SPLITS, Solves
 from heursched_env.errors import InputError, check_seed, unknown
-from heursched_env.experiment.recording.batch import instance_jobs, lend, recorded_heuristics
+from heursched_env.experiment.recording.batch import bind, instance_jobs, recorded_heuristics
 from heursched_env.files import StrPath
 from heursched_env.instances import find_instances
 from heursched_env.jobs import Executor, Failure
@@ -72,8 +71,7 @@ def record_solves(
     splits = _splits(instances)
     terms = {"actions": actions, "budget": budget, "horizon": horizon, "seed": seed}
     with open_workspace(out, "record-solves") as workspace:
-        lent = lend(memory, names, workspace)
-        workspace.pin({**terms, "pyscipopt": version("pyscipopt")})
+        lent = bind(workspace, terms, names, memory)
         named = workspace.admit(list(splits))
         jobs = instance_jobs(JOB, named, terms | lent, workspace.folder / "passes")
         failures = (executor or Executor()).run("record", jobs)

@@ -1,22 +1,19 @@
 """How `run` races: every family stays to the end, since the live test needs the best policy of each."""
 
-import re
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TypedDict
 
-from heursched_env import control
 from heursched_env.evaluation.comparison import RESOLUTION
 from heursched_env.evaluation.live import evaluate
 from heursched_env.evaluation.settings import Setting
 from heursched_env.experiment.config import Race
-from heursched_env.experiment.racing.candidates import adaptive_label, adaptive_policies, with_policies
+from heursched_env.experiment.racing.candidates import adaptive_policies, with_policies
 from heursched_env.experiment.racing.evidence import Evidence, Round
 from heursched_env.experiment.racing.field import Field
 from heursched_env.jobs import Executor
-from heursched_env.jobs.workspace import Workspace
-from heursched_env.schedule import Policy, Schedule
+from heursched_env.schedule import Schedule
 
 LEARNED = "schedule"
 
@@ -63,11 +60,10 @@ def race(
     """
     fields = {LEARNED: Field(candidates={name: Setting(name, schedule=item) for name, item in candidates.items()})}
     fields |= {rival.name: Field(candidates={rival.name: rival}) for rival in rivals}
-    adaptive = _adaptive_policies(terms.goal, out)
     standings = _round(fields, instances, terms, out, executor)
     for key in ("adapt", "patience", "effort", "stop"):
         for family, field in fields.items():
-            vary = partial(_variations, key=key, terms=terms, family=family, adaptive=adaptive)
+            vary = partial(_variations, key=key, terms=terms, family=family)
             field.challenge(_ranking(standings), vary)
         standings = _round(fields, instances, terms, out, executor)
     families = dict.fromkeys(row["family"] for row in standings["rows"])
@@ -75,25 +71,17 @@ def race(
     return Outcome(leaders, standings)
 
 
-def _adaptive_policies(goal: str, out: Path) -> dict[str, Policy]:
-    """The goal's, unless the race began with those of an earlier release. New ones would reopen a finished race."""
-    pinned = Workspace(out, "evaluate").pinned
-    raced = [Policy(**item["schedule"]["policy"]) for key, item in pinned.items() if re.search(", adapt [^,]+$", key)]
-    current = {policy for other in control.GOALS for policy in control.policies(other)}
-    return adaptive_policies(goal) if current.issuperset(raced) else {adaptive_label(item): item for item in raced}
-
-
 def _ranking(standings: Standings) -> list[str]:
     return [row["name"] for row in standings["rows"]]
 
 
-def _variations(leader: Setting, key: str, terms: Race, family: str, adaptive: dict[str, Policy]) -> list[Setting]:
+def _variations(leader: Setting, key: str, terms: Race, family: str) -> list[Setting]:
     if not isinstance(leader.schedule, Schedule):
         return []
     policy = leader.schedule.policy
     if key == "adapt":
         wanted = terms.adapt and (family == LEARNED or policy.adapt)
-        return with_policies(leader, adaptive) if wanted else []
+        return with_policies(leader, adaptive_policies(terms.goal)) if wanted else []
     if key == "stop" and policy.adapt:  # a bandit has no passes to stop
         return []
     return with_policies(leader, {f"{key} {value}": replace(policy, **{key: value}) for value in getattr(terms, key)})

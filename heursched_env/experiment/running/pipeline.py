@@ -21,7 +21,8 @@ from heursched_env.files import StrPath, sha256, write_json
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import MANIFEST, Workspace, open_workspace, pinned_otherwise
 from heursched_env.report import write_report
-from heursched_env.results import ALSO, EVALUATION, FORMAT, RUN, versions
+from heursched_env.report.page import check_page
+from heursched_env.results import ALSO, EVALUATION, FORMAT, RUN, release_pin, versions
 from heursched_env.schedule import Schedule
 
 
@@ -57,19 +58,23 @@ def run(config: Config | StrPath, out: StrPath, *, executor: Executor | None = N
         executor: Where the jobs run; by default in one local process at a time.
 
     Raises:
-        InputError: For a bad config, or if `out` holds results of another one.
+        InputError: For a bad config, or if `out` holds results of another config or release.
     """
     config = config if isinstance(config, Config) else load_config(config)
     check_config(config)
+    check_page(out)
     with open_workspace(out, "run") as workspace:
+        release = release_pin(workspace.folder, workspace.pinned)
         plan = make_plan(config, workspace.folder)
-        flow = _Flow(bind(workspace, config), workspace, executor or Executor())
+        workspace.pin(release)
+        bind(workspace, config)
+        flow = _Flow(config, workspace, executor or Executor())
         flow.run(plan)
         for name, other in (config.also or {}).items():
             flow.failures += run(other, workspace.folder / ALSO / name, executor=executor)["failures"]
         result = RunResult(
             format=FORMAT,
-            config=flow.config.model_dump(exclude_none=True),
+            config=config.model_dump(exclude_none=True),
             versions=versions(),
             schedules={name: schedule.to_dict() for name, schedule in flow.schedules.items()},
             races=flow.races,
@@ -134,6 +139,7 @@ class _Flow:
         folder = track.folder / "offline"
         try:
             data = load_dataset(source, offline)
+            train = data.split("train")
         except InputError as error:  # a dataset that the user named has loaded before, so this is our recording
             self.set_aside("the recording has changed", folder)
             self.notes.append(f"Nothing could be learned ({error}), so the schedule is the bundled default.")
@@ -144,7 +150,7 @@ class _Flow:
         candidates, failures = learn_on_splits(source, offline, folder, self.executor)
         self.failures += failures
         if data.trails is not None and (self.config.race or "integral" in candidates):
-            judge = data.split("validation")
+            judge = data.parts().get("validation", train)
             return dict(sorted(candidates.items(), key=lambda pair: judge.integral(pair[1])))
         return candidates
 
@@ -204,9 +210,8 @@ class _Flow:
         folder = self.workspace.folder / "live"
         chosen = [*settings, *baselines]
         if made_with_others(folder, [item.in_paper_mode() for item in chosen] if live.paper_mode else chosen):
-            self.set_aside(
-                "a schedule or a baseline has changed", folder / MANIFEST, folder / RUNS, folder / EVALUATION
-            )
+            outdated = (folder / name for name in (MANIFEST, RUNS, EVALUATION))
+            self.set_aside("a schedule or a baseline has changed", *outdated)
         result = evaluate(
             instances,
             settings,

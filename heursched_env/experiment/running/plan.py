@@ -1,6 +1,7 @@
 """What a config asks for, with every file found and checked before any work starts."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from heursched_env.data.dataset import SPLITS, TauDataset
 from heursched_env.errors import InputError
 from heursched_env.evaluation.settings import check, load_setting, sharing_memory
 from heursched_env.experiment.config import Config, Instances, Offline, Size
+from heursched_env.experiment.identity import identity
 from heursched_env.files import sha256
 from heursched_env.instances import find_instances, generate
 from heursched_env.instances.solu import read_known
@@ -84,7 +86,8 @@ def make_plan(config: Config, out: Path) -> Plan:
     for number, spec in enumerate(sets, 1):
         for size in sizes:
             tests += _instances(spec, out, f"live{number}" if len(sets) > 1 else "live", size)
-    held_out = {sha256(path): path for path in tests}
+    # Equal generated instances have equal bytes, so they need not be read.
+    identify = functools.cache(identity if any(spec.files for spec in config.instance_sets()) else sha256)
 
     sources = [(dataset, size) for dataset in config.dataset or [""] for size in sizes]
     tracks = []
@@ -92,11 +95,16 @@ def make_plan(config: Config, out: Path) -> Plan:
         specs = {split: getattr(config.record, split, None) for split in SPLITS}
         recorded = {split: _instances(spec, out, split, size) for split, spec in specs.items() if spec}
         raced = _instances(config.race.instances, out, "race", size) if config.race else []
-        _check_apart(recorded)
-        seen = {str(path): sha256(path) for paths in [*recorded.values(), raced] for path in paths}
+        if len(recorded) > 1:
+            _check_apart(recorded, identify)
+        if tests:
+            seen = {str(path): identify(path) for paths in [*recorded.values(), raced] for path in paths}
+            _check_unseen(seen, {identify(path): path for path in tests})
         if dataset:
-            seen |= load_dataset(dataset, config.offline or Offline()).provenance.get("sha256", {})
-        _check_unseen(seen, held_out)
+            data = load_dataset(dataset, config.offline or Offline())
+            data.split("train")  # raises if there is nothing to learn from
+            # A dataset knows its instances only by the hashes of their files.
+            _check_unseen(data.provenance.get("sha256", {}), {sha256(path): path for path in tests})
         if len(sources) == 1 and not config.lns_sizes:  # a single track works in the folder itself
             tracks.append(Track("schedule", out, dataset, recorded, raced))
         else:
@@ -115,11 +123,11 @@ def _instances(spec: Instances, out: Path, label: str, size: Size | None) -> lis
     return generate(spec.family, folder, count=spec.count, size=size or spec.size, seed=spec.seed, graphs=spec.graphs)
 
 
-def _check_apart(parts: Mapping[str, list[Path]]) -> None:
+def _check_apart(parts: Mapping[str, list[Path]], identify: Callable[[Path], str]) -> None:
     split_of: dict[str, str] = {}
     for split, paths in parts.items():
         for path in paths:
-            if split_of.setdefault(sha256(path), split) != split:
+            if split_of.setdefault(identify(path), split) != split:
                 raise InputError(f"{path}: is in two splits; give each split other files or another seed")
 
 

@@ -1,7 +1,6 @@
 """Binding a run's folder to its config, so that results of different configs never mix."""
 
 from pathlib import Path
-from typing import Any
 
 from heursched_env.experiment.config import Config
 from heursched_env.jobs.workspace import MANIFEST, Workspace
@@ -24,12 +23,10 @@ _FREE = {
     "race": ("goal", "adapt", "controls"),
     "live": ("baselines", "solu", "reference_time"),
 }
-# A folder that was begun without these keys goes on as it began, unless the config sets them.
-_WITHOUT: dict[str, dict[str, Any]] = {"race": {"adapt": False, "controls": False}, "live": {"reference_time": 0.0}}
 
 
-def bind(workspace: Workspace, config: Config) -> Config:
-    """Pin the config, and return it as it applies in this folder.
+def bind(workspace: Workspace, config: Config) -> None:
+    """Pin the config.
 
     A section may be added at any time, and may change as long as its stage has no results.
 
@@ -38,25 +35,14 @@ def bind(workspace: Workspace, config: Config) -> Config:
     """
     pinned = workspace.pinned
     values = {key: value for key, value in config.model_dump(exclude={"also"}).items() if value is not None}
-    for key, stored in pinned.items():
-        if isinstance(stored, dict) and key in values:
-            free = _FREE.get(key, ())
-            values[key] = {name: old if name in free else values[key].get(name) for name, old in stored.items()}
-            config = _as_begun(config, key, stored)
+    for key in _FREE.keys() & pinned.keys() & values.keys():
+        values[key] |= {name: pinned[key][name] for name in _FREE[key]}
 
     for key in workspace.changed(values):
         if key in _STAGES and not _has_results(workspace.folder, key):
             workspace.set_aside(*_stage_folders(workspace.folder, key))
             workspace.repin({key: values[key]})
     workspace.pin(values)
-    return config
-
-
-def _as_begun(config: Config, key: str, stored: dict[str, Any]) -> Config:
-    section = getattr(config, key)
-    known = {*stored, *section.model_fields_set}
-    update = {name: value for name, value in _WITHOUT.get(key, {}).items() if name not in known}
-    return config.model_copy(update={key: section.model_copy(update=update)})
 
 
 def _stage_folders(folder: Path, key: str) -> list[Path]:

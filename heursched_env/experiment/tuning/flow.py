@@ -4,6 +4,7 @@ import hashlib
 import math
 import time
 import warnings
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
@@ -12,6 +13,7 @@ from heursched_env import control
 from heursched_env.cores import check_workers
 from heursched_env.data.memory.store import Memory
 from heursched_env.errors import DataWarning, InputError, check_positive
+from heursched_env.experiment.identity import identity
 from heursched_env.experiment.tuning import sizing
 from heursched_env.experiment.tuning.gathering import adopt
 from heursched_env.experiment.tuning.outcome import Tuning, conclude
@@ -19,11 +21,13 @@ from heursched_env.experiment.tuning.progress import JOURNAL, Attempt, Journal, 
 from heursched_env.experiment.tuning.session import REPORT_SECONDS, Session, Status
 from heursched_env.experiment.tuning.stages import run_stage
 from heursched_env.files import StrPath, sha256
-from heursched_env.instances import find_instances
+from heursched_env.instances import find_instances, stem
+from heursched_env.instances.filenames import format_of
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import open_workspace
 from heursched_env.report import write_report
-from heursched_env.results import versions
+from heursched_env.report.page import check_page
+from heursched_env.results import release_pin, versions
 
 DEFAULT_BUDGET = 600.0
 WORTH_GOING_ON = 0.25  # the least time for another attempt, as a share of the first one's
@@ -59,13 +63,14 @@ def tune(
         workers: The cores that one of your own solves gets. Give `attach` the same number.
 
     Raises:
-        InputError: For a bad argument, if no instance can be read, or if `out` was made from other instances, or
-            for another goal or time limit.
+        InputError: For a bad argument, if no instance can be read, or if `out` was made from other instances,
+            for another goal or time limit, or by another release.
     """
     started = time.monotonic()
     control.check_goal(goal)
     check_positive("the time limit", time_limit)
     check_positive("the budget", budget)
+    check_page(out)
     if solutions is not None:
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # `adopt` names what it leaves out
             Memory.load(solutions)
@@ -74,27 +79,29 @@ def tune(
     executor = executor or Executor()
     check_workers(workers, 1 if executor.cluster else executor.jobs)
     unreadable: dict[Path, str] = {}
+    distinct = set(paths)
     reading = 0.0
     if not (Path(out) / JOURNAL).exists():
         unreadable, reading = _check(paths, started + CHECKING * budget)
+        distinct = _without_twins([path for path in paths if path not in unreadable], started + 2 * CHECKING * budget)
 
     with open_workspace(out, "tune") as workspace:
         contents = hashlib.sha256("".join(sorted(hashes.values())).encode()).hexdigest()[:12]
         terms = {"goal": goal, "time_limit": time_limit, "pyscipopt": versions()["pyscipopt"]}
-        if workspace.pinned and "workers" not in workspace.pinned:
-            workspace.pin({"workers": 1})
+        terms |= release_pin(workspace.folder, workspace.pinned)
         workspace.pin({**terms, "workers": workers, "instances": f"{len(paths)} files with the hash {contents}"})
         journal = Journal.load(workspace.folder)
         named = workspace.admit(paths)
         if journal is None:
-            parts = sizing.split([item.name for item in named if item.path not in unreadable])
+            parts = sizing.split([item.name for item in named if item.path in distinct])
             journal = Journal(asdict(parts), list(unreadable.values()), sizing.Pace(1).overhead + reading)
-        if missing := {name for part in journal.split.values() for name in part} - {item.name for item in named}:
+        used = {name for part in journal.split.values() for name in part}
+        if missing := used - {item.name for item in named}:
             raise InputError(f"{out}: knows an instance as {min(missing)}; give it that name, or choose another folder")
         session = Session(
             workspace.folder,
             journal,
-            named,
+            [item for item in named if item.name in used],
             goal=goal,
             time_limit=time_limit,
             budget=budget,
@@ -136,6 +143,22 @@ def _check(paths: list[Path], deadline: float) -> tuple[dict[Path, str], float]:
     for cause in unreadable.values():
         warnings.warn(f"left out: {cause}", DataWarning, stacklevel=3)
     return unreadable, (time.monotonic() - start) / read
+
+
+def _without_twins(paths: list[Path], deadline: float) -> set[Path]:
+    """Keep one file of an instance that is given in several formats, or it could be learned from and tested on.
+
+    After the deadline, only files that share their stem with another are read.
+    """
+    if len(set(map(format_of, paths))) == 1:  # `find_instances` has left out the copies within a format
+        return set(paths)
+    stems = Counter(map(stem, paths))
+    kept: dict[object, Path] = {}
+    for path in paths:
+        is_read = stems[stem(path)] > 1 or time.monotonic() <= deadline
+        if (first := kept.setdefault(identity(path) if is_read else path, path)) != path:
+            warnings.warn(f"skipped {path} (the same as {first})", DataWarning, stacklevel=3)
+    return set(kept.values())
 
 
 def _plan(session: Session, budget: float) -> None:
