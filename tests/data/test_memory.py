@@ -2,8 +2,10 @@
 
 import io
 import json
+import os
 import subprocess
 import sys
+import threading
 import zipfile
 
 import numpy as np
@@ -101,14 +103,74 @@ def test_processes_that_edit_at_once_lose_nothing(tmp_path):
     assert len(Memory.load(tmp_path / "m.npz")) == 45
 
 
-def test_editing_never_replaces_another_file(tmp_path):
+def test_neither_save_nor_editing_replaces_another_file(tmp_path):
     (tmp_path / "a.sol").write_text("x 1\n")
+    np.savez(tmp_path / "b.npz", prices=np.ones(2))
     Controller(Schedule(), actions_of("jump"), 1.0).save(tmp_path / "c.npz")
-    for name, cause in (("a.sol", "is no saved memory"), ("c.npz", "not a memory")):
+    for name, cause in (("a.sol", "is no saved memory"), ("b.npz", "not a memory"), ("c.npz", "not a memory")):
         before = (tmp_path / name).read_bytes()
         with pytest.raises(InputError, match=cause), Memory.editing(tmp_path / name):
             pass
+        with pytest.raises(InputError, match=cause):
+            Memory().save(tmp_path / name)
         assert (tmp_path / name).read_bytes() == before
+
+
+def test_save_keeps_what_others_have_added_even_to_a_full_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "MOST_SOLUTIONS", 3)
+    file = tmp_path / "m.npz"
+    file.touch()
+    with Memory.editing(file) as memory:
+        for name in "abc":
+            memory.add({name: 1})
+            memory.save(file)
+    ours, theirs = Memory.load(file), Memory.load(file)
+    ours.add({"ours": 1})
+    theirs.add({"theirs": 1})
+    theirs.save(file)
+    for _ in range(2):
+        ours.save(file)
+        assert contents(Memory.load(file)) == [{"c": 1}, {"theirs": 1}, {"ours": 1}]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fork and links")
+def test_the_lock_holds_through_a_link_and_ends_with_its_block_despite_a_fork(tmp_path):
+    (tmp_path / "link.npz").symlink_to(tmp_path / "m.npz")
+    other = Memory()
+    other.add({"b": 1})
+    saving = threading.Thread(target=other.save, args=[tmp_path / "link.npz"], daemon=True)
+    reader, writer = os.pipe()
+    with Memory.editing(tmp_path / "m.npz") as memory:
+        memory.add({"a": 1})
+        if not (child := os.fork()):
+            os.read(reader, 1)
+            os._exit(0)
+        saving.start()
+        saving.join(0.1)
+    saving.join(30)
+    is_stuck = saving.is_alive()
+    os.write(writer, b".")
+    os.waitpid(child, 0)
+    assert not is_stuck
+    assert contents(Memory.load(tmp_path / "m.npz")) == [{"a": 1}, {"b": 1}]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs modes")
+def test_a_private_memory_and_its_copies_stay_private(tmp_path):
+    file = tmp_path / "m.npz"
+    Memory().save(file)
+    file.chmod(0o600)
+    with Memory.editing(file) as memory:
+        memory.add({"a": 1})
+    assert [path.stat().st_mode & 0o777 for path in (file, Memory.load(file).snapshot(tmp_path))] == [0o600, 0o600]
+
+
+def test_a_folder_forgets_by_age_and_then_by_number(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "MOST_SOLUTIONS", 3)
+    for name, moment in {"zebra": 10, "day9": 20, "day10": 20, "april": 30}.items():
+        (tmp_path / f"{name}.sol").write_text("x 1\n")
+        os.utime(tmp_path / f"{name}.sol", (moment, moment))
+    assert [item.origin.label for item in Memory.load(tmp_path).solutions] == ["day9", "day10", "april"]
 
 
 @pytest.mark.parametrize(
@@ -139,3 +201,30 @@ def test_what_is_no_solution_is_refused(source):
 def test_names_match_in_any_spelling_unless_that_is_ambiguous():
     wanted = ["x(1_2)", "x_(2,_1)", "y_1", "y[-1]", "twice", "missing"]
     assert match(wanted, ["x[1,2]", "x[2,1]", "y[1]", "y[-1]", "twice", "twice"]).tolist() == [0, 1, -1, 3, -1, -1]
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [("on[3]", "on[-3]"), ("on_3", "on__3"), ("on(3)", "on[-3]"), ("x[1.5]", "x[1,5]"), ("d+", "d-"), ("x", "x'")],
+)
+def test_names_that_differ_in_meaning_never_match(pair):
+    assert [match([one], [other])[0] for one, other in (pair, pair[::-1])] == [-1, -1]
+
+
+@pytest.mark.parametrize(
+    "pair", [("a-b", "a_b"), ("x[1]", "x_1"), ("on[-3]", "on__3_"), ("x[1, 2]", "x[1,2]"), ("x['a',1]", "x(a_1)")]
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_another_spelling_matches_but_never_displaces_the_exact_name(pair, order):
+    exact, similar = pair[::order]
+
+    def values(*solutions):
+        memory = Memory()
+        for solution in solutions:
+            memory.add(of_instance("", None, **solution))
+        return [item.spread(memory.places([exact]), 1)[0] for item in memory.solutions]
+
+    assert match([exact, similar], [exact]).tolist() == [0, -1]
+    assert values({exact: 1}, {similar: 2}) == [1, 2]
+    assert values({exact: 1, similar: 2}) == [1]
+    assert values({similar: 2, exact: 0}) == [0]

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from problems import knapsack, random_mip
-from pyscipopt import SCIP_EVENTTYPE
+from pyscipopt import SCIP_EVENTTYPE, Model, quicksum
 from series import day, memory_of, written
 from support import start
 
@@ -29,6 +29,7 @@ from heursched_env.instances import generate
 from heursched_env.scip import attach
 from heursched_env.scip.memory import warm
 from heursched_env.scip.memory.original import origin_of, variable_names
+from heursched_env.scip.memory.solutions import start_from
 from heursched_env.scip.problem.models import read_model
 
 pytestmark = pytest.mark.usefixtures("eager")
@@ -157,7 +158,55 @@ def test_where_names_mean_nothing_the_solve_is_the_one_without_a_memory(tmp_path
 
     memory = Memory()
     assert all(memory.add(solve(path)[0]) for path in earlier)
-    assert solve(today, memory=memory)[1] == solve(today)[1]
+    with pytest.warns(HeuristicWarning, match="the memory is not used"):
+        assert solve(today, memory=memory)[1] == solve(today)[1]
+
+
+@pytest.mark.parametrize("names", ["others", "the same"])
+def test_solutions_of_another_model_do_not_switch_the_memory_off(names):
+    memory, model = memory_of([1]), day(2)
+    strangers = variable_names(model) if names == "the same" else [f"shift{number}" for number in range(500)]
+    for value in range(2, 7):
+        memory.add(dict.fromkeys(strangers, value))
+    assert calls_of(model, Schedule(start=[("recall", 5)], policy=ONCE), memory=memory)[0].incumbents
+
+
+def needle(surcharge=0, form="plain"):
+    """Equations whose one solution, that every tenth variable is 1, no search finds soon."""
+    rng = np.random.default_rng(0)
+    model = Model()
+    model.hideOutput()
+    model.setParams({"limits/solutions": 1, "limits/nodes": 1})
+    x = [model.addVar(f"x{j}", "B") for j in range(120)]
+    for row in rng.integers(1, 100, (10, 120)).tolist():
+        model.addCons(quicksum(a * item for a, item in zip(row, x, strict=True)) == sum(row[::10]))
+    price = model.addVar("price", lb=1 + surcharge, ub=1 + surcharge) if form == "parameter" else 1 + surcharge
+    cost = price * quicksum(x)
+    if form != "plain":  # as modelling libraries do
+        total = model.addVar("total", lb=0 if form == "bounded" else None)
+        model.addCons(total >= cost)
+        cost = total
+    model.setObjective(cost)
+    return model
+
+
+@pytest.mark.parametrize("form", ["free", "bounded", "parameter"])
+def test_a_plan_is_used_although_the_variables_that_a_library_adds_no_longer_fit(form):
+    memory = Memory()
+    memory.add({f"x{j}": 1 for j in range(0, 120, 10)} | {"total": 12, "price": 1})
+    model = needle(4, form)
+    model.setParams({"limits/solutions": -1, "limits/primal": 60.001})
+    assert recalls(calls_of(model, memory=memory))
+    assert model.getObjVal() == pytest.approx(60)
+
+
+@pytest.mark.parametrize("name", ["start.mst", "start.sol"])
+def test_a_start_that_names_a_few_of_the_ones_is_completed(tmp_path, name):
+    (tmp_path / name).write_text("".join(f"x{j} 1\n" for j in range(0, 100, 10)))
+    model = needle()
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        calls_of(model, Schedule(), memory=start_from(model, tmp_path / name, None))
+    assert model.getObjVal() == pytest.approx(12)
 
 
 def test_a_memory_that_steps_aside_leaves_the_bandits_draws_alone():
@@ -236,6 +285,9 @@ def test_a_start_is_the_first_incumbent_and_one_that_is_infeasible_is_mended(tmp
     assert mended.incumbents[0][1] < 1.05 * mended.objective
     with pytest.raises(InputError, match=r"missing\.sol"):
         scip.solve(first, start=tmp_path / "missing.sol")
+    (tmp_path / "other.sol").write_text("shift1 1\n")
+    with pytest.raises(InputError, match=r"other\.sol: names no variable of the model\. It has 'shift1'"):
+        scip.solve(first, start=tmp_path / "other.sol")
 
 
 def test_a_winner_brings_its_memory_wherever_its_folder_goes(memory, tmp_path):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heursched_env.data.formats.npz import reading_npz, write_npz
-from heursched_env.data.memory.solution import SKETCH_SHAPE, Origin
+from heursched_env.data.memory.solution import PROBE_SHAPE, SKETCH_SHAPE, Origin
 from heursched_env.errors import InputError
 from heursched_env.files import MEGABYTE, StrPath, check_format
 
@@ -29,7 +29,7 @@ class Kept:
     """A solution as a memory keeps it. A column is a position among the memory's names.
 
     Attributes:
-        columns: Those whose value is not zero, in ascending order.
+        columns: Those whose value is not zero, and zeros whose names are similar to theirs, in ascending order.
         given: The columns that a partial solution knows; `None` for a whole one. Equal ones are one array.
     """
 
@@ -39,8 +39,13 @@ class Kept:
     objective: float | None
     origin: Origin
 
+    @property
+    def named(self) -> Columns:
+        """The columns that it has a name for."""
+        return self.columns if self.given is None else self.given
+
     def spread(self, places: NDArray[np.int64], width: int) -> NDArray[np.float64]:
-        """Its values over a model's variables, with NaN where it does not tell. `places` is from `names.match`."""
+        """Its values over a model's variables, with NaN where it does not tell. `places` is the memory's."""
         row = np.full(width + 1, 0.0 if self.given is None else np.nan)  # the last takes what does not match
         if self.given is not None:
             row[places[self.given]] = 0.0
@@ -77,8 +82,11 @@ def write_archive(path: StrPath, names: Sequence[str], solutions: Sequence[Kept]
     about = []
     for number, item in enumerate(solutions):
         given = None if item.given is None else givens.setdefault(id(item.given), number)
-        about.append({"label": item.origin.label, "key": item.origin.key, "objective": item.objective, "given": given})
-        own = {"columns": item.columns, "values": item.values, "sketch": item.origin.sketch}
+        origin = item.origin
+        about.append(
+            {"label": origin.label, "key": origin.key, "blur": origin.blur, "objective": item.objective, "given": given}
+        )
+        own = {"columns": item.columns, "values": item.values, "sketch": origin.sketch, "probe": origin.probe}
         own |= {"given": item.given if given == number else None}
         arrays |= {f"{kind}/{number}": array for kind, array in own.items() if array is not None}
     is_small = sum(len(item.values) for item in solutions) <= MOST_COMPRESSED
@@ -105,16 +113,19 @@ def _kept(number: int, about: dict[str, Any], arrays: dict[str, Any], width: int
     columns = arrays[f"columns/{number}"]
     values = arrays[f"values/{number}"]
     sketch = arrays.get(f"sketch/{number}")
+    probe = arrays.get(f"probe/{number}")
     given = None if about["given"] is None else arrays[f"given/{about['given']}"]
     objective = None if about["objective"] is None else float(about["objective"])
     is_sound = (
         all(_are_columns(array, width) for array in (columns, given) if array is not None)
         and _are_numbers(values, np.float64, columns.shape)
         and (sketch is None or _are_numbers(sketch, np.float32, SKETCH_SHAPE))
+        and (probe is None or _are_numbers(probe, np.float64, PROBE_SHAPE))
     )
     if not is_sound:
         raise ValueError(f"the arrays of solution {number + 1} do not fit")
-    return Kept(columns, values, given, objective, Origin(str(about["label"]), str(about["key"]), sketch))
+    origin = Origin(str(about["label"]), str(about["key"]), sketch, probe, float(about.get("blur", 0.0)))
+    return Kept(columns, values, given, objective, origin)
 
 
 def _are_columns(array: NDArray[Any], width: int) -> bool:

@@ -1,23 +1,26 @@
 """The memory: good solutions of earlier instances of one family."""
 
 import hashlib
+import itertools
 import os
-import time
+import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from filelock import BaseFileLock, FileLock
+from numpy.typing import NDArray
 
 from heursched_env.data.memory.archive import Columns, Kept, is_archive, read_archive, write_archive
+from heursched_env.data.memory.names import loose, match
 from heursched_env.data.memory.readers import SUFFIXES, read_solution
 from heursched_env.data.memory.solution import Origin, Solution
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.files import StrPath
-from heursched_env.filesystem import try_lock
 from heursched_env.instances.filenames import without_compression
 from heursched_env.loading import load
 
@@ -40,6 +43,8 @@ class Memory:
         self._columns: dict[str, int] = {}
         self._solutions: list[Kept] = []
         self._givens: dict[bytes, Columns] = {}
+        self._unsaved = 0
+        self._is_private = False
 
     def __len__(self) -> int:
         return len(self._solutions)
@@ -58,6 +63,7 @@ class Memory:
         """
         memory = cls()
         memory._add_path(Path(path))
+        memory._unsaved = 0
         return memory
 
     def add(self, source: Any) -> bool:
@@ -79,35 +85,41 @@ class Memory:
             source = load("heursched_env.scip.memory.solutions:best_solution")(source)
         if source is not None:
             self._keep(self._in_columns(source))
+            self._forget()
             if len(self._givens) > 2 * len(self) or len(self._columns) > 2 * self._size():
                 self._drop_unused_names()
         return source is not None
 
     def save(self, path: StrPath) -> None:
-        """Write a NumPy archive atomically. It holds no pickle. Where processes share a file, use `editing`."""
-        self._drop_unused_names()
-        write_archive(path, self.names, self._solutions)
+        """Add its solutions to the saved memory at this path, or begin one. Processes may share the file.
 
-    @classmethod
-    @contextmanager
-    def editing(cls, path: StrPath) -> Iterator["Memory"]:
-        """Load a saved memory or begin one, and save it after the block. Other processes wait for their turn.
-
-        For a folder it is the file memory.npz in there.
+        The file is a NumPy archive that holds no pickle. For a folder it is memory.npz in there.
 
         Raises:
             InputError: If the file exists and is no saved memory.
         """
         file = file_to_edit(path)
-        file.parent.mkdir(parents=True, exist_ok=True)
-        while True:
-            with try_lock(file.with_name(f".{file.name}.lock")) as is_ours:
-                if is_ours:
-                    memory = cls.load(file) if file.exists() else cls()
-                    yield memory
-                    memory.save(file)
-                    return
-            time.sleep(0.02)
+        with _lock(file):
+            joined = self.copy()
+            if _has_contents(file):
+                joined._add_path(file)
+                joined._join(self.names, self._solutions[::-1][: self._unsaved][::-1])  # these are the newest
+            joined._write(file)
+        self._unsaved = 0
+
+    @classmethod
+    @contextmanager
+    def editing(cls, path: StrPath) -> Iterator["Memory"]:
+        """Load a saved memory or begin one, and `save` it after the block. Other processes wait for their turn.
+
+        Raises:
+            InputError: If the file exists and is no saved memory.
+        """
+        file = file_to_edit(path)
+        with _lock(file):
+            memory = cls.load(file) if _has_contents(file) else cls()
+            yield memory
+            memory.save(file)
 
     @property
     def names(self) -> list[str]:
@@ -119,17 +131,23 @@ class Memory:
         """Its solutions, oldest first."""
         return tuple(self._solutions)
 
+    def places(self, names: Sequence[str]) -> NDArray[np.int64]:
+        """Per name that it knows of, the position of that variable among a model's `names`, or -1."""
+        return match(self.names, names, (item.named for item in self._solutions))
+
     def copy(self) -> "Memory":
         """A memory of the same solutions, which does not change with this one."""
         other = Memory()
         other._columns = dict(self._columns)
         other._givens = dict(self._givens)
         other._solutions = list(self._solutions)
+        other._unsaved = self._unsaved
+        other._is_private = self._is_private
         return other
 
-    def without(self, instance: Origin) -> "Memory":
-        """A copy without this instance's solutions, and without the same points under other instances' names."""
-        own = [item for item in self._solutions if item.origin.is_same(instance)]
+    def without(self, instance: Origin, known: Iterable[Kept] = ()) -> "Memory":
+        """A copy without this instance's solutions, those `known` to be such, and the same points under other names."""
+        own = {*known, *(item for item in self._solutions if item.origin.is_same(instance))}
         other = self.copy()
         other._solutions = [item for item in self._solutions if not any(map(item.has_values_of, own))]
         return other
@@ -143,8 +161,15 @@ class Memory:
             total.update(item.columns.tobytes() + item.values.tobytes())
         file = folder.absolute() / "memories" / f"{total.hexdigest()[:12]}.npz"
         if not file.exists():
-            self.save(file)
+            self._write(file)
         return file
+
+    def _write(self, file: Path) -> None:
+        is_new = not file.exists()
+        self._drop_unused_names()
+        write_archive(file, self.names, self._solutions)
+        if is_new and self._is_private:
+            file.chmod(0o600)
 
     def _add_path(self, path: Path) -> bool:
         if path.is_dir():
@@ -152,17 +177,22 @@ class Memory:
         if not is_archive(path):
             return self.add(read_solution(path))
         names, solutions = read_archive(path)
-        if not self._columns:
+        self._is_private |= not path.stat().st_mode & 0o077
+        self._join(names, solutions)
+        return bool(solutions)
+
+    def _join(self, names: Sequence[str], solutions: Sequence[Kept]) -> None:
+        if not self._columns and not self._solutions:
             self._columns = dict(zip(names, range(len(names)), strict=True))
             self._solutions += solutions
-            self._forget()
-            return bool(solutions)
-        columns = self._columns_of(names)
-        for item in solutions:
-            order = np.argsort(columns[item.columns])
-            given = None if item.given is None else self._shared(columns[item.given])
-            self._keep(replace(item, columns=columns[item.columns][order], values=item.values[order], given=given))
-        return bool(solutions)
+            self._unsaved += len(solutions)
+        else:
+            columns = self._columns_of(names)
+            for item in solutions:
+                order = np.argsort(columns[item.columns], kind="stable")
+                given = None if item.given is None else self._shared(columns[item.given])
+                self._keep(replace(item, columns=columns[item.columns][order], values=item.values[order], given=given))
+        self._forget()
 
     def _add_folder(self, folder: Path) -> bool:
         files = files_in(folder)
@@ -190,10 +220,15 @@ class Memory:
 
     def _in_columns(self, solution: Solution) -> Kept:
         given = self._shared(self._columns_of(solution.names)) if solution.is_partial else None
-        nonzero = np.flatnonzero(np.abs(solution.values) > ZERO)
-        columns = self._columns_of([solution.names[position] for position in nonzero.tolist()])
+        values = np.where(np.abs(solution.values) > ZERO, solution.values, 0.0)
+        is_kept = values != 0
+        if not is_kept.all():  # a zero stays where a similar name could otherwise pass for its variable
+            spellings = [loose(name) for name in solution.names]
+            taken = set(itertools.compress(spellings, is_kept))
+            is_kept = np.array([spelling in taken for spelling in spellings])
+        columns = self._columns_of(list(itertools.compress(solution.names, is_kept)))
         order = np.argsort(columns)
-        return Kept(columns[order], solution.values[nonzero][order], given, solution.objective, solution.origin)
+        return Kept(columns[order], values[is_kept][order], given, solution.objective, solution.origin)
 
     def _keep(self, new: Kept) -> None:
         """The better solution of an instance stays. Of an instance without a key, only a repeat is known as such."""
@@ -207,7 +242,7 @@ class Memory:
                 new = old if _rank(old) < _rank(new) else new
                 break
         self._solutions.append(new)
-        self._forget()
+        self._unsaved += 1
 
     def _forget(self) -> None:
         del self._solutions[:-MOST_SOLUTIONS]
@@ -243,22 +278,39 @@ def as_memory(source: Memory | StrPath) -> Memory:
 
 
 def files_in(folder: Path) -> list[Path]:
-    """The files of a folder that may hold solutions, by name. That of an output folder is its memory alone."""
+    """The files of a folder that may hold solutions, oldest first. That of an output folder is its memory alone."""
     if any((folder / mark).exists() for mark in _OUTPUT_MARKS):
         return [folder / MEMORY_FILE]
     try:
-        files = sorted(path for path in folder.iterdir() if not path.name.startswith(".") and path.is_file())
+        files = [path for path in folder.iterdir() if not path.name.startswith(".") and path.is_file()]
+        files.sort(key=_age)
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}") from None
     return [path for path in files if Path(without_compression(path)).suffix.lower() in (*SUFFIXES, ".npz")]
 
 
 def file_to_edit(path: StrPath) -> Path:
-    """The file that `Memory.editing` writes for this path, with links followed."""
+    """The file that `Memory.save` writes for this path, with links followed."""
     file = Path(path) / MEMORY_FILE if Path(path).is_dir() else Path(path)
-    if file.exists() and not is_archive(file):
+    if _has_contents(file) and not (file.is_file() and is_archive(file)):
         raise InputError(f"{file}: is no saved memory, so nothing can be added to it; give its folder or a new file")
     return file.resolve() if file.is_symlink() else file
+
+
+def _has_contents(file: Path) -> bool:
+    """An empty file, as `mktemp` leaves one, has nothing to lose."""
+    return file.exists() and not (file.is_file() and file.stat().st_size == 0)
+
+
+def _lock(file: Path) -> BaseFileLock:
+    """A singleton, so that the thread that holds it can take it again, as `save` does within `editing`."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    return FileLock(file.resolve().with_name(f".{file.name}.lock"), is_singleton=True)
+
+
+def _age(file: Path) -> tuple[int, str]:
+    """Of files with one time, as from an archive, day9 comes before day10."""
+    return file.stat().st_mtime_ns, re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name)
 
 
 def _rank(solution: Kept) -> float:

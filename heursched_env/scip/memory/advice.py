@@ -2,7 +2,9 @@
 
 import math
 import statistics
+import warnings
 import weakref
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,24 +12,24 @@ import pyscipopt
 from numpy.typing import NDArray
 
 from heursched_env.data.memory.archive import Kept
-from heursched_env.data.memory.names import match
 from heursched_env.data.memory.store import Memory
+from heursched_env.errors import HeuristicWarning
 from heursched_env.scip.bindings import capi
-from heursched_env.scip.memory.original import hashes_of, original_matrix, sketch, variable_names
+from heursched_env.scip.memory.original import filled, hashes_of, original_matrix, sketch, variable_names
 from heursched_env.scip.problem.door import objective_if_feasible
 from heursched_env.scip.problem.extraction import Extract, costs_of, original_variables, places_of_original
-from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities
+from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities, per_row
 from heursched_env.scip.problem.models import sign_of
 
 # A solve looks at this many solutions, and at fewer where they would hold more than so many numbers in all.
 MOST_NEAREST = 24
 MOST_NUMBERS = 5_000_000
 FEWEST_NEAREST = 4
-# With a smaller share of matching names, a memory is taken to belong to another model.
+# With a smaller share of matching names, a solution is taken to belong to another model.
 LEAST_MATCHED = 0.1
 # A solution means something here if it violates at most this share of what it does when shuffled,
 SURELY = 0.25
-# or at most this share, by a lead of so many standard deviations of a count. The latest few are judged.
+# or at most this share, by a lead of so many standard deviations of a count. The nearest few are judged.
 PERHAPS = 0.85
 DEVIATIONS = 3.0
 JUDGED = 3
@@ -69,7 +71,8 @@ class Advice:
         self._scip = capi.pointer(model)
         self._memory = memory
         self._variables: bytes | None = None
-        self._solutions: tuple[Kept, ...] | None = None
+        self._matched: tuple[Kept, ...] = ()
+        self._solutions: tuple[Kept, ...] = ()
         self._solve: int | None = None
         self._ready: Reals | None = None
         self._is_ready = False
@@ -82,19 +85,19 @@ class Advice:
         """Match the names. Return what the user should hear if too few do, and else nothing."""
         variables = original_variables(self._scip).tobytes()
         solutions = tuple(self._memory.solutions)
-        if not solutions or (variables, solutions) == (self._variables, self._solutions):
-            self._solutions = solutions
+        if not solutions or (variables, solutions) == (self._variables, self._matched):
             return self._complaint
         if variables != self._variables:
             self._names = variable_names(self._model)
             self._hashes = hashes_of(self._names)
         self._variables = variables
-        self._solutions = solutions
-        known = self._memory.names
-        self._places = match(known, self._names)
-        matched = int((self._places >= 0).sum())
+        self._matched = solutions
+        self._places = self._memory.places(self._names)
+        self._solutions = tuple(filter(self._is_of_this_model, solutions))
         self._complaint = ""
-        if matched < LEAST_MATCHED * min(len(known), len(self._names)):
+        if not self._solutions:
+            known = self._memory.names
+            matched = int((self._places >= 0).sum())
             stranger = known[int(np.argmin(self._places))]
             self._complaint = (
                 f"the memory is not used: only {matched} of its {len(known)} names match a variable of the model. "
@@ -102,12 +105,16 @@ class Advice:
             )
         return self._complaint
 
+    def _is_of_this_model(self, solution: Kept) -> bool:
+        places = self._places[solution.named]
+        return np.count_nonzero(places >= 0) >= LEAST_MATCHED * min(len(places), len(self._names))
+
     def nearest(self, solve: int) -> Past | None:
         """The nearest solutions over the original variables; `None` if the memory has nothing to say in this solve."""
         self._begin(solve)
         if not self._is_chosen:
             self._is_chosen = True
-            self._nearest = self._choose() if self._solutions and not self._complaint else None
+            self._nearest = self._choose() if self._solutions else None
         return self._nearest
 
     def means_something(self, solve: int) -> bool:
@@ -126,12 +133,11 @@ class Advice:
             self._latest = None
             self._is_chosen = False
             self.match()
-            self._ready = self._find_ready() if self._solutions and not self._complaint else None
+            self._ready = self._find_ready() if self._solutions else None
             self._is_ready = self._ready is not None
 
     def _find_ready(self) -> Reals | None:
         """This needs no matrix. So where only the costs have changed, it gives the first solution soonest."""
-        assert self._solutions
         variables = original_variables(self._scip)
         count = max(1, min(MOST_NEAREST, MOST_NUMBERS // max(1, len(variables))))
         rows = np.array([self._row(item) for item in self._solutions[-count:]])
@@ -152,17 +158,25 @@ class Advice:
         return self._latest[1]
 
     def _choose(self) -> Past | None:
-        assert self._solutions
         m = original_matrix(self._model)
+        settle = _Settling(m)
         latest = self._solutions[::-1]
-        if not self._is_ready and not _mean_something(m, [self._row(item) for item in latest[:JUDGED]]):
-            return None
-        distances = _distances(latest, sketch(m, self._hashes))
+        today = sketch(m, self._hashes)
+        distances = _distances(latest, today)
         count = max(FEWEST_NEAREST, min(MOST_NEAREST, MOST_NUMBERS // (len(m.objective) + len(m.row_value))))
         chosen = np.argsort(distances, kind="stable")[:count]
-        values = np.array([self._row(latest[position]) for position in chosen.tolist()])
-        points = [_filled(m, row) for row in values]
-        violations = np.array([_violation(m, point) for point in points])
+        nearest = [latest[position] for position in chosen.tolist()]
+        if not self._is_ready and not self._fit(m, settle, nearest, today):
+            message = (
+                "the memory is not used: its names match, but its solutions fit this problem no better than with "
+                "their values shuffled. A name must mean the same in every instance"
+            )
+            warnings.warn(message, HeuristicWarning, stacklevel=2)
+            return None
+        values = np.array([self._row(item) for item in nearest])
+        points = [settle(filled(m, row)) for row in values]
+        values = np.where(np.isnan(values), np.nan, points)
+        violations = np.array([_violations(m, point).sum() for point in points])
         objectives = np.array([m.objective @ point for point in points])
         is_feasible = (violations == 0) & ~np.isnan(values).any(axis=1)
         order = _ranking(distances[chosen], violations, objectives, is_feasible)
@@ -170,6 +184,15 @@ class Advice:
         is_priced = not np.isnan(values[:, m.objective != 0]).any()
         objective = statistics.median(objectives.tolist()) + offset if is_priced else math.inf
         return Past(values[order], is_feasible[order], objective)
+
+    def _fit(self, m: Matrix, settle: "_Settling", nearest: list[Kept], today: Reals) -> bool:
+        """Whether these solutions mean something here. One for these very data does, such as a start."""
+        sketched = [item for item in nearest if item.origin.sketch is not None][:JUDGED]
+        if any(np.array_equal(item.origin.sketch, today.astype(np.float32)) for item in sketched):  # type: ignore[arg-type]
+            return True
+        # Without a sketch, nothing tells which solutions are of this model and which of another with the same names.
+        judged = sketched + [item for item in nearest if item.origin.sketch is None]
+        return _mean_something(m, settle, map(self._row, judged))
 
     def _row(self, solution: Kept) -> Reals:
         return solution.spread(self._places, len(self._names))
@@ -215,30 +238,69 @@ def _ranking(distances: Reals, violations: Reals, objectives: Reals, is_feasible
     return np.lexsort((np.where(is_feasible, objectives, nearness), ~is_feasible))
 
 
-def _filled(m: Matrix, row: Reals) -> Reals:
-    return np.where(np.isnan(row), np.clip(0.0, m.lower, m.upper), row)
+class _Settling:
+    """Gives today's values to the continuous variables that merely follow from the data and the other variables.
+
+    Modelling libraries add them: a fixed one for a parameter, and a free one for the objective or an absolute value.
+    What they were yesterday says nothing. A free one is settled if none of its rows has another.
+    """
+
+    def __init__(self, m: Matrix) -> None:
+        self._m = m
+        self._fixed = np.flatnonzero(~m.integer & (m.lower == m.upper))
+        is_free = ~m.integer & np.isinf(m.lower) & np.isinf(m.upper)
+        if is_free.any():
+            is_shared = per_row(m, is_free[m.row_variable].astype(np.int64)) > 1
+            is_free[m.row_variable[np.repeat(is_shared, np.diff(m.row_start))]] = False
+        self._free = np.flatnonzero(is_free)
+        if len(self._free):
+            self._entries = np.flatnonzero(is_free[m.row_variable] & (m.row_value != 0))
+            self._rows = np.searchsorted(m.row_start, self._entries, side="right") - 1
+
+    def __call__(self, point: Reals) -> Reals:
+        """Change the point in place, and return it."""
+        m, free = self._m, self._free
+        point[self._fixed] = m.lower[self._fixed]
+        if len(free):
+            rows, columns = self._rows, m.row_variable[self._entries]
+            room = np.array([m.lhs[rows], m.rhs[rows]]) - activities(m, point)[rows]
+            ends = point[columns] + room / m.row_value[self._entries]
+            lowest, highest = m.lower.copy(), m.upper.copy()
+            np.maximum.at(lowest, columns, ends.min(axis=0))
+            np.minimum.at(highest, columns, ends.max(axis=0))
+            best = np.select([m.objective > 0, m.objective < 0], [lowest, highest], np.clip(point, lowest, highest))
+            point[free] = np.where(np.isfinite(best), best, point)[free]
+        return point
 
 
-def _violation(m: Matrix, point: Reals) -> float:
-    """The violated rows and bounds, of which each counts by its share of the values in it, and at most as one."""
-    activity = activities(m, point)
-    total = 0.0
-    for low, value, high in ((m.lhs, activity, m.rhs), (m.lower, point, m.upper)):
+def _violations(m: Matrix, point: Reals) -> Reals:
+    """Per row and then per variable, its violation as a share of its value, and at most 1."""
+    shares = []
+    for low, value, high in ((m.lhs, activities(m, point), m.rhs), (m.lower, point, m.upper)):
         excess = np.maximum(low - value, value - high) / np.maximum(1.0, np.abs(value))
-        total += np.minimum(1.0, excess[excess > 1e-6]).sum()
-    return float(total)
+        shares.append(np.where(excess > 1e-6, np.minimum(1.0, excess), 0.0))
+    return np.concatenate(shares)
 
 
-def _mean_something(m: Matrix, rows: list[Reals]) -> bool:
-    """Whether any of these solutions fits clearly better than chance. In generated graphs, names match by chance."""
+def _mean_something(m: Matrix, settle: _Settling, rows: Iterable[Reals]) -> bool:
+    """Whether any of these solutions fits clearly better than chance. In generated graphs, names match by chance.
+
+    It is enough that it does so in the rows of integer variables alone, since an LP mends the continuous ones.
+    """
     rng = np.random.default_rng(0)
+    is_integer = np.concatenate([np.ones(len(m.lhs), bool), np.zeros(len(m.integer), bool)])
+    is_integer[m.column_row[np.repeat(~m.integer, np.diff(m.column_start))]] = False
     for row in rows:
-        point = _filled(m, row)
-        if (violation := _violation(m, point)) == 0:
+        point = settle(filled(m, row))
+        if not (violations := _violations(m, point)).any():
             return True
         for kind in (m.integer, ~m.integer):
             point[kind] = rng.permutation(point[kind])
-        chance = _violation(m, point)
-        if violation <= max(SURELY * chance, min(PERHAPS * chance, chance - DEVIATIONS * math.sqrt(chance))):
+        shuffled = _violations(m, settle(point))
+        if _beats(violations.sum(), shuffled.sum()) or _beats(violations @ is_integer, shuffled @ is_integer):
             return True
     return False
+
+
+def _beats(violation: float, chance: float) -> bool:
+    return violation < max(SURELY * chance, min(PERHAPS * chance, chance - DEVIATIONS * math.sqrt(chance)))

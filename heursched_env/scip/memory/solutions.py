@@ -1,5 +1,6 @@
 """Taking solutions from a model for a memory, and giving them to SCIP as starts."""
 
+import itertools
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,6 +18,7 @@ from heursched_env.files import StrPath
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import api
 from heursched_env.scip.memory.original import origin_of, variable_names
+from heursched_env.scip.memory.own import without_own
 from heursched_env.scip.problem.door import give, objective_if_feasible
 from heursched_env.scip.problem.extraction import original_variables
 from heursched_env.scip.problem.matrix import Reals
@@ -49,7 +51,7 @@ def best_solution(source: Any) -> Solution | None:
 
 def of_others(model: pyscipopt.Model, path: StrPath | None) -> Memory | None:
     """The memory at this path, if any, as recorded and compared solves get it: without their own solution."""
-    return Memory.load(path).without(origin_of(model)) if path else None
+    return without_own(Memory.load(path), model) if path else None
 
 
 def remember(model: pyscipopt.Model, path: StrPath | None) -> None:
@@ -91,15 +93,29 @@ def judged(model: pyscipopt.Model, solution: Solution) -> Solution:
 
 
 def start_from(model: pyscipopt.Model, path: StrPath, memory: Memory | None) -> Memory:
-    """Give SCIP the solution in this file. Return a copy of the memory in which it is the nearest, to be mended."""
+    """Give SCIP the solution in this file. Return a copy of the memory in which it is the nearest, to be mended.
+
+    Raises:
+        InputError: If the file cannot be read, or names no variable of the model.
+    """
     start = judged(model, read_solution(path))
+    names = variable_names(model)
+    if start.names and (match(start.names, names) < 0).all():
+        raise InputError(
+            f"{path}: names no variable of the model. It has {start.names[0][:40]!r}, and the model {names[0][:40]!r}"
+        )
     values = values_in(model, start)
-    if start.objective is not None or (start.is_partial and 0 < np.isnan(values).sum() < len(values)):
+    is_known = ~np.isnan(values)
+    if not is_known.any():
+        raise InputError(f"{path}: gives no variable a value")
+    if start.objective is not None or not is_known.all():
         give(model, values)
     else:
         warnings.warn(f"{path}: is not feasible, so the solve only looks near it", DataWarning, stacklevel=3)
     memory = Memory() if memory is None else memory.copy()
-    memory.add(replace(start, origin=replace(start.origin, key="")))
+    # Under the model's own names, so that it counts however many others the file has.
+    known = list(itertools.compress(names, is_known))
+    memory.add(replace(start, names=known, values=values[is_known], origin=replace(start.origin, key="")))
     return memory
 
 
