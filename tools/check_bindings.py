@@ -12,7 +12,7 @@ from pathlib import Path
 
 from heursched_env.scip.bindings import capi
 
-STRUCTS = ("scip", "stat", "heur", "var", "paramset")
+STRUCTS = ("scip", "stat", "heur", "var", "paramset", "clock")
 INCLUDES = "".join(
     f'#include "scip/{name}.h"\n'
     for name in ("scip", "heuristics", "cons_linear", "syncstore", *(f"struct_{kind}" for kind in STRUCTS))
@@ -25,6 +25,8 @@ CONSTANTS = {
     "SCIP_VARTYPE_CONTINUOUS": capi.VARTYPE_CONTINUOUS,
     "SCIP_EVENTTYPE_PRESOLVEROUND": capi.PRESOLVEROUND,
     "offsetof(SCIP_STAT, maxdepth)": capi.STAT_MAXDEPTH,
+    "offsetof(SCIP_STAT, solvingtime)": capi.STAT_SOLVINGTIME,
+    **{f"offsetof(SCIP_CLOCK, {name})": getattr(capi.Clock, name).offset for name in ("lasttime", "nruns")},
     "offsetof(SCIP_VAR, rootsol)": capi.VAR_ROOTSOL,
     "offsetof(SCIP_PARAM, name)": capi.PARAM_NAME,
     "offsetof(SCIP_PARAM, paramchgd)": capi.PARAM_CHANGED,

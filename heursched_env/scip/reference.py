@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pyscipopt
 
 from heursched_env.files import StrPath, write_json
 from heursched_env.schedule import Schedule
 from heursched_env.scip.attaching import attach
+from heursched_env.scip.problem.door import give, objective_if_feasible
+from heursched_env.scip.problem.matrix import Reals
 from heursched_env.scip.problem.models import finite, read_model
 
 FORMAT = 1
@@ -18,19 +21,14 @@ SEED_OFFSET = 1_000_003
 Values = Mapping[str, float]
 
 
-def _solution(model: pyscipopt.Model, values: Values) -> pyscipopt.scip.Solution:
-    solution = model.createSol()
-    for variable in model.getVars():
-        solution[variable] = values.get(variable.name, 0.0)
-    return solution
+def _point(model: pyscipopt.Model, values: Values) -> Reals:
+    return np.array([values.get(variable.name, 0.0) for variable in model.getVars()], np.float64)
 
 
 def check(path: StrPath, values: Values) -> float | None:
     """The objective of a solution, given by SCIP's names of the variables; `None` if it is not feasible."""
     model = read_model(path)
-    solution = _solution(model, values)
-    feasible = model.checkSol(solution, printreason=False, original=True)
-    return float(model.getSolObjVal(solution)) if feasible else None
+    return objective_if_feasible(model, _point(model, values))
 
 
 def search(output: Path, *, path: str, time_limit: float, seed: int = 0, starts: Sequence[Values] = ()) -> None:
@@ -38,7 +36,7 @@ def search(output: Path, *, path: str, time_limit: float, seed: int = 0, starts:
     model = read_model(path, (seed + SEED_OFFSET) % 2**31)
     model.setParam("limits/time", time_limit)
     for values in starts:
-        model.addSol(_solution(model, values))
+        give(model, _point(model, values))
     control = Schedule.control_all()
     attach(model, replace(control, policy=replace(control.policy, patience=2 * control.policy.patience)))
     model.optimize()

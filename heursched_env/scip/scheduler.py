@@ -23,9 +23,8 @@ from heursched_env.scip.bindings.shield import shielded
 from heursched_env.scip.calls import Caller
 from heursched_env.scip.memory.advice import Advice
 from heursched_env.scip.meter import Meter
+from heursched_env.scip.problem.door import welcome_partial_starts
 from heursched_env.scip.takeover import Takeover
-
-__all__ = ["Scheduler", "Totals", "attach"]  # noqa: F822 - `moved` serves the last
 
 NAME = "heursched"
 # After SCIP's rounding heuristics: their incumbent widens the range of LP bounds in which a diver keeps going.
@@ -48,6 +47,7 @@ class Scheduler(pyscipopt.Heur):
         totals: Per heuristic that it has run or will run, what that has cost and found in the current solve.
         solver: The solve, as its heuristics see it.
         make_chooser: Makes the chooser of a solve from its seed.
+        on_call: Hears of each call, if it is set.
         crew: Its workers, if it has any. `crew.taken` counts the solutions that the current solve has from them.
     """
 
@@ -62,7 +62,7 @@ class Scheduler(pyscipopt.Heur):
         scip = capi.pointer(model)
         if capi.api().findHeur(scip, NAME.encode()):
             raise InputError("this model has a schedule attached already")
-        self._on_call = on_call
+        self.on_call = on_call
         self._caller = Caller(model)
         self.solver = self._caller.solver
         if memory is not None:
@@ -127,6 +127,7 @@ class Scheduler(pyscipopt.Heur):
     def heurinit(self) -> None:
         """SCIP calls this for each new solve, but neither at a restart nor when a stopped solve goes on."""
         self._reset(self._model.getParam("randomization/randomseedshift"))
+        welcome_partial_starts(self._model)
         if self._model.getParam(f"heuristics/{NAME}/freq") < 0:
             self._warn(f"heuristics/{NAME}/freq is -1, as after setHeuristics(OFF); set it to 1, or attach afterwards")
         needs_lp = [name for name in self._named if heuristics.LP in heuristics.describe(name).needs]
@@ -162,7 +163,7 @@ class Scheduler(pyscipopt.Heur):
             self._nonzeros = c.getNNZs(scip)
         if timing == SCIP_HEURTIMING.BEFOREPRESOL:
             c.heurSetTimingmask(self._plugin, _BEFORE_LP | self._with_lp)
-            return Phase.START if self._phase is None else None
+            return Phase.START if self._phase is None and not self.solver.is_too_early() else None
         if self._run != (run := c.getNRuns(scip)):
             self._run = run
             self._meter.presolved()
@@ -250,8 +251,8 @@ class Scheduler(pyscipopt.Heur):
             self._result["result"] = SCIP_RESULT.DIDNOTFIND
         self.totals.setdefault(call.heuristic, Totals()).add(call)
         self._chooser.observe(call)
-        if self._on_call:
-            self._on_call(call)
+        if self.on_call:
+            self.on_call(call)
 
     def fail(self, error: BaseException, caller: FrameType | None) -> None:
         """Stop the solve, and have `optimize()` raise the error."""

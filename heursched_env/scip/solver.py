@@ -1,6 +1,5 @@
 """A running solve, as heuristics see it."""
 
-import ctypes
 import math
 import warnings
 import weakref
@@ -16,7 +15,9 @@ from heursched_env.errors import HeuristicWarning, InputError
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import Pointer, api
 from heursched_env.scip.bindings.hooks import NAME, hooks_of
+from heursched_env.scip.bindings.plugins import runs_before_the_search, users_plugins
 from heursched_env.scip.memory.advice import Advice, Past
+from heursched_env.scip.problem.door import Door
 from heursched_env.scip.problem.extraction import Extract, extract, global_bounds
 from heursched_env.scip.problem.matrix import Matrix, Reals
 from heursched_env.scip.problem.models import sign_of
@@ -37,6 +38,7 @@ class Solver:
     Attributes:
         model: The PySCIPOpt model.
         scip: Its C pointer.
+        door: Where all solutions enter.
         advice: The memory that was attached, if any.
         at_pauses: Called whenever a heuristic asks `stopped` outside a dive. It says whether it has taken a
             solution from another core, and `taken_at_pauses` counts those.
@@ -46,11 +48,13 @@ class Solver:
     def __init__(self, model: pyscipopt.Model) -> None:
         self.scip = capi.pointer(model)
         self.model = weakref.proxy(model)
+        self.door = Door(model)
         self.advice: Advice | None = None
         self.at_pauses: Callable[[], bool] | None = None
         self.taken_at_pauses = 0
         self.bytes_elsewhere = 0.0
         self.hooks = hooks_of(self.scip)
+        self._owner = weakref.ref(model)
         self._version: tuple[int, ...] = ()
         self._extract: Extract | None = None
         self._prices: Prices | None = None
@@ -118,6 +122,19 @@ class Solver:
         if self._suits is None:
             self._suits = capi.has_discrete_choice(self.scip) and not capi.has_constraints(self.scip, b"disjunction")
         return self._suits
+
+    def has_users_plugins(self) -> bool:
+        """Whether SCIP runs code of the user's, which could change the problem."""
+        return bool(users_plugins(self._owner()))
+
+    def is_too_early(self) -> bool:
+        """Whether the user may still add constraints before the search begins.
+
+        SCIP never checks a solution again, so one that is found now could break them and still be called optimal.
+        """
+        if api().getStage(self.scip) == SCIP_STAGE.SOLVING:
+            return False
+        return capi.only_presolves(self.scip) or any(map(runs_before_the_search, users_plugins(self._owner())))
 
     def has_past(self) -> bool:
         """Whether there is a memory, and its solutions mean something in this problem."""
@@ -230,20 +247,9 @@ class Solver:
         return int(c.findHeur(self.scip, NAME) or c.findHeur(self.scip, b"trysol") or c.getHeurs(self.scip)[0])
 
     def try_solution(self, values: ArrayLike) -> float | None:
-        """Hand SCIP a solution. Return its objective if it is feasible in the original problem and SCIP keeps it."""
-        c = api()
+        """Hand SCIP a solution. Return its objective if it is feasible and SCIP keeps it."""
         variables = self.extract.variables
         array = np.ascontiguousarray(values, np.float64)
         if array.shape != variables.shape or not np.isfinite(array).all():
             raise InputError(f"a solution must be {len(variables)} finite numbers, one per variable of solver.matrix")
-        solution = ctypes.c_void_p()
-        accepted = ctypes.c_uint()
-        c.createSol(self.scip, solution, self.finder())
-        try:
-            c.setSolVals(self.scip, solution, len(variables), variables.ctypes.data, array.ctypes.data)
-            c.checkSolOrig(self.scip, solution, accepted, False, False)
-            if accepted.value:
-                c.trySol(self.scip, solution, False, False, True, True, True, accepted)
-            return float(c.getSolOrigObj(self.scip, solution)) if accepted.value else None
-        finally:
-            c.freeSol(self.scip, solution)
+        return self.door.submit(variables, array, self.finder())

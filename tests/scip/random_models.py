@@ -3,8 +3,11 @@
 import random
 
 import pyscipopt
+import pytest
 from problems import silent_model
 from pyscipopt import SCIP_PARAMSETTING, quicksum
+
+NO_OPTIMUM = ("infeasible", "unbounded")
 
 
 class Draft:
@@ -194,3 +197,28 @@ def random_lp(seed):
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.disablePropagation()
     return model, rows
+
+
+def is_refuted(plain, model):
+    """Default SCIP loses the optimum of a few such models. A better solution that passes its check shows that."""
+    if model.getStatus() != "optimal" or plain.getStatus() not in ("optimal", "infeasible"):
+        return False
+    sign = 1 if model.getObjectiveSense() == "minimize" else -1
+    is_better = sign * (plain.getPrimalbound() - model.getObjVal()) > 1e-3
+    return is_better and model.checkSol(model.getBestSol(), printreason=False, original=True)
+
+
+def differences(plain, model, may_refute=True):
+    """How two solves of one problem have ended differently."""
+    statuses = {plain.getStatus(), model.getStatus()}
+    if "inforunbd" in statuses and statuses <= {"inforunbd", *NO_OPTIMUM}:
+        return  # SCIP can tell which of the two only if it has come across a solution
+    if may_refute and is_refuted(plain, model):
+        return
+    if len(statuses) > 1:
+        yield statuses
+    elif statuses == {"optimal"}:
+        if model.getObjVal() != pytest.approx(plain.getObjVal(), rel=1e-5, abs=1e-3):
+            yield plain.getObjVal(), model.getObjVal()
+        if not model.checkSol(model.getBestSol(), printreason=False, original=True):
+            yield "the solution is infeasible"

@@ -1,12 +1,15 @@
 """The heuristics that build a first solution: propagation, the early LP, completion, repair and substitution."""
 
+import ctypes
 import math
 
 import numpy as np
+import pyscipopt
 import pytest
-from problems import before_presolve, random_mip, silent_model
+from problems import before_presolve, hard_knapsack, random_mip, silent_model
 from pyscipopt import quicksum
 
+from heursched_env.scip.bindings import capi
 from heursched_env.scip.heuristics import fixing_kernel
 from heursched_env.scip.heuristics.groundwork import groundwork_of
 from heursched_env.scip.problem.definitions import substitute
@@ -132,3 +135,14 @@ def test_substituted_variables_satisfy_their_equalities_and_cost_the_same():
 
 def test_jump_schedules_jobs_whose_load_is_a_chain_of_equalities():
     assert before_presolve(jobs_on_a_shared_resource(25, 25), lambda c: c.call("jump", 3000)).incumbents > 0
+
+
+@pytest.mark.parametrize("clock", [1, 2])
+def test_our_own_lp_keeps_time_by_the_clock_of_the_solve(clock):
+    def clock_of_lp(caller):
+        lp = groundwork_of(caller.solver)._lp
+        library = ctypes.PyDLL(pyscipopt.scip.__file__)
+        library.SCIPlpiGetIntpar(lp._lpi, capi.LPPAR_TIMING, ctypes.byref(answer := ctypes.c_int()))
+        return answer.value
+
+    assert before_presolve(hard_knapsack(**{"timing/clocktype": clock}), clock_of_lp) == clock

@@ -4,7 +4,7 @@ import os
 from collections import Counter
 
 import pytest
-from random_models import KINDS, random_lp, random_model
+from random_models import KINDS, differences, random_lp, random_model
 
 from heursched_env import HeuristicWarning, Policy, Schedule, control, heuristics
 from heursched_env.scip import attach
@@ -16,7 +16,6 @@ EVERYTHING = Schedule(
     sorted(ENTRIES, key=lambda entry: entry[0] in heuristics.PAPER), policy=Policy(patience=0, effort=0)
 )
 WAYS = [{"schedule": EVERYTHING}, *({"goal": goal} for goal in control.GOALS)]
-NO_OPTIMUM = ("infeasible", "unbounded")
 
 pytestmark = [pytest.mark.usefixtures("eager"), pytest.mark.filterwarnings("ignore:.*disjunction constraints")]
 
@@ -28,30 +27,6 @@ def solved(model, **way):
         attach(model, **way, on_call=calls.append)
     model.optimize()
     return calls
-
-
-def is_refuted(plain, model):
-    """Default SCIP loses the optimum of a few such models. A better solution that passes its check shows that."""
-    if model.getStatus() != "optimal" or plain.getStatus() not in ("optimal", "infeasible"):
-        return False
-    sign = 1 if model.getObjectiveSense() == "minimize" else -1
-    is_better = sign * (plain.getPrimalbound() - model.getObjVal()) > 1e-3
-    return is_better and model.checkSol(model.getBestSol(), printreason=False, original=True)
-
-
-def differences(plain, model):
-    statuses = {plain.getStatus(), model.getStatus()}
-    if "inforunbd" in statuses and statuses <= {"inforunbd", *NO_OPTIMUM}:
-        return  # SCIP can tell which of the two only if it has come across a solution
-    if is_refuted(plain, model):
-        return
-    if len(statuses) > 1:
-        yield statuses
-    elif statuses == {"optimal"}:
-        if model.getObjVal() != pytest.approx(plain.getObjVal(), rel=1e-5, abs=1e-3):
-            yield plain.getObjVal(), model.getObjVal()
-        if not model.checkSol(model.getBestSol(), printreason=False, original=True):
-            yield "the solution is infeasible"
 
 
 def test_status_and_optimum_are_those_of_default_scip():

@@ -2,6 +2,7 @@
 
 import os
 import random
+import resource
 import signal
 import subprocess
 import sys
@@ -35,6 +36,7 @@ from heursched_env.instances import generate
 from heursched_env.scip import attach
 from heursched_env.scip.heuristics.neighbourhoods import Neighbourhood
 from heursched_env.scip.problem.models import read_model
+from heursched_env.scip.recording.fork import in_fork
 from heursched_env.scip.workers import crew, processes, roles, working
 from heursched_env.scip.workers.pool import Pool, State, nameless_file
 
@@ -433,3 +435,18 @@ def test_too_many_workers_warn_also_through_jobs(mips, tmp_path, monkeypatch, in
     for bad in (0, 1.5, True):
         with pytest.raises(InputError, match="workers must be"):
             attach(hard_knapsack(), workers=bad)
+
+
+def test_they_run_in_a_process_with_many_open_files(at_once):
+    soft, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(2048, hard_limit)), hard_limit))
+    processes.dismiss_all()
+    descriptors = [os.dup(0) for _ in range(1100)]
+    try:
+        model, optimum = knapsack("sos")
+        assert held_until_solved(model) == pytest.approx(optimum)
+        assert in_fork(lambda: 7, 60) == ("ok", 7)
+    finally:
+        for descriptor in descriptors:
+            os.close(descriptor)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard_limit))

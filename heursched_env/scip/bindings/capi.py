@@ -39,11 +39,13 @@ LPPAR_PRESOLVING = 3
 LPPAR_PRICING = 4
 LPPAR_LPITLIM = 10
 LPPAR_LPTILIM = 11
+LPPAR_TIMING = 16
 
 # Byte offsets of the private fields that have no setter. The functions at the end of this module explain each.
 HEUR_EXEC = 88
 SCIP_STAT = 48
 STAT_LASTDIVENODE = 400
+STAT_SOLVINGTIME = 840
 STAT_MAXDEPTH = 1588
 VAR_ROOTSOL = 24
 PARAM_NAME = 40
@@ -72,6 +74,12 @@ class ScipError(RuntimeError):
         self.code = code
 
 
+class Clock(C.Structure):
+    """The start of SCIP's private `SCIP_CLOCK`."""
+
+    _fields_ = (("data", C.c_long * 2), ("lasttime", _REAL), ("nruns", _INT))
+
+
 class Retcode(C.c_int):
     """Marks a function whose result is a SCIP_RETCODE, and is checked."""
 
@@ -79,7 +87,6 @@ class Retcode(C.c_int):
 # Name without the SCIP prefix: result, then arguments.
 SIGNATURES: dict[str, tuple[Any, ...]] = {
     "addCons": (Retcode, _P, _P),
-    "addSol": (Retcode, _P, _P, _FLAG),
     "addVar": (Retcode, _P, _P),
     "blkmem": (_P, _P),
     "boundchgGetBoundtype": (_INT, _P),
@@ -156,6 +163,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "getSolOrigObj": (_REAL, _P, _P),
     "getSolVal": (_REAL, _P, _P, _P),
     "getSolVals": (Retcode, _P, _P, _INT, _P, _P),
+    "getSolvingTime": (_REAL, _P),
     "getStage": (_INT, _P),
     "getSyncstore": (_P, _P),
     "getTransformedVars": (Retcode, _P, _INT, _P, _P),
@@ -336,6 +344,13 @@ def is_diving(scip: Pointer) -> bool:
     """Whether SCIP is in the middle of a dive, by probing or in the LP alone."""
     c = api()
     return bool(c.getStage(scip) == pyscipopt.SCIP_STAGE.SOLVING and (c.inProbing(scip) or c.inDive(scip)))
+
+
+def only_presolves(scip: Pointer) -> bool:
+    """Whether the user has called `presolve`, and not `optimize`. That calls it too, and so starts the clock twice."""
+    clock = Clock.from_address(_P.from_address(_statistics(scip) + STAT_SOLVINGTIME).value or 0)
+    _check_layout(api().getSolvingTime(scip) == clock.lasttime)
+    return bool(clock.nruns == 1 and api().getStage(scip) == pyscipopt.SCIP_STAGE.PRESOLVING)
 
 
 def stop_diving(scip: Pointer) -> None:

@@ -70,7 +70,7 @@ class Groundwork:
 
     @functools.cached_property
     def _lp(self) -> Lp:
-        return Lp(self.matrix)
+        return Lp(self.matrix, self._solver.model.getParam("timing/clocktype"))
 
     def new_domain(self) -> Domain:
         """The bounds as they stand now, propagated."""

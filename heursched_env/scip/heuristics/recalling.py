@@ -11,7 +11,6 @@ from heursched_env.scip.heuristics.groundwork import groundwork_of
 from heursched_env.scip.heuristics.neighbourhoods import Graph, Neighbourhood
 from heursched_env.scip.heuristics.submip import BY_INFERENCE
 from heursched_env.scip.memory.advice import Past
-from heursched_env.scip.problem.door import try_original
 from heursched_env.scip.problem.extraction import original_variables
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals
 from heursched_env.scip.solver import Solver
@@ -64,7 +63,7 @@ class Recall(Neighbourhood, Fixing):
         ready = solver.advice.take_ready() if solver.advice else None
         if ready is not None:
             before = solver.best_value()
-            objective = try_original(solver.scip, original_variables(solver.scip), ready, solver.finder())
+            objective = solver.door.admit(original_variables(solver.scip), ready, solver.finder())
             if objective is not None and solver.best_value() < before:
                 attempt.iterations = 1
                 attempt.trail.append((1, attempt.seconds, objective))

@@ -66,8 +66,8 @@ class _Rows(NamedTuple):
 def extract(scip: Pointer, infinity: float) -> Extract:
     """The active variables and the model's constraints of the transformed problem. Cuts and conflicts are left out."""
     c = api()
-    variables = _pointers(c.getVars(scip), c.getNVars(scip))
-    return _extract(_functions(), scip, variables, _pointers(c.getConss(scip), c.getNConss(scip)), infinity)
+    constraints = _pointers(c.getConss(scip), c.getNConss(scip))
+    return _extract(_functions(), scip, active_variables(scip), constraints, infinity)
 
 
 def extract_original(scip: Pointer, infinity: float) -> Extract:
@@ -91,6 +91,19 @@ def original_variables(scip: Pointer) -> Indices:
     return _pointers(ctypes.cast(api().getOrigVars(scip), ctypes.c_void_p).value, api().getNOrigVars(scip))
 
 
+def active_variables(scip: Pointer) -> Indices:
+    """The pointers to the variables of the problem as it stands."""
+    return _pointers(api().getVars(scip), api().getNVars(scip))
+
+
+def transformed_variables(scip: Pointer) -> Indices:
+    """Per original variable, the pointer to its counterpart, which presolve may have fixed or replaced."""
+    originals = original_variables(scip)
+    transformed = np.zeros(len(originals), np.int64)
+    api().getTransformedVars(scip, len(originals), originals.ctypes.data, transformed.ctypes.data)
+    return transformed
+
+
 def costs_of(variables: Indices) -> Reals:
     """The variables' coefficients in the objective."""
     objective = np.zeros(len(variables))
@@ -100,12 +113,14 @@ def costs_of(variables: Indices) -> Reals:
 
 def places_of_original(scip: Pointer, variables: Indices) -> Indices:
     """Per transformed variable, the position of its original; -1 for one that presolve has made."""
-    originals = original_variables(scip)
-    transformed = np.zeros(len(originals), np.int64)
-    api().getTransformedVars(scip, len(originals), originals.ctypes.data, transformed.ctypes.data)
-    order = np.argsort(transformed)
-    places = order[np.minimum(np.searchsorted(transformed, variables, sorter=order), len(order) - 1)]
-    return np.where(transformed[places] == variables, places, -1)
+    return places_among(transformed_variables(scip), variables)
+
+
+def places_among(known: Indices, variables: Indices) -> Indices:
+    """Per variable, its position among the known ones; -1 if it is not one of them."""
+    order = np.argsort(known)
+    places = order[np.minimum(np.searchsorted(known, variables, sorter=order), len(order) - 1)]
+    return np.where(known[places] == variables, places, -1)
 
 
 def _extract(

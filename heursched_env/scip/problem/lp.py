@@ -26,12 +26,14 @@ class Outcome(Enum):
 class Lp:
     """A matrix without its demand for whole numbers, in SCIP's LP solver.
 
+    `clock` is SCIP's `timing/clocktype`. The LP solver's own default counts CPU time, which a busy machine stretches.
+
     Attributes:
         iterations: Those of the last solve.
         x: The solution of the last solve that was optimal.
     """
 
-    def __init__(self, m: Matrix) -> None:
+    def __init__(self, m: Matrix, clock: int) -> None:
         c = api()
         self._lpi = ctypes.c_void_p()
         c.lpiCreate(self._lpi, None, b"", capi.OBJSEN_MINIMIZE)
@@ -48,6 +50,7 @@ class Lp:
         columns = (len(m.objective), objective, lower, upper, None)
         entries = (len(rows), start.ctypes.data, rows.ctypes.data, values)
         c.lpiLoadColLP(self._lpi, capi.OBJSEN_MINIMIZE, *columns, len(m.lhs), lhs, rhs, None, *entries)
+        c.lpiSetIntpar(self._lpi, capi.LPPAR_TIMING, clock)
         c.lpiSetIntpar(self._lpi, capi.LPPAR_SCALING, 1)
         # A basis gains nothing once the integer variables are fixed, and would keep the solver from presolving.
         c.lpiSetIntpar(self._lpi, capi.LPPAR_FROMSCRATCH, 1)

@@ -2,11 +2,11 @@
 
 import json
 import os
-import select
 import signal
 import time
 import traceback
 from collections.abc import Callable
+from multiprocessing.connection import wait
 from typing import Any
 
 from heursched_env.jobs.lifetime import die_with_parent
@@ -35,7 +35,7 @@ def in_fork(function: Callable[[], Any], timeout: float) -> tuple[str, Any]:
     deadline = time.monotonic() + timeout
     try:
         while not answer.endswith(b"\n"):
-            if not select.select([reader], [], [], max(0.0, deadline - time.monotonic()))[0]:
+            if not wait([reader], max(0.0, deadline - time.monotonic())):
                 return "timeout", None
             if not (chunk := os.read(reader, 1 << 16)):
                 return "crashed", None

@@ -45,6 +45,8 @@ class Crew:
         self._shift: Shift | None = None
         self._solve = 0
         self._is_alone = False
+        self._has_on_call = scheduler.on_call is not None
+        self._is_as_stated = False
         self._state = State.STOPPED
         self._glance_at = self._check_at = 0.0
         self._resting: dict[Pointer, int] = {}
@@ -67,8 +69,10 @@ class Crew:
             self._end()
             self._is_alone = False
             self.taken = 0
+            self._is_as_stated = not self._has_on_call and not solver.has_users_plugins()
+            on_return(caller, self._finish)
         if self._shift is None and not self._is_alone:
-            if max(solver.model.getSolvingTime(), solver.prices.presolve) < SHORT:
+            if max(solver.model.getSolvingTime(), solver.prices.presolve) < SHORT or solver.is_too_early():
                 return False
             self._begin()
             if self._shift is not None:
@@ -101,7 +105,7 @@ class Crew:
         if shift is None or (now := time.monotonic()) < self._glance_at:
             return False
         self._glance_at = now + GLANCE
-        has_taken = shift.exchange.trade()
+        has_taken = shift.exchange.trade(self._is_as_stated)
         self.taken += has_taken
         if now >= self._check_at:
             self._check_at = now + CHECK
@@ -146,8 +150,9 @@ class Crew:
         try:
             is_open = model.getStage() in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.PRESOLVED, SCIP_STAGE.SOLVING)
             if self._shift and is_open and model.getStatus() == "timelimit" and not capi.is_diving(self._solver.scip):
-                self.taken += self._shift.exchange.trade()
+                self.taken += self._shift.exchange.trade(self._is_as_stated)
         finally:
+            self._is_as_stated = False  # the user may change the problem before the solve goes on
             self._end()
 
     def _end(self) -> None:

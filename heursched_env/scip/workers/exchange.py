@@ -5,8 +5,7 @@ import time
 import numpy as np
 
 from heursched_env.scip.bindings.capi import api
-from heursched_env.scip.problem.door import try_original
-from heursched_env.scip.problem.matrix import Indices, Reals
+from heursched_env.scip.problem.matrix import Indices
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.workers.pool import BYTES, PULSE, Pool
 
@@ -17,13 +16,11 @@ class Exchange:
     """One solve's side of the pool.
 
     Attributes:
-        taken: How many of the others' solutions it has accepted.
         refused: How many in a row have failed its check.
     """
 
     def __init__(self, solver: Solver, pool: Pool, own: int, variables: Indices) -> None:
         """`variables` are the solve's original ones, in the order of the pool's values."""
-        self.taken = 0
         self.refused = 0
         self._solver = solver
         self._pool = pool
@@ -41,8 +38,11 @@ class Exchange:
             c.getSolVals(scip, c.getBestSol(scip), len(values), self._variables.ctypes.data, values.ctypes.data)
             self._pool.publish(self._own, objective, values)
 
-    def trade(self) -> bool:
-        """Publish, show a sign of life, and take a better solution. Return whether there was one."""
+    def trade(self, is_as_stated: bool) -> bool:
+        """Publish, show a sign of life, and take a better solution. Return whether there was one.
+
+        `is_as_stated` says that nobody but SCIP can have changed the problem since the solve began.
+        """
         self.publish()
         slot = self._pool.slots[self._own]
         slot[PULSE] = time.monotonic()
@@ -51,14 +51,7 @@ class Exchange:
         values = self._pool.take(self._own, best - 1e-9 * max(1.0, abs(best)) if best < np.inf else best)
         if values is None:
             return False
-        is_feasible = self._try(values)
-        self.taken += is_feasible
-        self.refused = 0 if is_feasible else self.refused + 1
-        return is_feasible
-
-    def _try(self, values: Reals) -> bool:
-        """SCIP checks it against the original problem, with every handler of the user's."""
-        scip = self._solver.scip
-        if not (np.abs(values) < self._solver.model.infinity()).all():
-            return False
-        return try_original(scip, self._variables, values, api().findHeur(scip, NAME.encode())) is not None
+        finder = api().findHeur(self._solver.scip, NAME.encode())
+        objective = self._solver.door.admit(self._variables, values, finder, is_as_stated=is_as_stated)
+        self.refused = self.refused + 1 if objective is None else 0
+        return self._solver.best_value() < best

@@ -16,7 +16,7 @@ from heursched_env.scip.bindings.capi import api
 from heursched_env.scip.heuristics import building
 from heursched_env.scip.memory.advice import Past
 from heursched_env.scip.memory.original import original_matrix
-from heursched_env.scip.problem.extraction import Extract, original_variables
+from heursched_env.scip.problem.extraction import Extract, original_variables, places_among
 from heursched_env.scip.problem.matrix import Indices, Matrix
 from heursched_env.scip.problem.models import sign_of
 from heursched_env.scip.workers.pool import nameless_file
@@ -71,9 +71,9 @@ def read_orders(file: IO[bytes]) -> Orders:
         model.addObjoffset(terms["offset"])
     past = None
     if "past" in arrays:
-        order = np.argsort(variables)
-        places = order[np.searchsorted(variables, original_variables(capi.pointer(model)), sorter=order)]
-        past = Past(arrays["past"].take(places, axis=1), arrays["is_feasible"], float(arrays["usual"]))
+        places = places_among(variables, original_variables(capi.pointer(model)))
+        values = np.where(places >= 0, arrays["past"].take(places, axis=1), np.nan)
+        past = Past(values, arrays["is_feasible"], float(arrays["usual"]))
     return Orders(terms, model, variables, past)
 
 
@@ -100,7 +100,8 @@ def _read_text(model: pyscipopt.Model, text: bytes) -> Indices:
         copy.write(head + mark + b"\n".join(line for line in constraints.split(b"\n") if is_known(line)))
         copy.flush()
         model.readProblem(_path_of(copy), "cip")
-    return np.array([c.findVar(scip, b"x%d" % number) for number in range(c.getNOrigVars(scip))], np.int64)
+    # The copy can have more variables, since reading a cardinality constraint makes some.
+    return np.array([c.findVar(scip, name) for name in re.findall(rb"\] <(x\d+)>:", head)], np.int64)
 
 
 def _path_of(file: IO[bytes]) -> str:

@@ -3,11 +3,11 @@
 import ctypes
 import fcntl
 import os
-import select
 import signal
 import socket
 import sys
 import time
+from multiprocessing.connection import wait
 from typing import IO, Any
 
 import pyscipopt
@@ -66,7 +66,7 @@ def _search(orders: Orders, pool: Pool, rank: int) -> bool:
         pool.slots[rank, STATE] = State.WORKING
         if pool.slots[MAIN, STATE] == State.STOPPED:
             model.interruptSolve()
-        return exchange.trade()
+        return exchange.trade(is_as_stated=True)
 
     Link(model, visit, scheduler.fail)
     scheduler.solver.at_pauses = visit
@@ -103,7 +103,7 @@ def _die_with_stdin() -> None:
     if hasattr(fcntl, "F_SETSIG"):
         fcntl.fcntl(0, fcntl.F_SETSIG, signal.SIGKILL)
     fcntl.fcntl(0, fcntl.F_SETFL, os.O_ASYNC)
-    if select.select([0], [], [], 0)[0]:
+    if wait([0], 0):
         os._exit(0)
 
 
@@ -117,7 +117,7 @@ def main(descriptor: int) -> None:
     signal.pthread_sigmask(signal.SIG_SETMASK, [])
     kernels.load()
     with socket.socket(fileno=descriptor) as channel:
-        while select.select([channel], [], [], IDLE_SECONDS)[0]:
+        while wait([channel], IDLE_SECONDS):
             rank, descriptors, *_ = socket.recv_fds(channel, 8, 2)
             if not rank:
                 return
