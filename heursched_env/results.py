@@ -15,6 +15,7 @@ BENCHMARK = "benchmark.json"
 CONTROLLERS = "controllers.json"
 CONTROLLERS_FORMAT = 2
 EVALUATION = "evaluation.json"
+REPORT = "report.html"
 RUN = "run.json"
 SUITE_RESULT = "suite.json"
 TUNING = "tune.json"
@@ -26,11 +27,16 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 
 
-def release_pin(folder: Path, pinned: Mapping[str, Any]) -> dict[str, str]:
-    """The pin that binds an output folder to this release. `pinned` is what the folder is bound to so far.
+def claim(folder: Path, pinned: Mapping[str, Any], *outputs: str) -> dict[str, str]:
+    """Check that a command may write into a folder, and return the pin that binds the folder to this release.
+
+    Args:
+        folder: The output folder.
+        pinned: What it is bound to so far.
+        outputs: The files that the command will replace in it.
 
     Raises:
-        InputError: If another release began the folder.
+        InputError: If another release began the folder, or if it is new and holds a file of such a name.
     """
     # Defaults and heuristics change between minor releases, so their solves must not be compared as equals.
     release = ".".join(version("heursched").split(".")[:2])
@@ -39,7 +45,13 @@ def release_pin(folder: Path, pinned: Mapping[str, Any]) -> dict[str, str]:
             f"{folder}: was begun by another release of heursched, whose defaults differ, so it is left as it is. "
             "Its results can still be read and reported. Finish it with that release, or choose another folder"
         )
+    for name in () if pinned else outputs:
+        if (folder / name).exists():
+            raise InputError(f"{folder / name}: this command would replace it; move it, or choose another folder")
     return {"release": release}
+
+
+release_pin = claim
 
 
 def read_result(path: Path) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from heursched_env.instances import find_instances
 from heursched_env.instances.solu import read_known
 from heursched_env.jobs import Executor, Failure
 from heursched_env.jobs.workspace import open_workspace, pinned_otherwise
-from heursched_env.results import EVALUATION, read_result, release_pin, versions
+from heursched_env.results import EVALUATION, claim, read_result, versions
 from heursched_env.schedule import Schedule
 
 RUNS = "runs"
@@ -91,7 +91,7 @@ def evaluate(
     entries = read_known(solu) if solu else {}
 
     with open_workspace(out, "evaluate") as workspace:
-        workspace.pin(release_pin(workspace.folder, workspace.pinned))
+        workspace.pin(claim(workspace.folder, workspace.pinned, EVALUATION))
         snapshots = {path: str(item.snapshot(workspace.folder)) for path, item in memories.items()}
         settings = [replace(setting, memory=snapshots.get(setting.memory, "")) for setting in settings]
         workspace.pin({"time_limit": time_limit, "pyscipopt": versions()["pyscipopt"], **pins(settings)})

@@ -11,10 +11,12 @@ from heursched_env.errors import InputError
 from heursched_env.files import StrPath
 from heursched_env.jobs.job import Job
 from heursched_env.jobs.workspace import Instance, Workspace, file_name
-from heursched_env.results import release_pin
+from heursched_env.results import claim
 
 
-def bind(workspace: Workspace, terms: dict[str, Any], names: Iterable[str], memory: StrPath | None) -> dict[str, str]:
+def bind(
+    workspace: Workspace, terms: dict[str, Any], names: Iterable[str], memory: StrPath | None, *outputs: str
+) -> dict[str, str]:
     """Bind the folder to the terms of a recording, and return the arguments that give its jobs the memory.
 
     Raises:
@@ -26,7 +28,7 @@ def bind(workspace: Workspace, terms: dict[str, Any], names: Iterable[str], memo
     terms = {**terms, "pyscipopt": version("pyscipopt")}
     # A recording compares no solves, so it may go on from another release. But what a memory withholds may differ.
     if not workspace.pinned or workspace.changed(terms) or loaded is not None:
-        terms |= release_pin(workspace.folder, workspace.pinned)
+        terms |= claim(workspace.folder, workspace.pinned, *outputs)
     workspace.pin(terms)
     if loaded is None:
         return {}

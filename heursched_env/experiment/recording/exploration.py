@@ -71,7 +71,7 @@ def record_solves(
     splits = _splits(instances)
     terms = {"actions": actions, "budget": budget, "horizon": horizon, "seed": seed}
     with open_workspace(out, "record-solves") as workspace:
-        lent = bind(workspace, terms, names, memory)
+        lent = bind(workspace, terms, names, memory, SOLVES_FILE)
         named = workspace.admit(list(splits))
         jobs = instance_jobs(JOB, named, terms | lent, workspace.folder / "passes")
         failures = (executor or Executor()).run("record", jobs)
