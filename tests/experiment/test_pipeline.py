@@ -127,6 +127,13 @@ def test_an_instance_in_another_guise_is_not_tested_on(cli, tmp_path, kind, furt
     assert (outcome.status, cause in outcome.err) == (2, True)
 
 
+@pytest.mark.parametrize(("command", "name"), [("evaluate", "evaluation.json"), ("collect --solves", "solves.parquet")])
+def test_a_users_file_in_a_new_output_folder_is_not_replaced(cli, mips, tmp_path, command, name):
+    (tmp_path / name).write_text("mine")
+    outcome = cli(*command.split(), mips["gisp"], "--out", ".")
+    assert (outcome.status, name in outcome.err, (tmp_path / name).read_text()) == (2, True, "mine")
+
+
 @pytest.mark.parametrize(
     "slip",
     [

@@ -6,7 +6,7 @@ from simulation import Simulator, World
 from heursched_env import Schedule, control
 from heursched_env.evaluation.settings import BASELINES, Setting
 from heursched_env.experiment.config import Instances, Race
-from heursched_env.experiment.racing.field import Field
+from heursched_env.experiment.racing import Field
 from heursched_env.experiment.running.choosing import race
 
 CANDIDATES = {"a": Schedule([("fracdiving", 10)]), "b": Schedule([("coefdiving", 10)])}

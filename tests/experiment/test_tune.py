@@ -16,22 +16,22 @@ from support import FIXTURES
 from heursched_env import DataWarning, InputError, Memory, control
 from heursched_env.data import RecordSettings
 from heursched_env.evaluation import highs
-from heursched_env.experiment import tune
-from heursched_env.experiment.racing import candidates
-from heursched_env.experiment.tuning import flow, learners, session, sizing
+from heursched_env.experiment import racing, tune
+from heursched_env.experiment.tuning import flow, session, sizing, stages
 from heursched_env.experiment.tuning.progress import Journal
 from heursched_env.report.folder import Results
 from heursched_env.scip import attach
+from heursched_env.scip.memory.solutions import of_others
 from heursched_env.scip.problem.models import read_model
 
 
 @pytest.fixture
 def simulate(tmp_path, monkeypatch):
-    monkeypatch.setattr(learners, "can_record", lambda: False)
+    monkeypatch.setattr(stages, "can_record", lambda: False)
     monkeypatch.setattr(flow, "write_report", lambda folder: None)
     monkeypatch.setattr(highs, "installed", lambda: True)
 
-    def call(world, count=10, seconds=600, jobs=2, goal="primal"):
+    def call(world, count=10, seconds=600, jobs=2, goal="primal", **terms):
         (tmp_path / "in").mkdir(exist_ok=True)
         for number in range(count):
             (tmp_path / "in" / f"{number}.lp").write_text(f"min\n x\nst\n x >= {number}\nend\n")
@@ -39,7 +39,9 @@ def simulate(tmp_path, monkeypatch):
             monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: world.now))
         executor = Simulator(jobs, world=world)
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            return tune(tmp_path / "in", tmp_path / "out", time_limit=20, budget=seconds, goal=goal, executor=executor)
+            return tune(
+                tmp_path / "in", tmp_path / "out", time_limit=20, budget=seconds, goal=goal, executor=executor, **terms
+            )
 
     return call
 
@@ -71,10 +73,10 @@ def test_what_pays_is_found_on_unseen_instances_and_measured_afresh(simulate, tm
 
 @pytest.mark.usefixtures("inline_jobs")
 def test_agents_learn_from_a_real_recording_and_may_win(simulate, mips, tmp_path, monkeypatch):
-    monkeypatch.setattr(learners, "can_record", lambda: True)
+    monkeypatch.setattr(stages, "can_record", lambda: True)
     # A count of nodes ends the recording, and no clock.
     monkeypatch.setattr(sizing, "recording", lambda *_: sizing.Size(1, 600))
-    monkeypatch.setattr(learners, "RecordSettings", partial(RecordSettings, max_nodes=3, lns_nodes=1))
+    monkeypatch.setattr(stages, "RecordSettings", partial(RecordSettings, max_nodes=3, lns_nodes=1))
     (tmp_path / "in").mkdir()
     for number in range(2):
         (tmp_path / "in" / f"{number}.lp").write_text(f"\\ copy {number}\n" + mips["gisp"].read_text())
@@ -258,6 +260,18 @@ def test_a_users_own_page_is_refused_before_any_solve(simulate, tmp_path):
     assert not world.solves
 
 
+@pytest.mark.parametrize("has_time", [True, False])
+@pytest.mark.parametrize(("name", "is_own"), [("1.sol", True), ("Best_1 (copy).sol", True), ("11.sol", False)])
+def test_a_solution_that_is_named_after_an_instance_is_kept_from_it(
+    simulate, tmp_path, monkeypatch, has_time, name, is_own
+):
+    monkeypatch.setattr(stages, "MATCHING", 1 if has_time else -1)
+    (tmp_path / name).write_text("x 1\n")
+    simulate(World(learning_pays), count=2, seconds=4, solutions=tmp_path / name)
+    lent = [len(of_others(read_model(tmp_path / "in" / f"{n}.lp"), tmp_path / "out" / "memory.npz")) for n in (0, 1)]
+    assert lent == [1, 0 if is_own else 1]
+
+
 def test_an_instance_in_two_formats_counts_once(simulate, tmp_path):
     (tmp_path / "in").mkdir()
     for number in range(4):
@@ -304,9 +318,9 @@ def test_a_file_that_cannot_be_read_is_left_out_and_reported(simulate, tmp_path)
     assert "bad.lp" not in {solve[2] for solve in world.solves}
 
 
-@pytest.mark.parametrize("label", candidates.PARAMETERS)
+@pytest.mark.parametrize("label", racing.PARAMETERS)
 def test_the_parameters_that_race_are_scips_and_reach_a_users_model(tmp_path, label):
-    parameters = candidates.PARAMETERS[label]
+    parameters = racing.PARAMETERS[label]
     control.save_winner(tmp_path, control.Setting(label, parameters))
     model = pyscipopt.Model()
     attach(model, tmp_path)

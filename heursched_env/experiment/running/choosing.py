@@ -9,9 +9,7 @@ from heursched_env.evaluation.comparison import RESOLUTION
 from heursched_env.evaluation.live import evaluate
 from heursched_env.evaluation.settings import Setting
 from heursched_env.experiment.config import Race
-from heursched_env.experiment.racing.candidates import adaptive_policies, with_policies
-from heursched_env.experiment.racing.evidence import Evidence, Round
-from heursched_env.experiment.racing.field import Field
+from heursched_env.experiment.racing import Evidence, Field, Round, adaptive_policies, with_policies
 from heursched_env.jobs import Executor
 from heursched_env.schedule import Schedule
 

@@ -15,14 +15,13 @@ from heursched_env.experiment.learning import learn_on_splits
 from heursched_env.experiment.recording.collection import collect
 from heursched_env.experiment.running.choosing import LEARNED, Standings, race
 from heursched_env.experiment.running.configuring import live_smac
-from heursched_env.experiment.running.plan import Plan, Track, check_config, load_dataset, make_plan
-from heursched_env.experiment.running.resuming import bind
+from heursched_env.experiment.running.plan import Plan, Track, bind, check_config, load_dataset, make_plan
 from heursched_env.files import StrPath, sha256, write_json
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import MANIFEST, Workspace, open_workspace, pinned_otherwise
 from heursched_env.report import write_report
 from heursched_env.report.page import check_page
-from heursched_env.results import ALSO, EVALUATION, FORMAT, RUN, release_pin, versions
+from heursched_env.results import ALSO, EVALUATION, FORMAT, RUN, claim, versions
 from heursched_env.schedule import Schedule
 
 
@@ -64,7 +63,7 @@ def run(config: Config | StrPath, out: StrPath, *, executor: Executor | None = N
     check_config(config)
     check_page(out)
     with open_workspace(out, "run") as workspace:
-        release = release_pin(workspace.folder, workspace.pinned)
+        release = claim(workspace.folder, workspace.pinned)
         plan = make_plan(config, workspace.folder)
         workspace.pin(release)
         bind(workspace, config)

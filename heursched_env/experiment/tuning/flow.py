@@ -15,11 +15,10 @@ from heursched_env.data.memory.store import Memory
 from heursched_env.errors import DataWarning, InputError, check_positive
 from heursched_env.experiment.identity import identity
 from heursched_env.experiment.tuning import sizing
-from heursched_env.experiment.tuning.gathering import adopt
 from heursched_env.experiment.tuning.outcome import Tuning, conclude
 from heursched_env.experiment.tuning.progress import JOURNAL, Attempt, Journal, Stage
 from heursched_env.experiment.tuning.session import REPORT_SECONDS, Session, Status
-from heursched_env.experiment.tuning.stages import run_stage
+from heursched_env.experiment.tuning.stages import adopt, run_stage
 from heursched_env.files import StrPath, sha256
 from heursched_env.instances import find_instances, stem
 from heursched_env.instances.filenames import format_of
@@ -27,7 +26,7 @@ from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import open_workspace
 from heursched_env.report import write_report
 from heursched_env.report.page import check_page
-from heursched_env.results import release_pin, versions
+from heursched_env.results import claim, versions
 
 DEFAULT_BUDGET = 600.0
 WORTH_GOING_ON = 0.25  # the least time for another attempt, as a share of the first one's
@@ -88,7 +87,7 @@ def tune(
     with open_workspace(out, "tune") as workspace:
         contents = hashlib.sha256("".join(sorted(hashes.values())).encode()).hexdigest()[:12]
         terms = {"goal": goal, "time_limit": time_limit, "pyscipopt": versions()["pyscipopt"]}
-        terms |= release_pin(workspace.folder, workspace.pinned)
+        terms |= claim(workspace.folder, workspace.pinned)
         workspace.pin({**terms, "workers": workers, "instances": f"{len(paths)} files with the hash {contents}"})
         journal = Journal.load(workspace.folder)
         named = workspace.admit(paths)

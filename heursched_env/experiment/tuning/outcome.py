@@ -8,10 +8,10 @@ from heursched_env.evaluation.comparison import compare
 from heursched_env.evaluation.documents import Evaluation
 from heursched_env.evaluation.harness import assemble
 from heursched_env.evaluation.settings import Setting
-from heursched_env.experiment.racing import candidates
-from heursched_env.experiment.racing.evidence import DEFAULT, REMEMBERING, SAFE, Round, best_values
-from heursched_env.experiment.tuning.gathering import yardsticks
+from heursched_env.experiment import racing
+from heursched_env.experiment.racing import DEFAULT, REMEMBERING, SAFE, Round, best_values
 from heursched_env.experiment.tuning.session import Session
+from heursched_env.experiment.tuning.stages import yardsticks
 from heursched_env.files import write_json
 from heursched_env.results import EVALUATION, FORMAT, TUNING, versions
 
@@ -104,7 +104,7 @@ def conclude(session: Session) -> Tuning:
 
 def _choice(session: Session, rounds: list[Round]) -> tuple[Setting, str]:
     if not rounds:
-        bundled = candidates.bundled(session.goal)
+        bundled = racing.bundled(session.goal)
         return bundled, "No race was finished, so this is the bundled default, untested on your instances."
     evidence = session.evidence(rounds)
     name = evidence.winner()

@@ -6,7 +6,7 @@ from pathlib import Path
 from heursched_env.errors import InputError
 from heursched_env.evaluation.documents import Reference
 from heursched_env.evaluation.settings import Setting
-from heursched_env.experiment.racing.field import Field
+from heursched_env.experiment.racing import Field
 from heursched_env.files import check_format, read_json, write_json
 
 FORMAT = 2

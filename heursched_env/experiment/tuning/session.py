@@ -12,7 +12,7 @@ from heursched_env.data.memory.store import MEMORY_FILE, Memory
 from heursched_env.evaluation.harness import Cell, as_runs, solve_jobs
 from heursched_env.evaluation.scoring import score
 from heursched_env.evaluation.settings import BASELINES, Setting
-from heursched_env.experiment.racing.evidence import Evidence, Round
+from heursched_env.experiment.racing import Evidence, Round
 from heursched_env.experiment.tuning import sizing
 from heursched_env.experiment.tuning.progress import Journal, Stage
 from heursched_env.experiment.tuning.sizing import Pace, Size

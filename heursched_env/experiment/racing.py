@@ -1,17 +1,31 @@
-"""What the rounds of a race say about the candidates, and which of them wins."""
+"""The race of `run` and `tune`: who enters, how a leader is challenged, and what the solves show."""
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from heursched_env import control
+from heursched_env.control.setting import PARAMETERS
+from heursched_env.data.memory.store import MEMORY_FILE
 from heursched_env.evaluation.documents import KnownValues, Reference, Run
 from heursched_env.evaluation.goals import losses
 from heursched_env.evaluation.scoring import choose_references, score
+from heursched_env.evaluation.settings import BASELINES, Setting
 from heursched_env.evaluation.statistics import paired
-from heursched_env.experiment.racing.candidates import WITH_MEMORY
+from heursched_env.jobs.workspace import free_name
+from heursched_env.schedule import Policy, Schedule
+
+# Cuts and presolve delay the first good solutions, and often pay that back in the proof.
+_WORTH_TRYING = {
+    "primal": ("no-cuts", "short-presolve"),
+    "balanced": ("no-cuts", "few-cuts"),
+    "proof": ("few-cuts", "no-cuts"),
+}
+MOST_VARIATIONS = 4
+WITH_MEMORY = ", memory"
 
 DEFAULT = "default"
 SAFE = ("bundled", "control-all")
@@ -21,6 +35,101 @@ MARGIN = 0.97  # a candidate replaces a safer one only with at most this share o
 DOUBT = 0.4  # and with a two-sided p below this, which is 80% confidence that it is the better one
 FEWEST_UNITS = 3  # instances, or else solves, that count as evidence
 HOPELESS = 1.3  # this many times the leader's loss, beyond doubt, ends a candidate's race
+
+
+def bundled(goal: str) -> Setting:
+    """The goal's bundled default."""
+    return Setting("bundled", schedule=control.default(goal))
+
+
+def with_memory(setting: Setting) -> Setting:
+    """The setting with the memory of the folder in which it races."""
+    return replace(setting, name=f"{setting.name}{WITH_MEMORY}", memory=MEMORY_FILE)
+
+
+def unlearned(goal: str) -> list[Setting]:
+    """The candidates that are in every race of `tune`."""
+    return [BASELINES["default"], bundled(goal), BASELINES["control-all"], BASELINES["no-cuts"]]
+
+
+def learned(name: str, schedule: Schedule | control.Controller, goal: str) -> Setting:
+    """A controller, or a schedule under the goal's policy, with which a bandit takes over when it stops paying."""
+    if not isinstance(schedule, Schedule):
+        return Setting(name, schedule=schedule)
+    return Setting(name, schedule=replace(schedule, policy=control.policies(goal)[0]))
+
+
+def with_parameters(setting: Setting, label: str) -> Setting:
+    """The setting with the SCIP parameters that `PARAMETERS` has under this label."""
+    return replace(setting, name=f"{setting.name}, {label}", parameters=setting.parameters | PARAMETERS[label])
+
+
+def adaptive_label(policy: Policy) -> str:
+    """What tells one adaptive policy from another in a candidate's name."""
+    return f"adapt {policy.effort:g}/{policy.patience}"
+
+
+def adaptive_policies(goal: str) -> dict[str, Policy]:
+    """The goal's adaptive policies, by their labels."""
+    return {adaptive_label(policy): policy for policy in control.policies(goal)}
+
+
+def with_policies(setting: Setting, policies: Mapping[str, Policy]) -> list[Setting]:
+    """The setting under each of these policies, which are given by label; none if it has no schedule."""
+    if not isinstance(setting.schedule, Schedule):
+        return []
+    return [
+        replace(setting, name=f"{setting.name}, {label}", schedule=replace(setting.schedule, policy=policy))
+        for label, policy in policies.items()
+    ]
+
+
+def variations(leader: Setting, goal: str) -> list[Setting]:
+    """The leader with one change each: other SCIP parameters, or another policy."""
+    found = [with_parameters(leader, label) for label in _WORTH_TRYING[goal]]
+    found += with_policies(leader, adaptive_policies(goal))
+    return [setting for setting in found if not alike(setting, leader)][:MOST_VARIATIONS]
+
+
+def alike(first: Setting, second: Setting) -> bool:
+    """Whether two settings differ in name only."""
+    return replace(first, name=second.name) == second
+
+
+@dataclass(kw_only=True)
+class Field:
+    """The candidates that have entered a race. Equal settings run once.
+
+    Attributes:
+        candidates: The settings by name.
+        aliases: For a candidate that equals an earlier one and so does not run, that one's name.
+    """
+
+    candidates: dict[str, Setting] = field(default_factory=dict)
+    aliases: dict[str, str] = field(default_factory=dict)
+
+    def setting(self, name: str) -> Setting:
+        """The candidate of this name."""
+        return self.candidates[name]
+
+    def enter(self, setting: Setting) -> str:
+        """Add a candidate, and return the name under which it runs."""
+        for name, earlier in self.candidates.items():
+            if alike(earlier, setting):
+                if name != setting.name:
+                    self.aliases[setting.name] = name
+                return name
+        name = free_name(setting.name, self.candidates, " ")  # it may have been learned again, with a larger budget
+        self.candidates[name] = replace(setting, name=name)
+        return name
+
+    def leader(self, ranking: Sequence[str]) -> Setting:
+        """The first of these candidates in a ranking, which may have others too."""
+        return next(self.candidates[name] for name in ranking if name in self.candidates)
+
+    def challenge(self, ranking: Sequence[str], vary: Callable[[Setting], list[Setting]]) -> list[str]:
+        """Enter the variations that `vary` makes of the leader, and return their names."""
+        return [self.enter(setting) for setting in vary(self.leader(ranking))]
 
 
 @dataclass(frozen=True)
