@@ -7,10 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pyscipopt
 from support import ROOT
 
 from heursched_env import Memory
 from heursched_env.data import read_recording
+from heursched_env.scip import attach
 
 
 def follow(name, folder):
@@ -33,8 +35,32 @@ def number(label, printed):
     return float(re.search(rf"^{label}: (\S+)$", printed, re.MULTILINE)[1])
 
 
+def root_incumbents(path, **terms):
+    """Each incumbent's value, and the LP iterations before it. Unlike seconds, those are equal on a busy machine."""
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.readProblem(str(path))
+    model.setParam("limits/nodes", 1)
+    found = []
+
+    def note(model, _):
+        iterations = model.getNLPIterations() if model.getStage() == pyscipopt.SCIP_STAGE.SOLVING else 0
+        found.append((model.getSolObjVal(model.getBestSol()), iterations))
+
+    model.attachEventHandlerCallback(note, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
+    if terms:
+        attach(model, **terms)
+    model.optimize()
+    return found
+
+
 def test_make_my_solves_faster(tmp_path):
     printed = follow("faster-solves", tmp_path)
+    instance = tmp_path / re.search(r'readProblem\("(.*)"\)', (tmp_path / "compare.py").read_text())[1]
+    plain, attached = root_incumbents(instance), root_incumbents(instance, goal="primal")
+    good = 0.99 * max(value for value, _ in plain)
+    slow, fast = (min(iterations for value, iterations in found if value >= good) for found in (plain, attached))
+    assert fast < slow / 2
     assert number("heursched", printed) > 0
     assert number("tuned", printed) >= 0
     assert (tmp_path / "mine" / "report.html").is_file()
