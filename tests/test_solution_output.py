@@ -4,11 +4,13 @@ import errno
 import os
 import resource
 import signal
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
+import pyscipopt
 import pytest
-from support import start, wait_for, wait_until_gone
+from support import COMMAND, start, wait_for, wait_until_gone
 
 from heursched_env import Memory
 from heursched_env.instances import generate
@@ -93,6 +95,33 @@ def test_a_terminated_solve_keeps_its_incumbent(tmp_path, number, workers):
 
 
 @pytest.mark.parametrize("number", SIGNALS[:2])
+def test_a_signal_cuts_the_lp_short(mips, monkeypatch, handlers, number):
+    """It comes just before the first LP, after SCIP has last looked for an interrupt."""
+    iterations = []
+
+    class Sender(pyscipopt.Eventhdlr):
+        def eventinit(self):
+            self.model.catchEvent(pyscipopt.SCIP_EVENTTYPE.ROWADDEDLP, self)
+
+        def eventexec(self, event):
+            if not iterations:
+                iterations.append(0)
+                signal.raise_signal(number)
+
+    def measure(model, *_):
+        model.includeEventhdlr(Sender(), "sender", "")
+        model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+        model.optimize()
+        iterations.extend([model.getNLPIterations(), model.getStatus()])
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(solving, "measure", measure)
+    with pytest.raises(KeyboardInterrupt):
+        solve(mips["gisp"])
+    assert iterations == [0, 0, "userinterrupt"]
+
+
+@pytest.mark.parametrize("number", SIGNALS[:2])
 def test_a_signal_waits_until_the_solution_is_saved(tmp_path, monkeypatch, handlers, number):
     def write_after_a_signal(*arguments):
         signal.raise_signal(number)
@@ -112,6 +141,12 @@ def test_a_server_that_reloads_on_sighup_goes_on_solving(monkeypatch, handlers):
     monkeypatch.setattr(solving._Incumbents, "eventexec", lambda *_: os.kill(os.getpid(), signal.SIGHUP))
     assert solve("a.lp").status == "optimal"
     assert set(handlers) == {signal.SIGHUP}
+
+
+def test_stdout_gets_the_solution_and_nothing_else(tmp_path):
+    with (tmp_path / "out").open("w") as out:
+        subprocess.run([*COMMAND, "solve", "a.lp", "--solution", "out"], stdout=out, check=True)
+    assert (tmp_path / "out").read_text().split() == ["objective", "value:", "2", "x", "1", "(obj:2)"]
 
 
 def test_another_thread_can_solve():

@@ -2,6 +2,7 @@
 
 SCIP catches Ctrl-C with a handler in C. One in Python would not run before SCIP calls back, which may be after a
 batch system's period of grace. So these signals get a few instructions of machine code, which pass them on as Ctrl-C.
+That code also cuts the LP short, which SCIP's handler alone would let run to its end.
 """
 
 import ctypes
@@ -22,27 +23,39 @@ from heursched_env.scip.kernels.storage import target_machine
 # As in SCIP, Ctrl-C gets through anything if it is pressed so often.
 _FORCING_PRESSES = 5
 
-# Only the first signal is passed on, since SCIP exits at the fifth Ctrl-C. Unlike Ctrl-C, it also cuts the LP short.
-_HANDLER = f"""
+# `end` passes on only the first signal, since SCIP exits at the fifth Ctrl-C. `ctrl_c` stands before SCIP's handler.
+_HANDLERS = f"""
 @received = global i32 0
 @scip = global i64 0
+@scips_handler = global ptr null
 declare i32 @SCIPinterruptLP(i64, i32)
 declare i32 @raise(i32)
 
-define void @handle(i32 %number) {{
+define void @end(i32 %number) {{
   %earlier = load volatile i32, ptr @received
   %is_first = icmp eq i32 %earlier, 0
-  br i1 %is_first, label %first, label %done
-first:
+  br i1 %is_first, label %pass_on, label %done
+pass_on:
   store volatile i32 %number, ptr @received
+  call i32 @raise(i32 {int(signal.SIGINT)})
+  br label %done
+done:
+  ret void
+}}
+
+define void @ctrl_c(i32 %number) {{
   %solver = load volatile i64, ptr @scip
   %has_lp = icmp ne i64 %solver, 0
-  br i1 %has_lp, label %cut_lp, label %pass_on
+  br i1 %has_lp, label %cut_lp, label %look
 cut_lp:
   call i32 @SCIPinterruptLP(i64 %solver, i32 1)
-  br label %pass_on
+  br label %look
+look:
+  %next = load volatile ptr, ptr @scips_handler
+  %has_next = icmp ne ptr %next, null
+  br i1 %has_next, label %pass_on, label %done
 pass_on:
-  call i32 @raise(i32 {int(signal.SIGINT)})
+  call void %next(i32 %number)
   br label %done
 done:
   ret void
@@ -57,7 +70,7 @@ def _engine() -> Any:
     machine = target_machine()
     binding.add_symbol("SCIPinterruptLP", _address(ctypes.CDLL(pyscipopt.scip.__file__).SCIPinterruptLP))
     binding.add_symbol("raise", _address(ctypes.CDLL(None)["raise"]))
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(_HANDLER), machine)
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(_HANDLERS), machine)
     engine.finalize_object()
     return engine
 
@@ -66,17 +79,29 @@ def _address(function: Any) -> int:
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
-class _WhileThereIsAnLp(pyscipopt.Eventhdlr):
-    """Shows the handler the solver only while its LP exists."""
+def _variable(name: str, kind: Any) -> Any:
+    return kind.from_address(_engine().get_global_value_address(name))
 
-    def __init__(self) -> None:
-        self.scip = ctypes.c_int64.from_address(_engine().get_global_value_address("scip"))
 
-    def eventinit(self) -> None:
-        self.scip.value = capi.pointer(self.model)
+def _install(number: int, name: str) -> int | None:
+    """Make a function of the machine code a signal's handler, and return the handler before it if that was another."""
+    install = ctypes.CDLL(None).signal
+    install.restype, install.argtypes = ctypes.c_void_p, (ctypes.c_int, ctypes.c_void_p)
+    handler = _engine().get_function_address(name)
+    before = install(number, handler)
+    return None if before == handler else before
 
-    def eventexit(self) -> None:
-        self.scip.value = 0
+
+class _DuringTheSearch(pyscipopt.Eventhdlr):
+    """SCIP has set its handler by the time that the search begins, and takes ours away with it at the end."""
+
+    def eventinitsol(self) -> None:
+        _variable("scip", ctypes.c_void_p).value = capi.pointer(self.model)
+        if scips := _install(signal.SIGINT, "ctrl_c"):
+            _variable("scips_handler", ctypes.c_void_p).value = scips
+
+    def eventexitsol(self) -> None:
+        _variable("scip", ctypes.c_void_p).value = None
 
 
 class Interruption:
@@ -105,9 +130,9 @@ def interruptible(model: pyscipopt.Model) -> Iterator[Interruption]:
     if threading.current_thread() is not threading.main_thread() or sys.platform == "win32":
         yield interruption
         return
-    received = ctypes.c_int32.from_address(_engine().get_global_value_address("received"))
+    received = _variable("received", ctypes.c_int32)
     received.value = 0
-    watcher = _WhileThereIsAnLp()
+    watcher = _DuringTheSearch()
     model.includeEventhdlr(watcher, "signals", "lets a signal cut the LP short")
     endings = ending_signals()
     # Python is told of a handler first, since that is how a forked worker knows to reset it.
@@ -115,10 +140,10 @@ def interruptible(model: pyscipopt.Model) -> Iterator[Interruption]:
     try:
         try:
             for number in endings:
-                ctypes.CDLL(None).signal(int(number), ctypes.c_void_p(_engine().get_function_address("handle")))
+                _install(number, "end")
             yield interruption
         finally:
-            watcher.eventexit()
+            watcher.eventexitsol()
             for number, handler in previous.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
         if interruption.presses or received.value:

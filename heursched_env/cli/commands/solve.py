@@ -1,6 +1,9 @@
 """`heursched solve`."""
 
 import itertools
+import os
+import sys
+from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -68,10 +71,16 @@ def solve(
     written = str(solution) if result.has_solution else None
     if written:
         parts.append(f"Wrote {written}" + (f", and added it to {memory or source.memory}" if remember else ""))
-    show(as_json, asdict(result) | {"solution": written}, parts)
+    with redirect_stdout(sys.stderr if _is_stdout(solution) else sys.stdout):
+        show(as_json, asdict(result) | {"solution": written}, parts)
     if not written:
         say("no solution was written" + (f"; {solution} is from an earlier solve" if solution.is_file() else ""))
         raise Exit(NO_SOLUTION)
+
+
+def _is_stdout(path: Path) -> bool:
+    """Whether stdout is a file or a pipe that gets the solution, and so must get nothing else."""
+    return (path.is_file() or path.is_fifo()) and os.path.samestat(path.stat(), os.fstat(1))
 
 
 def _unused_name(name: str) -> Path:
