@@ -14,6 +14,9 @@ from heursched_env.errors import InputError
 
 # How `flock` fails on Lustre mounted without it, on NFS without its lock service, and on some FUSE mounts.
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+# Mount options of Lustre and NFS under which a lock succeeds, but keeps out only this machine's processes.
+_LOCAL_LOCKS = {"localflock", "local_lock=all", "local_lock=flock", "nolock"}
+_MOUNTS = Path("/proc/self/mountinfo")
 _PATIENCE_SECONDS = 600
 
 
@@ -35,23 +38,36 @@ def exists_now(path: Path) -> bool:
 def try_lock(path: Path) -> Iterator[bool]:
     """Lock a file for the block without waiting, and yield False if another holds it. A fork does not inherit it.
 
-    The system drops the lock when its holder dies. Where the file system has no locks, a marker file names the holder,
-    and the next process on that machine takes over from a dead one.
+    The system drops the lock when its holder dies. Where the file system has no locks that other machines see, a marker
+    file names the holder, and the next process on that machine takes over from a dead one.
 
     Raises:
         InputError: A marker has stood for long. If another machine left it, waiting for it might never end.
     """
+    path.parent.mkdir(exist_ok=True)
     # The library's own fallback knows only ENOSYS, and would take an empty lock file from earlier for a live marker.
     marker = path.with_name(f"{path.name}.held")
     with contextlib.ExitStack() as held:
+        is_ours = None
         try:
-            is_ours = _take(FileLock(path, fallback_to_soft=False), held)
+            if not _has_local_locks(path.parent):
+                is_ours = _take(FileLock(path, fallback_to_soft=False), held)
         except OSError as error:
             if error.errno not in _NO_LOCKS:
                 raise
-            if not (is_ours := _take(SoftFileLock(marker), held)):
-                _refuse_if_old(marker)
+        if is_ours is None and not (is_ours := _take(SoftFileLock(marker), held)):
+            _refuse_if_old(marker)
         yield is_ours
+
+
+def _has_local_locks(folder: Path) -> bool:
+    """Only Linux tells. A line of its table has the device in the third field, and the options in the last."""
+    if not _MOUNTS.exists():
+        return False
+    device = folder.stat().st_dev
+    own = f"{os.major(device)}:{os.minor(device)}"
+    mounts = map(str.split, _MOUNTS.read_text(encoding="latin-1").strip().split("\n"))
+    return any(fields[2] == own and _LOCAL_LOCKS & set(fields[-1].split(",")) for fields in mounts)
 
 
 def _take(lock: BaseFileLock, held: contextlib.ExitStack) -> bool:

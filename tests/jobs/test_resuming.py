@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from heursched_env import InputError
+from heursched_env import InputError, filesystem
 from heursched_env.jobs import Executor, job
 from heursched_env.jobs.job import NOT_STARTED, STOPPED, Job
 from heursched_env.jobs.workspace import file_name, open_workspace
@@ -90,6 +90,17 @@ def test_without_locks_a_killed_commands_marker_is_taken_over(tmp_path, no_locks
         with pytest.raises(InputError, match=r"\.lock\.held: .* delete it"), open_workspace(tmp_path, "test"):
             pass
     assert not marker.exists()
+
+
+@pytest.mark.parametrize(("option", "has_marker"), [("localflock", True), ("local_lock=none", False)])
+def test_a_lock_that_other_machines_would_not_see_is_a_marker(tmp_path, monkeypatch, option, has_marker):
+    device = tmp_path.stat().st_dev
+    (mounts := tmp_path / "mounts").write_text(
+        f"2 1 {os.major(device)}:{os.minor(device)} / / rw - nfs a rw,{option}\n"
+    )
+    monkeypatch.setattr(filesystem, "_MOUNTS", mounts)
+    with open_workspace(tmp_path, "test"):
+        assert (tmp_path / ".lock.held").exists() == has_marker
 
 
 def test_a_fork_neither_keeps_a_lock_nor_ends_it(tmp_path):
