@@ -22,7 +22,7 @@ def told(path):
 
 
 def test_every_writer_has_a_fixture():
-    assert {path.name.split("-")[0] for path in FILES} == {"scip", "highs", "gurobi", "cplex"}
+    assert {path.name.split("-")[0] for path in FILES} == {"scip", "highs", "gurobi", "cplex", "cbc"}
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
@@ -53,6 +53,25 @@ def test_compression_and_encoding_change_nothing(path, tmp_path):
         ("x 1\ny 0", dict.fromkeys(OPTIMUM) | {"x": 1, "y": 0}),
         ("objective value: 3\nx 1 (obj:2)\ny unknown (obj:1)", dict.fromkeys(OPTIMUM) | {"x": 1}),
         ("objective value: 0", dict.fromkeys(OPTIMUM, 0)),
+        ("# Primal solution values\nFeasible\nObjective 0\n# Columns 0 sparse\n", dict.fromkeys(OPTIMUM, 0)),
+        ('{"SolutionInfo": {"SolCount": 1}, "Vars": []}', dict.fromkeys(OPTIMUM, 0)),
+        ("Optimal - objective value 0.0\n", dict.fromkeys(OPTIMUM, 0)),
+        ("Stopped on time - objective value 8\n 0 x 1 3\n** 2 count 3 1\n 3 flow -2.5 0", OPTIMUM),
+        ("Optimal - objective value 8\n 0 y 7 0\n 0 x 1 3\n 2 count 3 1\n 3 flow -2.5 0", OPTIMUM),
+        ("x 1 # since 2019\n// y 1\ncount = 3 // or 4\n% idle 2\nflow: -2.5;", OPTIMUM),
+        ("objective value: 8\nx 1 (obj:3) # since 2019\ncount 3 (obj:1)\nflow -2.5\n", OPTIMUM),
+        ("NAME a\n C x 1\n C count 3\n C flow -2.5\n S y 4\nNAME b\n C y 1\nENDATA", OPTIMUM),
+        (
+            "Variable Name  Solution Value\nx 1\ncount 3\nflow -2.5\nAll other variables in the range 1-5 are 0.",
+            OPTIMUM,
+        ),
+        ("name;value;\nx;1;\ncount;3,0;\nflow;-2,5;\n;;", OPTIMUM),
+        ('"Variable","Value"\n"x","1"\n"count","3"\n"flow","-2.5"', OPTIMUM),
+        ("name\tvalue\nx\t1\ncount\t3\nflow\t-2.5", OPTIMUM),
+        (
+            '<CPLEXSolution><header writeLevel="4"/><variable name="x" value="1"/></CPLEXSolution>',
+            dict.fromkeys(OPTIMUM) | {"x": 1},
+        ),
     ],
 )
 def test_what_is_left_out_is_zero_or_unknown(tmp_path, text, expected):
@@ -68,8 +87,8 @@ def test_what_is_left_out_is_zero_or_unknown(tmp_path, text, expected):
         ("x 1\nx 2", "line 2: 'x' has two different values"),
         ("x 1,5", "'1,5' is no value"),
         ("x nan", "not a number"),
-        ("solution status: infeasible\nno solution available", "no solution"),
-        ("Model status\nInfeasible\n\n# Primal solution values\nNone", "no solution"),
+        ("solution status: infeasible\nno solution available", "no feasible solution"),
+        ("Model status\nInfeasible\n\n# Primal solution values\nNone", "no feasible solution"),
         ("# Columns 3\nx 1", "cut short"),
         ('{"SolutionInfo": {"Status": 3}}', "holds no values"),
         ('{"Vars": [{"X": 1}]}', "VarName"),
@@ -77,12 +96,51 @@ def test_what_is_left_out_is_zero_or_unknown(tmp_path, text, expected):
         ("<CPLEXSolution><variables>", "cut short"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><a/>', "document type"),
         ("Minimize\n obj: x + y\nEnd", "line 1"),
+        ("x 1 open since 2019", "only a name and a value"),
+        ("x 1 ;2019", "only a name and a value"),
+        ("0 x 1 3", "only a name and a value"),
+        ("name,value,cost\nx,1,3", "only a name and a value"),
+        ("=opt= air04 56137", "only a name and a value"),
+        ("x;1,234", "ambiguous"),
+        ("x;1,5\ny;1.234", "ambiguous"),
+        ("x 1\nx unknown", "two different values"),
+        ('{"x": 1, "x": 2}', "two different values"),
+        ("objective value: 1\nx 1\nobjective value: 2\ny 1", "line 3: a second solution"),
+        ("objective value: 1\nx 1 (obj:1)\ncount 3", "cut short"),
+        ("NAME a\n C x 1\n", "cut short"),
+        ("# Columns -1 sparse\ncount 3", "line 2"),
+        ("Optimal - objective value 8\n 0 count 3", "line 2: expected CBC's"),
+        ("Integer infeasible - objective value 8\n 0 x 0.5 0", "no feasible solution"),
+        ("Stopped on time (no integer solution - continuous used) - objective value 8\n 0 x 0.5 0", "no feasible"),
+        ("# Primal solution values\nInfeasible\n# Columns 1\nx 1", "no feasible solution"),
+        ("solution status: infeasible", "no feasible solution"),
+        ('<CPLEXSolution><header primalFeasible="0"/></CPLEXSolution>', "no feasible solution"),
+        ("Problem:    a\nRows:       3\nColumns:    5", "GLPK's"),
+        ("c Problem:\nc Rows: 3\ns mip 3 5 o 8.5\nj 1 1", "GLPK's"),
     ],
 )
 def test_a_file_that_cannot_be_read_is_named_with_the_cause(tmp_path, text, cause):
     (tmp_path / "a.sol").write_text(text)
     with pytest.raises(InputError, match=rf"a\.sol: .*{cause}"):
         read_solution(tmp_path / "a.sol")
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("x#1#2 5", "x#1#2"),
+        ("x[New York, 2] 5", "x[New York, 2]"),
+        ("x_1,2 5", "x_1,2"),
+        ("x[1,2],5", "x[1,2]"),
+        ('"x,1",5', "x,1"),
+        ("name,value\nDEPOT 1,5.0", "DEPOT 1"),
+        ("DEPOT #1 5 (obj:2)", "DEPOT #1"),
+    ],
+)
+def test_a_name_stays_as_it_is(tmp_path, text, name):
+    (tmp_path / "a.sol").write_text(text)
+    solution = read_solution(tmp_path / "a.sol")
+    assert (solution.names, solution.values.tolist()) == ([name], [5])
 
 
 def test_a_file_belongs_to_the_instance_of_its_stem():

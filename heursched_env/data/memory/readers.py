@@ -1,9 +1,11 @@
-"""Reading solution files as SCIP, HiGHS, Gurobi, CPLEX and MIPLIB write them. The contents tell the format."""
+"""Reading solution files as solvers and spreadsheets write them. The contents tell the format."""
 
+import csv
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
@@ -16,16 +18,38 @@ from heursched_env.files import StrPath, decode
 from heursched_env.instances.compression import unpack
 from heursched_env.instances.filenames import stem, without_compression
 
-SUFFIXES = (".sol", ".mst", ".json", ".xml", ".txt", ".solution")
+SUFFIXES = (".sol", ".mst", ".json", ".xml", ".txt", ".solution", ".slx", ".csv")
 # Solvers write a bound that is missing as a number of this size.
 INFINITY = 1e20
 
-# Per variable its name, its value as it was written, and where it stands.
-Entries = Iterable[tuple[str, Any, str]]
-_HEADER = re.compile(r"(solution status|objective value)\s*:|=obj=", re.IGNORECASE)
-_NO_SOLUTION = re.compile(r"no solution available|=infeas=|=inf=", re.IGNORECASE)
-_COLUMNS = re.compile(r"# Columns -?[0-9]{1,12}( sparse)?")
-_COST = re.compile(r"\s*\(obj:[^)]*\)$")
+# A variable's name, its value as it was written, and where it stands.
+Entry = tuple[str, Any, str]
+# A line's number and its text.
+Line = tuple[int, str]
+
+_NO_SOLUTION = "says that there is no feasible solution"
+_UNKNOWN = ("unknown", "invalid", "+infinity", "-infinity")
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
+_OBJECTIVE = re.compile(r"objective value\s*:|=obj=", re.IGNORECASE)
+_FAILURE = re.compile(r"no solution available|=inf(eas)?=|solution status\s*:\s*infeasible", re.IGNORECASE)
+_COST = re.compile(r"\(obj:[^)]*\)(\s*#.*)?$")
+# ZIMPL's names hold a `#`, so a comment needs a space before it.
+_COMMENT = re.compile(r"(^|\s)(#|//).*|^[%!*\\;]+\s.*")
+_HEADING = re.compile(r"(.*[\s_.])?(x|val|values?|sol|solution|primal|activity|level)", re.IGNORECASE)
+_BRACKETS = re.compile(r"\[.*\]|\(.*\)|\{.*\}")
+_COLUMNS = re.compile(r"# Columns (-?[0-9]{1,12})( sparse)?")
+
+
+@dataclass(frozen=True)
+class _Listing:
+    """What a file lists.
+
+    Attributes:
+        is_partial: Whether the variables that it leaves out are unknown; `None` if its format does not tell.
+    """
+
+    entries: list[Entry]
+    is_partial: bool | None = None
 
 
 def label_of(path: StrPath) -> str:
@@ -35,133 +59,259 @@ def label_of(path: StrPath) -> str:
 
 
 def read_solution(path: StrPath) -> Solution:
-    """Read one solution. Of several in one file, it takes the best.
+    """Read one solution. Of several in a file of CPLEX, Xpress or HiGHS, it takes the best.
 
     A file is partial if it is a start (`.mst`), or calls a value unknown, or lists a zero and has no header by which
     its writer leaves zeros out.
 
     Raises:
-        InputError: The file is missing, damaged or of another kind, or holds no solution.
+        InputError: The file is missing, damaged, ambiguous or of another kind, or holds no feasible solution.
     """
-    text = decode(unpack(path).content, path).strip()
+    text = decode(unpack(path).content, path)
     try:
-        values = _values(_entries(text))
+        listing = _listing(text)
+        values = _values(listing.entries)
+        if not values and listing.is_partial is not False:
+            raise InputError("holds no values of variables")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    has_header = bool(_HEADER.match(text))
-    if not values and not has_header:
-        raise InputError(f"{path}: holds no values of variables")
     known = {name: value for name, value in values.items() if not math.isnan(value)}
-    is_start = without_compression(path).lower().endswith(".mst")
-    is_partial = is_start or len(known) < len(values) or (not has_header and 0.0 in known.values())
+    is_partial = 0.0 in known.values() if listing.is_partial is None else listing.is_partial
+    is_partial |= len(known) < len(values) or without_compression(path).lower().endswith(".mst")
     return Solution(list(known), np.array(list(known.values()), float), is_partial, origin=Origin(label_of(path)))
 
 
-def _entries(text: str) -> Entries:
-    if text.startswith("{"):
+def _listing(text: str) -> _Listing:
+    lines = [(number, line) for number, line in enumerate(map(str.strip, text.split("\n")), 1) if line]
+    first = lines[0][1] if lines else ""
+    if first.startswith("{"):
         return _of_json(text)
-    if text.startswith("<"):
-        return _of_xml(text)
-    lines = [line.rstrip() for line in text.split("\n")]
-    if re.search(r"(?m)^# (Primal solution values|Columns -?\d+)", text):
+    if first.startswith("<"):
+        return _of_xml(text.strip())
+    if re.search(r"(?m)^\s*# (Primal solution values|Columns -?\d+)", text):
         return _of_highs(lines)
-    if re.match(r"Columns\s+Index Status", text):
+    if re.match(r"\s*Columns\s+Index\s+Status", text):
         return _of_highs_table(lines)
+    if re.match(r"[A-Z][^#]* - objective value", first):
+        return _of_cbc(lines)
+    if re.match(r"\s*(c\s+)?Problem:.*\n\s*(c\s+)?Rows:|\s*s (mip|bas|ipt) \d", text):
+        raise InputError("is GLPK's, whose files round the values or lack the names; write a name and a value per line")
+    if first.split()[:1] == ["NAME"] and not _HEADING.fullmatch(first):
+        return _of_xpress(lines)
+    if lines and not text.endswith("\n") and _COST.search(lines[-2:][0][1]) and not _COST.search(lines[-1][1]):
+        raise InputError(f"is cut short in line {lines[-1][0]}")
     return _of_lines(lines)
 
 
-def _values(entries: Entries) -> dict[str, float]:
+def _values(entries: list[Entry]) -> dict[str, float]:
     """The values by name, with NaN for one that is called unknown."""
     values: dict[str, float] = {}
     for name, written, place in entries:
         try:
             value = float(written)
         except (TypeError, ValueError, OverflowError):
-            if str(written).lower() not in ("unknown", "invalid", "+infinity", "-infinity"):
+            if str(written).lower() not in _UNKNOWN:
                 raise InputError(f"{place}: {str(written)[:30]!r} is no value for {name[:60]!r}") from None
-            value = math.nan
-        else:
-            if math.isnan(value):
-                raise InputError(f"{place}: the value of {name[:60]!r} is not a number")
-        if abs(value) >= INFINITY:
-            value = math.nan
-        if values.setdefault(name, value) != value and not math.isnan(value):
+            value = math.inf
+        if math.isnan(value):
+            raise InputError(f"{place}: the value of {name[:60]!r} is not a number")
+        value = value if abs(value) < INFINITY else math.inf
+        if values.setdefault(name, value) != value:
             raise InputError(f"{place}: {name[:60]!r} has two different values")
-    return values
+    return {name: value if value < INFINITY else math.nan for name, value in values.items()}
 
 
-def _of_lines(lines: list[str]) -> Iterator[tuple[str, str, str]]:
-    """A name and a value per line: SCIP's, MIPLIB's and Gurobi's."""
-    for number, line in enumerate(map(str.strip, lines), 1):
-        if number < 4 and _NO_SOLUTION.match(line):
-            raise InputError("says that there is no solution")
-        if not line or line.startswith("#") or (number < 4 and _HEADER.match(line)):
-            continue
-        words = (_COST.sub("", line) if line.endswith(")") else line).rsplit(None, 1)
-        if len(words) < 2:
-            raise InputError(f"line {number}: expected a name and a value, not {line[:60]!r}")
-        yield words[0], words[1], f"line {number}"
+def _refusal(number: int, line: str, expected: str = "a name and a value") -> InputError:
+    return InputError(f"line {number}: expected {expected}, not {line[:60]!r}")
 
 
-def _of_highs(lines: list[str]) -> Iterator[tuple[str, str, str]]:
+def _of_lines(lines: list[Line]) -> _Listing:
+    """A name and a value per line: SCIP's, MIPLIB's, Gurobi's, and tables with two columns."""
+    entries: list[Entry] = []
+    rest: list[Line] = []
+    is_whole = False
+    for number, line in lines:
+        if _FAILURE.match(line):
+            raise InputError(_NO_SOLUTION)
+        if _OBJECTIVE.match(line):
+            if is_whole:
+                raise InputError(f"line {number}: a second solution begins; give each a file of its own")
+            is_whole = True
+        elif cost := _COST.search(line):  # SCIP's, in which a name may hold anything
+            *name, value = line[: cost.start()].rsplit(None, 1) or [""]
+            if not name:
+                raise _refusal(number, line)
+            entries.append((name[0], value, f"line {number}"))
+        elif line.startswith("All other variables"):  # the shells of CPLEX and SCIP
+            is_whole = True
+        elif not re.match(r"(?i)solution status\s*:", line):
+            line = (line if line.startswith('"') else _COMMENT.sub("", line)).rstrip(",; \t")
+            if line:
+                rest.append((number, line))
+    return _Listing(entries + _of_table(rest), False if is_whole else None)
+
+
+def _of_table(lines: list[Line]) -> list[Entry]:
+    """Two columns, perhaps under a heading. Whatever could be a third is refused: which would hold the values?"""
+    if not lines:
+        return []
+    separator = _separator(lines[-1][1])
+    has_heading = bool(_HEADING.fullmatch(_pair(*lines[0], separator)[1]))
+    is_table = has_heading and separator is not None
+    entries = [(*_pair(number, line, separator, is_table), f"line {number}") for number, line in lines[has_heading:]]
+    return _with_decimal_points(entries) if separator == ";" else entries
+
+
+def _separator(line: str) -> str | None:
+    """What stands before the value in this line; `None` for spaces."""
+    if re.search(r";\s*\"?[^\s;\])]+$", line):
+        return ";"
+    is_decimal_comma = re.search(r"(?<!,)\s[-+]?[\d.]+,\d+$", line)
+    return "," if re.search(r",\s*\"?[^\s,\])]+$", line) and not is_decimal_comma else None
+
+
+def _pair(number: int, line: str, separator: str | None, is_table: bool = False) -> tuple[str, str]:
+    if '"' in line and separator:
+        try:
+            fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            fields = []
+    else:
+        fields = line.rsplit(separator, 1)
+    if len(fields) != 2 or not fields[0].strip():
+        raise _refusal(number, line)
+    name = fields[0].strip().removesuffix(" =").removesuffix(":").strip()
+    # A name may hold spaces, and anything in its brackets or quotes. A number beside it is another column.
+    if not line.startswith('"'):
+        bare = _BRACKETS.sub("[]", name)
+        words = bare.split()
+        has_number = not is_table and len(words) > 1 and any(_NUMBER.fullmatch(word.rstrip(",;")) for word in words)
+        if has_number or (separator and separator in bare) or re.match(r"=\w+=\s", name):
+            raise _refusal(number, line, "only a name and a value")
+    elif not separator:
+        name = name.strip('"')
+    return name, fields[1].strip()
+
+
+def _with_decimal_points(entries: list[Entry]) -> list[Entry]:
+    """Where semicolons part the columns, a comma in a number is the decimal mark, unless it may group thousands."""
+    commas = [entry for entry in entries if "," in entry[1]]
+    may_group = all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", value) for _, value, _ in commas)
+    if commas and (may_group or any("." in value for _, value, _ in entries)):
+        _, value, place = commas[0]
+        raise InputError(f"{place}: {value[:30]!r} is ambiguous; write decimal points, and no marks for thousands")
+    return [(name, value.replace(",", "."), place) for name, value, place in entries]
+
+
+def _of_cbc(lines: list[Line]) -> _Listing:
+    """CBC's status, and then an index, a name, a value and a reduced cost per line. It may leave zeros out."""
+    status = lines[0][1].partition(" - ")[0]
+    if not status.startswith(("Optimal", "Stopped")) or "no integer solution" in status:
+        raise InputError(f"{_NO_SOLUTION}: {status[:60]!r}")
+    entries: list[Entry] = []
+    last = -1
+    for number, line in lines[1:]:
+        # `**` marks a value that is outside its bounds.
+        if not (found := re.fullmatch(r"(?:\*\*\s*)?(\d{1,12})\s+(\S+)\s+(\S+)\s+(\S+)", line)):
+            raise _refusal(number, line, "CBC's index, name, value and reduced cost")
+        if int(found[1]) <= last:  # so far it has listed the rows
+            entries.clear()
+        last = int(found[1])
+        entries.append((found[2], found[3], f"line {number}"))
+    return _Listing(entries, is_partial=False)
+
+
+def _of_xpress(lines: list[Line]) -> _Listing:
+    """Xpress's SLX, in which `C` marks a variable and other letters mark slacks, duals and reduced costs."""
+    entries = []
+    for number, line in lines[1:]:
+        words = line.split()
+        if words == ["ENDATA"] or words[0] == "NAME":
+            return _Listing(entries)
+        if len(words) != 3 or len(words[0]) != 1:
+            entries.append((*_pair(number, line, None), f"line {number}"))  # MIPLIB 2003 has no letters
+        elif words[0] == "C":
+            entries.append((words[1], words[2], f"line {number}"))
+    raise InputError("is cut short: it has no ENDATA")
+
+
+def _of_highs(lines: list[Line]) -> _Listing:
     """HiGHS's raw and sparse styles, and its file of improving solutions, in which the last is the best."""
-    end = lines.index("# Dual solution values") if "# Dual solution values" in lines else len(lines)
-    starts = [number for number, line in enumerate(lines[:end], 1) if _COLUMNS.fullmatch(line)]
-    if not starts:
-        raise InputError("says that there is no solution")
-    count = int(lines[starts[-1] - 1].split()[2])
-    block = lines[starts[-1] : starts[-1] + abs(count)]
-    if len(block) < abs(count):
-        raise InputError(f"is cut short: it has {len(block)} of {abs(count)} values")
-    for number, line in enumerate(block, starts[-1] + 1):
-        words = line.rsplit(None, 2 if count < 0 else 1)  # the sparse style ends a line with the variable's index
-        if len(words) < 2:
-            raise InputError(f"line {number}: expected a name and a value, not {line[:60]!r}")
-        yield words[0], words[1], f"line {number}"
+    texts = [line for _, line in lines]
+    primal = texts[: texts.index("# Dual solution values")] if "# Dual solution values" in texts else texts
+    blocks = [(place, found) for place, line in enumerate(primal, 1) if (found := _COLUMNS.fullmatch(line))]
+    if not blocks or "Infeasible" in primal:
+        raise InputError(_NO_SOLUTION)
+    first, heading = blocks[-1]
+    count = abs(int(heading[1]))
+    is_sparse = heading[1].startswith("-") or bool(heading[2]) or not count
+    block = lines[first : first + count]
+    if len(block) < count:
+        raise InputError(f"is cut short: it has {len(block)} of {count} values")
+    entries = []
+    for number, line in block:
+        words = line.rsplit(None, 1 + is_sparse)  # the sparse style ends a line with the variable's index
+        if len(words) < 2 + is_sparse or line.startswith("# "):
+            raise _refusal(number, line)
+        entries.append((words[0], words[1], f"line {number}"))
+    return _Listing(entries, False if is_sparse else None)
 
 
-def _of_highs_table(lines: list[str]) -> Iterator[tuple[str, str, str]]:
+def _of_highs_table(lines: list[Line]) -> _Listing:
     """HiGHS's pretty style. Its status and its dual value may be blank, and it has a type only for a MIP."""
-    if "Rows" not in lines:
+    texts = [line for _, line in lines]
+    if "Rows" not in texts:
         raise InputError("is cut short: its table of columns does not end")
-    for number, line in enumerate(lines[2 : lines.index("Rows")], 3):
+    if "Model status: Infeasible" in texts:
+        raise InputError(_NO_SOLUTION)
+    entries = []
+    for number, line in lines[2 : texts.index("Rows")]:
         words = line.split()
         numbers = words[2:-1] if words[1:] and re.fullmatch(r"[A-Z]{2}", words[1]) else words[1:-1]
         if len(numbers) < 3 or numbers[2].isalpha():
             raise InputError(f"line {number}: has no value of a variable")
-        yield words[-1], numbers[2], f"line {number}"
+        entries.append((words[-1], numbers[2], f"line {number}"))
+    return _Listing(entries)
 
 
-def _of_json(text: str) -> Iterator[tuple[str, Any, str]]:
+def _of_json(text: str) -> _Listing:
     """Gurobi's JSON, or an object of names and values."""
     try:
-        document = json.loads(text)
+        # As tuples of pairs, objects keep a name that they repeat.
+        pairs = json.loads(text, object_pairs_hook=tuple)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid JSON, or cut short: {error}") from None
-    if "SolutionInfo" not in document and not isinstance(document.get("Vars"), list):
-        yield from ((name, value, "the JSON object") for name, value in document.items())
-        return
+    document = dict(pairs)
     variables = document.get("Vars")
-    for number, item in enumerate(variables if isinstance(variables, list) else (), 1):
-        tags = item.get("VTag") if isinstance(item, dict) else None
-        name = (
-            item.get("VarName", tags[0] if isinstance(tags, list) and tags else tags) if isinstance(item, dict) else 0
-        )
+    if isinstance(variables, list):
+        # Gurobi leaves zeros out, so an empty list is a solution.
+        return _Listing(list(_of_gurobi(variables)), None if variables else False)
+    return _Listing([] if "SolutionInfo" in document else [(name, value, "the JSON object") for name, value in pairs])
+
+
+def _of_gurobi(variables: list[Any]) -> Iterator[Entry]:
+    for number, pairs in enumerate(variables, 1):
+        item = dict(pairs) if isinstance(pairs, tuple) else {}
+        tags = item.get("VTag")
+        name = item.get("VarName", tags[0] if isinstance(tags, list) and tags else tags)
         if not isinstance(name, str):
             raise InputError(f'item {number} of "Vars" has no "VarName"')
         yield name, item.get("X"), f'item {number} of "Vars"'
 
 
-def _of_xml(text: str) -> Entries:
+def _of_xml(text: str) -> _Listing:
     """CPLEX's solutions and starts, of which the first is the best."""
     parser = expat.ParserCreate("utf-8")
-    entries = []
+    entries: list[Entry] = []
+    header: dict[str, str] = {}
     solutions = 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal solutions
         solutions += tag == "CPLEXSolution"
-        if tag == "variable" and solutions == 1:
+        if tag == "header" and solutions == 1:
+            header.update(attributes)
+        elif tag == "variable" and solutions == 1:
             place = f"line {parser.CurrentLineNumber}"
             if "name" not in attributes:
                 raise InputError(f"{place}: a variable has no name")
@@ -176,4 +326,7 @@ def _of_xml(text: str) -> Entries:
         parser.Parse(text.encode(), True)
     except expat.ExpatError as error:
         raise InputError(f"not valid XML, or cut short: {error}") from None
-    return entries
+    if header.get("primalFeasible") == "0":
+        raise InputError(_NO_SOLUTION)
+    # The levels 2 and 4 leave the continuous variables out, and 3 only the zeros.
+    return _Listing(entries, {"2": True, "3": False, "4": True}.get(header.get("writeLevel", "")))
