@@ -1,17 +1,27 @@
 """What all adapters share: they keep `attach`'s keywords, and attach to each model that their library builds."""
 
 import inspect
-from collections.abc import Callable, Mapping
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
-from heursched_env import control, heuristics
-from heursched_env.cores import check_workers
-from heursched_env.data.memory.store import as_memory
+import numpy as np
+
+from heursched_env import control, cores, heuristics
+from heursched_env.data.memory.solution import Solution
+from heursched_env.data.memory.store import Memory, as_memory
 from heursched_env.errors import InputError
 from heursched_env.scip import Scheduler, attach
+from heursched_env.scip.memory.original import origin_of, variable_names
+from heursched_env.scip.problem.door import give, objective_if_feasible
+from heursched_env.scip.problem.matrix import Reals
 from heursched_env.scip.problem.models import Naming
 
 KEYWORDS = tuple(inspect.signature(attach).parameters)[1:]
+
+# SCIP's variables, each with the value that the user has set, or with `None`.
+Start = Iterable[tuple[Any, float | None]]
 
 
 class Adapter:
@@ -32,6 +42,10 @@ class Adapter:
         super().__init__(*arguments, **options)
         self._check_keywords()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle or a copy has the arguments, and nothing of the last solve, which lives in SCIP."""
+        return vars(self) | {"scheduler": None, "scip_model": None}
+
     def _check_keywords(self) -> None:
         """Refuse now what `attach` would refuse only after the library has built the model, which can take minutes."""
         setting = control.resolve(self._keywords.get("schedule"), self._keywords.get("goal"))
@@ -39,16 +53,69 @@ class Adapter:
             heuristics.check(setting.schedule.heuristics)
         if (memory := self._keywords.get("memory")) is not None:
             as_memory(memory)
-        check_workers(self._keywords.get("workers", 1))
+        cores.check_workers(self._keywords.get("workers", 1))
         on_call = self._keywords.get("on_call")
         if on_call is not None and not callable(on_call):
             raise InputError(f"on_call must be a function, not {on_call!r}")
 
-    def _attach(self, model: Any, names: Callable[[], Mapping[str, str]] = dict) -> None:
-        """`names` gives the user's name for each of SCIP's that differs. It is called only for a memory."""
+    def _attach(
+        self, model: Any, names: Callable[[], Mapping[str, str]] = dict, start: Start = (), threads: int | None = None
+    ) -> None:
+        """Attach, and hand SCIP the start.
+
+        Args:
+            model: The PySCIPOpt model that the library has built.
+            names: Gives the user's name for each of SCIP's that differs. It is called only for a memory or a start.
+            start: The library's warm start.
+            threads: The most cores that the library's own option allows. The keyword `workers` overrides it.
+        """
         # If this fails, what an earlier solve has left must not pass for this one's.
         self.scheduler = None
         self.scip_model = None
         model.data = Naming(names)
-        self.scheduler = attach(model, **self._keywords)
+        values = values_of(model, start)
+        keywords = {"workers": max(1, min(int(threads or 1), cores.available()))} | self._keywords
+        self.scheduler = attach(model, **keywords | {"memory": self._memory(model, values)})
+        if values is not None:
+            give_start(model, values)
         self.scip_model = model
+
+    def _memory(self, model: Any, start: Reals | None) -> Memory | None:
+        """The solve's memory. A start joins a copy of it, so that `recall` mends one that SCIP finds infeasible."""
+        source = self._keywords.get("memory")
+        if source is None:
+            source = control.resolve(self._keywords.get("schedule")).memory or None
+        if start is None:
+            return None if source is None else as_memory(source)
+        memory = Memory() if source is None else as_memory(source).copy()
+        is_known = ~np.isnan(start)
+        names = variable_names(model)
+        origin = replace(origin_of(model, names), key="")  # the nearest, and in place of no other
+        known = list(itertools.compress(names, is_known))
+        memory.add(Solution(known, start[is_known], is_partial=not is_known.all(), origin=origin))
+        return memory
+
+
+def values_of(model: Any, start: Start) -> Reals | None:
+    """A start in SCIP's order, with NaN where it does not tell; `None` if it tells of no variable that is free."""
+    given = {variable.ptr(): value for variable, value in start if value is not None}
+    if not given:
+        return None
+    variables = model.getVars()
+    values = np.array([given.get(variable.ptr(), np.nan) for variable in variables], float)
+    values[np.abs(values) >= model.infinity()] = np.nan
+    lower = np.array([variable.getLbOriginal() for variable in variables])
+    is_fixed = lower == [variable.getUbOriginal() for variable in variables]
+    return None if np.isnan(values[~is_fixed]).all() else np.where(is_fixed, lower, values)
+
+
+def give_start(model: Any, values: Reals) -> None:
+    """Give SCIP a feasible start as it is, and of any other the part that it can complete."""
+    whole = np.nan_to_num(values)  # many users set only what is not zero
+    if objective_if_feasible(model, whole) is not None:
+        give(model, whole)
+        if not np.isnan(values).any():
+            return
+    # SCIP would keep the continuous variables near their values, which may be just what no longer fits.
+    integers = np.where([variable.vtype() != "CONTINUOUS" for variable in model.getVars()], values, np.nan)
+    give(model, values if np.isnan(integers).all() else integers)

@@ -1,15 +1,23 @@
-"""heursched as a solver of PuLP: `problem.solve(HeurSched(timeLimit=20, goal="primal"))`."""
+"""heursched as a solver of PuLP: `problem.solve(HeurSched(timeLimit=20, goal="primal"))`.
 
+Importing this module makes `HeurSched` known to `pulp.getSolver` and `pulp.listSolvers`.
+"""
+
+import json
+import os
 from collections.abc import Iterator
 from typing import Any
 
 from heursched_env.errors import InputError
+from heursched_env.files import StrPath, write_text
 from heursched_env.integrations.adapter import Adapter
 from heursched_env.integrations.library import require
+from heursched_env.schedule import Schedule
 
 require("pulp:SCIP_PY", {"buildSolverModel": 1})
 
 from pulp import SCIP_PY, LpProblem
+from pulp.apis import _all_solvers
 
 __all__ = ["HeurSched"]
 
@@ -27,19 +35,45 @@ class HeurSched(Adapter, SCIP_PY):
     """
 
     name = "HeurSched"
-    options: list[Any]
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        if isinstance(options.get("schedule"), dict):  # as `toDict` has it
+            options["schedule"] = Schedule.from_dict(options["schedule"])
+        super().__init__(*arguments, **options)
 
     def buildSolverModel(self, lp: LpProblem) -> None:
         """Build `lp.solverModel`, attach to it, and then set the user's parameters."""
-        # PuLP would set the options here, when heursched's own parameters do not exist yet.
-        options, self.options = self.options, []
-        try:
-            super().buildSolverModel(lp)
-        finally:
-            self.options = options
-        self._attach(lp.solverModel)
+        # PuLP only builds. It would set options before heursched's own exist, and ignore `threads` and `mip`.
+        SCIP_PY(msg=self.msg, logPath=self.optionsDict.get("logPath")).buildSolverModel(lp)
+        if not self.mip:
+            _relax(lp)
+        started = lp.variables() if self.optionsDict.get("warmStart") else ()
+        start = [(variable.solverVar, variable.varValue) for variable in started]
+        self._attach(lp.solverModel, start=start, threads=self.optionsDict.get("threads"))
         for name, value in self._parameters():
             lp.solverModel.setParam(name, value)
+
+    def toDict(self) -> dict[str, Any]:
+        """Return the arguments, from which `pulp.getSolverFromDict` makes the solver again."""
+        arguments: dict[str, Any] = super().toDict() | self._keywords
+        if isinstance(arguments.get("schedule"), Schedule):
+            arguments["schedule"] = arguments["schedule"].to_dict()
+        return {name: os.fspath(item) if isinstance(item, os.PathLike) else item for name, item in arguments.items()}
+
+    def toJson(self, filename: StrPath, **options: Any) -> None:
+        """Write the arguments for `pulp.getSolverFromJson`. The options are those of `json.dump`.
+
+        Raises:
+            InputError: For an argument that JSON cannot hold, such as a function or a `Memory`.
+        """
+        try:
+            text = json.dumps(self.toDict(), **options)
+        except TypeError as error:
+            raise InputError(f"{filename}: {error}; save it and give the solver its path, or leave it out") from None
+        write_text(filename, text)
+
+    to_dict = toDict
+    to_json = toJson
 
     def copy(self) -> "HeurSched":
         """Return a solver with the same arguments."""
@@ -59,3 +93,15 @@ class HeurSched(Adapter, SCIP_PY):
             if not equals and not words:
                 raise InputError(f"the option {name!r} has no value; write '{name}=VALUE'")
             yield name, value if equals else words.pop(0)
+
+
+def _relax(lp: LpProblem) -> None:
+    model = lp.solverModel
+    for variable in lp.variables():
+        model.chgVarType(variable.solverVar, "C")
+        # SCIP has rounded the bounds of integer variables.
+        model.chgVarLb(variable.solverVar, variable.lowBound)
+        model.chgVarUb(variable.solverVar, variable.upBound)
+
+
+_all_solvers.append(HeurSched)

@@ -48,6 +48,15 @@ def knapsack():
     return Mip(rng.integers(10, 100, 12), weights, weights.sum(axis=1) // 2)
 
 
+def planted(surcharge=0):
+    """Equations, as pairs of rows, and their solution. A solver finds none unaided in the few nodes of a test."""
+    rng = np.random.default_rng(5)
+    weights = rng.integers(1, 100, (8, 80))
+    point = (np.arange(80) % 10 == 3).astype(int)
+    sides = weights @ point
+    return Mip(rng.integers(1, 50, 80) + surcharge, np.vstack([weights, -weights]), np.hstack([sides, -sides])), point
+
+
 def gisp(folder, vertices):
     model = read_model(generate("gisp", folder, count=1, size=(vertices, vertices), seed=7)[0])
     columns = {variable.name: j for j, variable in enumerate(model.getVars())}
@@ -83,6 +92,11 @@ class Pulp:
     def forbid(self, j):
         self.problem += self.x[j] <= 0
 
+    def start(self, values):
+        for j, value in values.items():
+            self.x[j].setInitialValue(value)
+        return {"warmStart": True}
+
     def values(self):
         return [x.varValue for x in self.x]
 
@@ -105,6 +119,10 @@ class Cvxpy:
 
     def forbid(self, j):
         self.problem = cp.Problem(self.problem.objective, [*self.problem.constraints, self.x[j] <= 0])
+
+    def start(self, values):
+        self.x.save_value(np.array([values.get(j, np.nan) for j in range(self.x.size)]))
+        return {}
 
     def values(self):
         return list(self.x.value)
@@ -142,6 +160,10 @@ class Pyomo:
 
     def forbid(self, j):
         self.problem.rows.add(self.problem.x[j] <= 0)
+
+    def start(self, values):
+        self.problem.x.set_values(values)
+        return {"warmstart_discrete_vars": True}
 
     def values(self):
         return [x.value for x in self.problem.x.values()]

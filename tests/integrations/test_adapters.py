@@ -1,12 +1,14 @@
 """What holds for every adapter. The library's own SCIP solver is the reference."""
 
+import copy
 import gc
 import inspect
+import pickle
 import warnings
 
 import numpy as np
 import pytest
-from libraries import LIBRARIES, Cvxpy, Mip, Pulp, Pyomo, PyomoPersistent, gisp, knapsack
+from libraries import LIBRARIES, Cvxpy, Mip, Pulp, Pyomo, PyomoPersistent, gisp, knapsack, planted
 
 from heursched_env import Memory, Schedule
 from heursched_env.control import Setting
@@ -42,6 +44,65 @@ def test_a_memory_goes_by_the_users_names(library):
     calls = []
     library(knapsack()).solve(library.ours(schedule=JUMP, memory=memory, on_call=calls.append))
     assert (calls[0].heuristic.split("@")[0], abs(calls[0].after)) == ("recall", best)
+
+
+# The root alone, where a gap limit is a status after which every library loads the solution.
+FIRST = {"limits/gap": 1e9, "limits/totalnodes": 1, "separating/maxroundsroot": 0}
+
+
+def test_nothing_finds_the_planted_solution_unaided():
+    assert Pulp(planted()[0]).solve(Pulp.ours(schedule=JUMP), FIRST).model.getNSols() == 0
+
+
+@pytest.mark.parametrize("kind", ["whole", "only ones", "most ones", "one too many"])
+def test_a_warm_start_is_used(library, kind):
+    mip, point = planted()
+    whole = dict(enumerate(point.tolist()))
+    ones = [(j, 1) for j, value in whole.items() if value]
+    start = {"whole": whole, "only ones": dict(ones), "most ones": dict(ones[1:]), "one too many": whole | {0: 1}}[kind]
+    problem = library(mip)
+    solver = library.ours(schedule=JUMP, **problem.start(start))
+    assert problem.solve(solver, FIRST).value == mip.value(point)
+
+
+def test_a_start_does_not_stay_in_the_users_memory(library):
+    memory, problem = Memory(), library(knapsack())
+    problem.solve(library.ours(memory=memory, **problem.start({0: 1})))
+    assert len(memory) == 0
+
+
+def test_a_memory_is_used_after_prices_have_changed(library):
+    mip, point = planted()
+    memory, yesterday = Memory(), library(mip)
+    solver = library.ours(schedule=JUMP, **yesterday.start(dict(enumerate(point.tolist()))))
+    yesterday.solve(solver, FIRST)
+    memory.add(solver)
+    assert len(memory.names) == point.sum()
+    today, _ = planted(surcharge=-60)
+    assert library(today).solve(library.ours(schedule=JUMP, memory=memory), FIRST).value == today.value(point)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda solver: pickle.loads(pickle.dumps(solver))])
+def test_a_solver_can_be_copied_after_a_solve(library, clone):
+    solver = library.ours(schedule=JUMP, memory=Memory())
+    first = library(knapsack()).solve(solver)
+    other = clone(solver)
+    assert other.scheduler is None
+    assert library(knapsack()).solve(other) == first
+    assert other.scheduler.schedule == solver.scheduler.schedule
+
+
+@pytest.mark.parametrize("library", [Pulp, Pyomo, PyomoPersistent])
+@pytest.mark.parametrize(
+    ("options", "workers"), [({"threads": 2}, 2), ({"threads": 64}, 4), ({"threads": 2, "workers": 1}, 1)]
+)
+def test_threads_are_workers_as_far_as_there_are_cores(library, options, workers, monkeypatch):
+    received = []
+    monkeypatch.setattr(adapter.cores, "available", lambda: 4)
+    monkeypatch.setattr(adapter, "attach", lambda _model, **given: received.append(given["workers"]))
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        library(knapsack()).solve(library.ours(**options))
+    assert received == [workers]
 
 
 def test_the_optimum_is_the_same(library):
@@ -114,7 +175,7 @@ def test_each_solve_sees_the_changed_problem_and_has_its_own_totals(library):
         calls.clear()
         outcome = ours.solve(solver)
         assert outcome == own.solve(reference)
-        assert solver.scheduler.totals["jump"].calls == sum(call.ran for call in calls) > 0
+        assert solver.scheduler.totals["jump"].calls == sum(call.ran for call in calls if call.heuristic == "jump") > 0
         values.append(outcome.value)
         chosen = int(np.argmax(ours.values()))
         ours.forbid(chosen)
@@ -185,6 +246,7 @@ def test_bad_keywords_are_refused_before_any_model_is_built(library, keywords, m
 def test_every_keyword_of_attach_reaches_it(library, monkeypatch):
     _, *parameters = inspect.signature(attach).parameters.values()
     keywords = {parameter.name: parameter.default for parameter in parameters}
+    keywords["memory"] = Memory()
     received = []
     monkeypatch.setattr(adapter, "attach", lambda _model, **given: received.append(given))
     library(knapsack()).solve(library.ours(**keywords))

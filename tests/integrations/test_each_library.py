@@ -1,23 +1,32 @@
 """What only one library has."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 import pulp
 import pyomo.environ as pyo
 import pyscipopt
 import pytest
-from libraries import Cvxpy, Pulp, Pyomo, PyomoLegacy, PyomoLegacyPersistent, PyomoPersistent, knapsack
+from libraries import Cvxpy, Pulp, Pyomo, PyomoLegacy, PyomoLegacyPersistent, PyomoPersistent, knapsack, planted
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
 from heursched_env import Memory, Schedule
 from heursched_env.control import Setting
 from heursched_env.errors import InputError
 from heursched_env.integrations import adapter
+from heursched_env.scip.memory.solutions import best_solution
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 JUMP = Schedule([("jump", 1000)])
 START = [1] + [0] * 11
+
+
+def remembered(solver):
+    """What a memory takes from this solver, without the zeros."""
+    solution = best_solution(solver)
+    return {name: value for name, value in zip(solution.names, solution.values, strict=True) if abs(value) > 1e-9}
 
 
 def test_pulps_arguments_set_the_same_parameters(tmp_path):
@@ -31,6 +40,7 @@ def test_pulps_arguments_set_the_same_parameters(tmp_path):
         parameters.append(problem.solverModel.getParams())
         assert solver.options == options
     own, ours = parameters
+    del own["heuristics/completesol/maxunknownrate"]  # heursched lets a start name few variables
     assert own.items() < ours.items()
     assert ours["limits/nodes"] == 80
     del problem  # SCIP closes the log with the model
@@ -41,6 +51,27 @@ def test_a_copy_of_pulps_solver_keeps_the_schedule():
     solver = Pulp.ours(schedule=JUMP).copy()
     Pulp(knapsack()).solve(solver)
     assert solver.scheduler.schedule == JUMP
+
+
+def test_pulp_makes_the_solver_again_from_its_name_or_its_json(tmp_path):
+    assert "HeurSched" in pulp.listSolvers(onlyAvailable=True)
+    Memory().save(tmp_path / "memory.npz")
+    pulp.getSolver("HeurSched", schedule=JUMP, memory=tmp_path / "memory.npz", timeLimit=9).toJson(tmp_path / "a.json")
+    with pytest.raises(InputError, match="leave it out"):
+        Pulp.ours(on_call=print).toJson(tmp_path / "a.json")
+    solver = pulp.getSolverFromJson(tmp_path / "a.json")
+    Pulp(knapsack()).problem.solve(solver)
+    assert {"jump", "blend"} < set(solver.scheduler.schedule.called)
+    assert solver.scip_model.getParam("limits/time") == 9
+
+
+def test_pulp_solves_the_relaxation_when_asked():
+    problem = pulp.LpProblem("test", pulp.LpMaximize)
+    x, y = problem.add_variable("x", 0, 2.5, "Integer"), problem.add_variable("y", cat="Binary")
+    problem += x + y
+    problem += 4 * y <= 1
+    problem.solve(Pulp.ours(mip=False, msg=False))
+    assert (x.value(), y.value()) == pytest.approx((2.5, 0.25))
 
 
 def test_pulp_refuses_an_option_without_a_value():
@@ -101,6 +132,69 @@ def test_cvxpy_solves_a_cone_program_for_each_value_of_a_parameter():
     assert isinstance(problem.solver_stats.extra_stats["model"], pyscipopt.Model)
 
 
+@pytest.mark.parametrize(
+    ("attributes", "value", "expected"),
+    [
+        ({"nonneg": True}, [[1, 2], [0, 4]], {"w[0,0]": 1, "w[0,1]": 2, "w[1,1]": 4}),
+        ({"bounds": [0, 9]}, [[0, 0, 3], [2, 0, 0]], {"w[0,2]": 3, "w[1,0]": 2}),
+        ({"boolean": [(0,), (1,)]}, [[0, 1], [0.5, 0]], {"w[0,1]": 1, "w[1,0]": 0.5}),
+        ({"symmetric": True}, [[0, 0, 3], [0, 2, 0], [3, 0, 0]], {"w[0,2]": 3, "w[1,1]": 2}),
+        ({"diag": True}, [[0, 0], [0, 4]], {"w[1,1]": 4}),
+        ({"sparsity": [(0, 1), (2, 0)]}, [[0, 0, 3], [2, 0, 0]], {"w[0,2]": 3, "w[1,0]": 2}),
+        ({"complex": True}, [1, 2j], {"w[0]": 1, "w.imag[1]": 2}),
+        ({"imag": True}, [0, 2j], {"w.imag[1]": 2}),
+        ({"hermitian": True}, [[0, 1 + 2j], [1 - 2j, 4]], {"w[0,1]": 1, "w[1,1]": 4, "w.imag[0,1]": 2}),
+    ],
+    ids=lambda item: next(iter(item)) if isinstance(item, dict) else "",
+)
+def test_a_cvxpy_variable_keeps_its_name_and_its_start(attributes, value, expected, monkeypatch):
+    value = np.array(value)
+    w, on = cp.Variable(value.shape, name="w", **attributes), cp.Variable(boolean=True, name="on")
+    problem, solver = cp.Problem(cp.Minimize(on), [w == value]), Cvxpy.ours()
+    starts = []
+    monkeypatch.setattr(adapter, "give", lambda _model, values: starts.append(sorted(values[values != 0])))
+    with warnings.catch_warnings(action="ignore"):  # compiling a sparse variable, CVXPY warns of its own code
+        problem.solve(solver=solver)
+    problem.solve(solver=solver, warm_start=False)
+    problem.solve(solver=solver)
+    assert remembered(solver) == pytest.approx(expected)
+    assert starts == [pytest.approx(sorted(expected.values()))]
+
+
+def test_cvxpys_own_variables_do_not_shift_the_names_of_the_users():
+    a, b, c, d = (cp.Variable(integer=True, name=name) for name in (None, "var1", "x", "x"))
+    solver = Cvxpy.ours()
+    cp.Problem(cp.Minimize(cp.abs(a - 1) + cp.abs(b - 2)), [c == 3, d == 4]).solve(solver=solver)
+    assert remembered(solver) == pytest.approx({"unnamed1": 1, "var1": 2, "x": 3, "x#2": 4})
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("norm", [1, 2])
+@pytest.mark.parametrize("way", ["memory", "start"])
+def test_cvxpys_own_variables_do_not_spoil_yesterdays_plan(norm, way):
+    mip, point = planted()
+    x, target = cp.Variable(len(point), boolean=True, name="x"), cp.Parameter(len(point), value=0.9 * point)
+    problem = cp.Problem(cp.Minimize(cp.norm(x - target, norm)), [mip.matrix @ x <= mip.sides])
+    memory = Memory()
+    solver = Cvxpy.ours(schedule=JUMP, memory=memory)
+    x.value = point
+    problem.solve(solver=solver, scip_params={"limits/totalnodes": 1})
+    if way == "memory":
+        memory.add(solver)
+    target.value = np.linspace(-3, 4, len(point))
+    limits = {"limits/totalnodes": 1, "limits/gap": 1e9}
+    problem.solve(solver=solver, warm_start=way == "start", scip_params=limits)
+    assert x.value == pytest.approx(point, abs=1e-5)
+
+
+def test_cvxpy_keeps_the_bounds_of_a_boolean_and_a_row_without_variables():
+    x = cp.Variable(2, boolean=True, bounds=[np.array([0, 1]), np.array([0, 1])])
+    assert cp.Problem(cp.Maximize(x[0] - x[1])).solve(solver=Cvxpy.ours()) == -1
+    problem = cp.Problem(cp.Maximize(x[0]), [np.zeros(2) @ x >= 1])
+    problem.solve(solver=Cvxpy.ours())
+    assert problem.status == cp.INFEASIBLE
+
+
 def test_cvxpy_says_where_scips_options_go():
     with pytest.raises(TypeError, match=r"'scip_params'.*go to problem\.solve"):
         Cvxpy.ours(scip_params={})
@@ -112,7 +206,7 @@ def test_cvxpy_reports_a_failure_of_scip_as_its_solver_error(monkeypatch):
         def heurexec(self, *_):
             return {"result": pyscipopt.SCIP_RESULT.BRANCHED}  # SCIP allows a heuristic no such result
 
-    def attach(model):
+    def attach(model, **_):
         model.includeHeur(Broken(), "broken", "", "B", timingmask=pyscipopt.SCIP_HEURTIMING.BEFOREPRESOL)
 
     monkeypatch.setattr(adapter, "attach", attach)
@@ -175,6 +269,71 @@ def test_pyomos_persistent_solver_updates_one_model(library):
     assert values[0] == values[1]
     assert first.value > changed.value
     assert solver.scheduler.totals["jump"].calls
+
+
+@pytest.mark.parametrize("option", ["warmstart", "warmstart_discrete_vars"])
+def test_pyomos_legacy_solver_starts_warm_for_one_solve(option):
+    mip, point = planted()
+    problem, solver = PyomoLegacy(mip), PyomoLegacy.ours(schedule=JUMP, options={"limits/solutions": 1})
+    problem.start(dict(enumerate(point.tolist())))
+    assert solver.warm_start_capable()
+    solver.solve(problem.problem, **{option: True})
+    assert solver.scip_model.getObjVal() == mip.value(point)
+    assert not solver.config.warmstart_discrete_vars
+
+
+@pytest.mark.parametrize("way", ["memory", "start"])
+def test_a_nonlinear_objective_does_not_spoil_yesterdays_plan_in_pyomo(way):
+    mip, point = planted()
+    problem, memory = Pyomo(mip), Memory()
+    model = problem.problem
+    model.toll = pyo.Param(initialize=1, mutable=True)
+    model.objective.expr -= model.toll * model.x[3] * model.x[13]
+    solver = Pyomo.ours(schedule=JUMP, memory=memory, **problem.start(dict(enumerate(point.tolist()))))
+    problem.solve(solver, {"limits/solutions": 1})
+    assert remembered(solver)["__objective"] == mip.value(point) - 1
+    if way == "memory":
+        memory.add(solver)
+        solver.config.warmstart_discrete_vars = False
+    model.toll = 100
+    assert problem.solve(solver, {"limits/totalnodes": 1}).model.getNSols()
+
+
+def test_pyomos_persistent_solver_follows_its_parameters_through_many_warm_starts():
+    model = pyo.ConcreteModel()
+    model.price, model.most = pyo.Param(initialize=1, mutable=True), pyo.Param(initialize=1, mutable=True)
+    model.x = pyo.Var(domain=pyo.Integers, bounds=(0, model.most))
+    model.y = pyo.Var()
+    model.profit = pyo.Objective(expr=model.price * model.x + model.y + model.price, sense=pyo.maximize)
+    model.row = pyo.Constraint(expr=model.price * model.y <= model.most)
+    model.sane = pyo.Constraint(expr=model.most >= 1)
+    solver = PyomoPersistent.ours(schedule=JUMP, warmstart_discrete_vars=True)
+    for price, most in zip(range(1, 14), range(13, 0, -1), strict=True):
+        model.price, model.most = price, most
+        assert solver.solve(model).incumbent_objective == pytest.approx(price * most + most / price + price)
+    assert solver.scip_model.getNVars(transformed=False) == 2
+    model.most = 0
+    with pytest.raises(NoOptimalSolutionError):
+        solver.solve(model)
+
+
+def test_pyomos_persistent_solver_mends_the_start_of_a_later_solve():
+    mip, point = planted()
+    problem, solver = PyomoPersistent(mip), PyomoPersistent.ours(schedule=JUMP)
+    assert problem.solve(solver, {"limits/totalnodes": 1}).value is None
+    solver.config.set_value(problem.start(dict(enumerate(point.tolist())) | {0: 1}))
+    assert problem.solve(solver, {"limits/totalnodes": 1}).value == mip.value(point)
+
+
+def test_pyomos_persistent_solver_keeps_names_apart_after_a_variable_has_gone():
+    model, solver = pyo.ConcreteModel(), PyomoPersistent.ours()
+    model.x = pyo.Var([1, 2, 3], domain=pyo.Integers)
+    model.rows = pyo.Constraint([1, 2, 3], rule=lambda model, j: model.x[j] == j)
+    for absent in (3,), (1, 3), (1,), ():
+        for j, row in model.rows.items():
+            row.deactivate() if j in absent else row.activate()
+        solver.solve(model)
+        assert remembered(solver) == {f"x[{j}]": j for j in model.x if j not in absent}
 
 
 def test_pyomos_persistent_solver_goes_on_after_a_limit():

@@ -13,6 +13,7 @@ HOOKS = [
     ("cvxpy.reductions.solvers.conic_solvers.scip_conif:SCIP", "_set_params"),
     ("cvxpy.reductions.solvers.conic_solvers.scip_conif:SCIP", "_solve"),
     (f"{SCIP_OF_PYOMO}.scip_direct:ScipDirect", "_create_solver_model"),
+    (f"{SCIP_OF_PYOMO}.scip_direct:ScipDirect", "_mipstart"),
     (f"{SCIP_OF_PYOMO}.scip_persistent:ScipPersistent", "_clear"),
 ]
 
