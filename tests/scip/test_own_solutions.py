@@ -12,7 +12,8 @@ from heursched_env.scip.memory.own import without_own
 from heursched_env.scip.memory.solutions import best_solution, of_others
 from heursched_env.scip.problem.models import read_model
 
-FORMS = ["reordered", "rounded", "as a minimum", "split", "negated", "bounds as rows", "idle", "objective variable"]
+FORMS = ["reordered", "rounded", "as a minimum", "split", "negated", "bounds as rows", "idle"]
+FORMS += ["objective variable", "constant variable"]
 CHANGES = ["capacities", "weights", "costs", "bound", "count"]
 
 
@@ -52,7 +53,10 @@ def build(*ways):
         model.addConsSOS1(x[:3])
     if "square" in ways or "tight square" in ways:
         model.addCons(quicksum(item * item for item in x) <= (20 if "square" in ways else 3))
-    profit = total(profits) + 7
+    one = 1
+    if "constant variable" in ways:
+        model.addCons((one := model.addVar("one")) == 1)
+    profit = total(profits) + 7 * one
     if "objective variable" in ways:
         model.addCons((variable := model.addVar("profit", lb=None)) <= profit)
         profit = variable

@@ -78,7 +78,7 @@ def _probe(m: Matrix, hashes: Hashes) -> tuple[Reals, float]:
     A slack is the same whether its row is negated, is half of a range or an equation, or is written as a bound. It ties
     a side to its coefficients, which `sketch` does not. Variables that stand nowhere are left out, as writers do.
     """
-    lower, upper = _tightest_bounds(m)
+    lower, upper = tightest_bounds(m)
     is_used = (np.diff(m.column_start) > 0) | (m.objective != 0) | (not m.complete)
     is_long = np.diff(m.row_start) > 1
     point = _mixed(hashes) / 2.0**63 - 1
@@ -99,7 +99,7 @@ def _probe(m: Matrix, hashes: Hashes) -> tuple[Reals, float]:
     return np.array([variables, data]), 3 * float(np.linalg.norm(blurs)) + 1e-11 * float(np.linalg.norm(data))
 
 
-def _tightest_bounds(m: Matrix) -> tuple[Reals, Reals]:
+def tightest_bounds(m: Matrix) -> tuple[Reals, Reals]:
     """The bounds, with the rows that have one variable."""
     lower, upper = m.lower.copy(), m.upper.copy()
     rows = np.flatnonzero(np.diff(m.row_start) == 1)

@@ -16,6 +16,7 @@ from heursched_env.scip.memory.original import (
     origin_of,
     original_matrix,
     sketch_blur,
+    tightest_bounds,
     variable_names,
 )
 from heursched_env.scip.problem.door import objective_if_feasible
@@ -32,6 +33,8 @@ def without_own(memory: Memory, model: pyscipopt.Model) -> Memory:
     m = original_matrix(model)
     today = origin_of(model, names)
     blur = sketch_blur(m, hashes_of(names))
+    lower, upper = tightest_bounds(m)
+    m = m._replace(lower=lower, upper=upper)
     places = memory.places(names)
     offset = sign_of(model) * model.getObjoffset(True)
     # These may be slacks or stand for the objective, under names that the reader has made up.
