@@ -18,15 +18,13 @@ from heursched_env.files import StrPath, write_json
 from heursched_env.jobs import Executor
 from heursched_env.jobs.job import Failure, Job
 from heursched_env.jobs.workspace import Workspace, file_name, open_workspace
-from heursched_env.results import read_result, versions
+from heursched_env.results import claim, read_result, versions
 from heursched_env.training.entrants import Entrant
 from heursched_env.training.leaderboard import REFERENCE, Variant
 from heursched_env.training.origin import digests
 
 TRAININGS = "trainings"
 MARGINS = "margins"
-# The version of the hashes by which a folder knows which of its trainings still hold.
-_HASHES = {"hashes": 1}
 
 Trained = TypeVar("Trained")
 Document = TypeVar("Document")
@@ -74,6 +72,7 @@ class Track(ABC, Generic[Trained, Document]):
     Attributes:
         kind: What the output folder's manifest calls the benchmark.
         result_file: The name of the result within that folder.
+        other_files: What else `judge` writes there.
         job: The function that trains once. It takes `agent`, `seed`, `settings` and a part's `arguments`.
         pins_settings: Whether other settings for a trained agent are refused. If not, it trains again.
         steps: The budget of env steps per training.
@@ -81,6 +80,7 @@ class Track(ABC, Generic[Trained, Document]):
 
     kind: ClassVar[str]
     result_file: ClassVar[str]
+    other_files: ClassVar[tuple[str, ...]] = ()
     job: ClassVar[str]
     pins_settings: ClassVar[bool] = False
     steps: int
@@ -113,12 +113,7 @@ def run_benchmark(
     if seeds < 1 or track.steps < 1:
         raise InputError(f"seeds and steps must be at least 1, not {seeds} and {track.steps}")
     with open_workspace(out, track.kind) as workspace:
-        if workspace.pinned and not _HASHES.items() <= workspace.pinned.items():
-            raise InputError(
-                f"{workspace.folder}: was made by another release of heursched, and cannot be resumed; "
-                "`heursched report` still reads it, and a new benchmark needs another folder"
-            )
-        workspace.pin(_HASHES)
+        workspace.pin(claim(workspace.folder, workspace.pinned, track.result_file, *track.other_files))
         plan = [(part, _jobs(workspace, track, part, entrants, seeds)) for part in track.prepare(workspace)]
         by_name = [job for _, jobs in plan for job in jobs.values() if _is_by_name(job)]
         causes = (executor or Executor()).run("train", by_name) if by_name else {}

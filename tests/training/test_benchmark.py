@@ -193,12 +193,20 @@ def test_a_folder_of_an_earlier_release_is_refused_and_stays_as_it_is():
 
     run(agents="greedy")
     manifest = json.loads(Path("out/manifest.json").read_text())
-    del manifest["pinned"]["hashes"]
+    del manifest["pinned"]["release"]
     Path("out/manifest.json").write_text(json.dumps(manifest))
     before = contents()
-    with pytest.raises(InputError, match="cannot be resumed"):
+    with pytest.raises(InputError, match="another release"):
         run(agents="greedy")
     assert contents() == before
+
+
+def test_a_users_own_file_in_a_new_folder_is_not_replaced():
+    Path("out").mkdir()
+    Path("out/benchmark.json").write_text("mine")
+    with pytest.raises(InputError, match="would replace it"):
+        run(agents="greedy")
+    assert Path("out/benchmark.json").read_text() == "mine"
 
 
 def test_the_row_of_exact_says_whose_schedule_it_is(monkeypatch):

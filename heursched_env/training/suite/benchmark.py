@@ -97,6 +97,7 @@ class _Suite(Track[Outcome, SuiteBenchmark]):
     budgets: dict[str, int]
     kind = "benchmark of the suite"
     result_file = SUITE_RESULT
+    other_files = (documents.SCORES,)
     job = f"{__name__}:train_job"
 
     def prepare(self, workspace: Workspace) -> list[Part]:
