@@ -15,7 +15,6 @@ BENCHMARK = "benchmark.json"
 CONTROLLERS = "controllers.json"
 CONTROLLERS_FORMAT = 2
 EVALUATION = "evaluation.json"
-REPORT = "report.html"
 RUN = "run.json"
 SUITE_RESULT = "suite.json"
 TUNING = "tune.json"
@@ -49,9 +48,6 @@ def claim(folder: Path, pinned: Mapping[str, Any], *outputs: str) -> dict[str, s
         if (folder / name).exists():
             raise InputError(f"{folder / name}: this command would replace it; move it, or choose another folder")
     return {"release": release}
-
-
-release_pin = claim
 
 
 def read_result(path: Path) -> dict[str, Any]:

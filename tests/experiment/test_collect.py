@@ -19,7 +19,7 @@ def test_recording_resumes_and_an_ordinary_solve_adds_to_it(cli, mips, tmp_path)
         assert steps[0].before >= 0 and steps[0].phase == Phase.START
         assert [step.after for step in steps[:-1]] == pytest.approx([step.before for step in steps[1:]])
     assert all(step.found[-1][1] == pytest.approx(step.after) for step in instance.steps if step.after < step.before)
-    assert cli("record-solves", *command[2:]).status == 0 and load_solves(tmp_path / "solves") == recorded
+    assert cli(*command).status == 0 and load_solves(tmp_path / "solves") == recorded
     assert "was made with seed" in cli(*command, "--seed", 1).err
 
     log = SolveLog(Schedule([("jump", 5000)]))

@@ -10,12 +10,10 @@ import pytest
 from release_contents import FIXTURES, READERS, contents, unpack
 from release_surface import RELEASES
 
-from heursched_env import Controller, Schedule, TauDataset
+from heursched_env import TauDataset
 from heursched_env.data import read_recording
 
 CONTENTS = {version: json.loads((FIXTURES / version / "contents.json").read_text()) for version in RELEASES}
-BENCHMARK = "benchmark gisp --agents ucb,ppo --seeds 1 --steps 256 --out benchmark"
-BENCHMARK += " --set ppo.envs=8 --set ppo.rollout=8 --set ppo.width=8 --set ppo.checkpoint=policy.npz"
 
 every_release = pytest.mark.parametrize("version", RELEASES)
 first_release = pytest.mark.parametrize("version", RELEASES[:1])
@@ -33,10 +31,6 @@ def outputs(*patterns):
     found = {path: path.stat().st_mtime_ns for pattern in patterns for path in Path().glob(pattern)}
     assert found
     return found
-
-
-def read(path):
-    return json.loads(Path(path).read_text("utf-8"))
 
 
 def succeeds(cli, line):
@@ -100,6 +94,7 @@ def test_a_folder_gets_its_report(cli, folder):
     [
         ("0.1.0", "collect instances --max-nodes 6 --out collect"),
         ("0.1.0", "evaluate instances --schedule mine.json --time-limit 1 --out evaluate"),
+        ("0.1.0", "benchmark gisp --agents ucb --seeds 1 --steps 256 --out benchmark"),
         ("0.1.0", "run run.toml --jobs 1 --out run"),
         ("0.2.0", "collect instances --heuristics jump,fracdiving,rins --max-nodes 6 --out collect"),
         ("0.2.0", "evaluate instances --schedule controller.npz --schedule run --time-limit 1 --out evaluate"),
@@ -114,8 +109,16 @@ def test_a_folder_that_cannot_resume_says_so_and_stays_untouched(cli, line):
     folder = line.split()[-1]
     before = files_in(folder)
     outcome = cli(*line.split())
-    assert (outcome.status, "begun by another release" in outcome.err) == (2, True)
+    assert (outcome.status, "by another release" in outcome.err) == (2, True)
     assert files_in(folder) == before
+
+
+@second_release
+def test_a_benchmark_with_no_manifest_is_not_replaced(cli):
+    before = files_in("controllers")
+    outcome = cli("benchmark", "solves", "--agents", "greedy", "--out", "controllers")
+    assert (outcome.status, "would replace" in outcome.err) == (2, True)
+    assert files_in("controllers") == before
 
 
 @first_release
@@ -133,19 +136,6 @@ def test_a_killed_recording_goes_on_from_its_journal(cli):
 
 
 @first_release
-def test_a_benchmark_trains_only_what_is_missing(cli):
-    before = {row["name"]: row for row in read("benchmark/benchmark.json")["rows"]}
-    next(Path("benchmark/trainings").glob("greedy*")).unlink()
-    finished = outputs("benchmark/trainings/*.json", "*.npz")
-    succeeds(cli, BENCHMARK)
-    assert finished.items() < outputs("benchmark/trainings/*.json", "*.npz").items()
-    after = {row["name"]: row for row in read("benchmark/benchmark.json")["rows"]}
-    for name, row in before.items():
-        assert Schedule.from_dict(after[name]["schedule"]) == Schedule.from_dict(row["schedule"])
-        assert (after[name]["seconds"] == row["seconds"]) == (name != "greedy")
-
-
-@first_release
 def test_a_checkpoint_trains_on(cli):
     line = "train gisp --agent ppo --steps 320 --out more.json --json"
     line += " --set envs=8 --set rollout=8 --set width=8 --set checkpoint=policy.npz"
@@ -158,14 +148,3 @@ def test_a_recording_of_solves_records_only_what_is_missing(cli):
     finished = outputs("solves/passes/*.parquet")
     succeeds(cli, "collect --solves instances --budget 1.5 --heuristics jump,fracdiving,rins --out solves")
     assert finished.items() < outputs("solves/passes/*.parquet").items()
-
-
-@second_release
-def test_a_benchmark_of_controllers_ranks_alike_and_loses_no_controller(cli):
-    before = read("controllers/controllers.json")["standings"]
-    stored = {path.read_bytes() for path in Path("controllers").rglob("*.npz")}
-    succeeds(cli, "benchmark solves --agents greedy,random,bandit --seeds 2 --steps 2000 --out controllers")
-    after = read("controllers/controllers.json")["standings"]
-    assert [row["agent"] for row in after] == [row["agent"] for row in before]
-    assert Controller.load(Path("controllers", after[0]["controller"])).provenance["agent"] == "greedy"
-    assert stored <= {path.read_bytes() for path in Path("controllers").rglob("*.npz")}
