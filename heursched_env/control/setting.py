@@ -28,11 +28,11 @@ class Setting:
     """One way to run a solver.
 
     Attributes:
-        parameters: SCIP parameters by name.
+        parameters: SCIP's parameters by name, or HiGHS's options if that is the solver.
         aggressive: Whether SCIP's emphasis on heuristics is on.
         set_text: The contents of a SCIP `.set` file.
         schedule: A schedule or controller to attach.
-        solver: `scip`, or a peer, which takes none of the above: `highs`, `cpsat`, `scip-warm` or `highs-warm`.
+        solver: `scip`, or a peer, which takes no schedule: `highs`, `cpsat`, `scip-warm` or `highs-warm`.
         memory: The path of a memory for the schedule, or for a warm peer to start from.
         workers: The cores that a compared solve gets, if it has a schedule or its solver has threads.
     """

@@ -56,11 +56,12 @@ def summary(runs: Sequence[Run]) -> dict[str, Any]:
 def compare(runs: Sequence[Run], setting: str, baseline: str) -> Comparison:
     """Ratios of `setting` to `baseline`, paired by instance and seed.
 
-    Time to optimality covers the pairs that either of them solved; the other counts with the time at which it stopped.
+    Time to optimality covers the pairs that either of them solved; the other counts with the time at which it stopped,
+    but never as the faster one.
     A problem that another solver cannot take is no win over it, so its failed runs are left out.
     """
     pairs = pairs_of(runs, setting, baseline)
-    solved = [(run, other) for run, other in pairs if run["solved"] or other["solved"]]
+    solved = [(_timed(run, other), _timed(other, run)) for run, other in pairs if run["solved"] or other["solved"]]
     return {
         "setting": setting,
         "baseline": baseline,
@@ -70,6 +71,10 @@ def compare(runs: Sequence[Run], setting: str, baseline: str) -> Comparison:
         "final_gap": _both_means(pairs, "final_gap"),
         "dual_gap": _both_means(pairs, "dual_gap"),
     }
+
+
+def _timed(run: Run, other: Run) -> Run:
+    return run if run["solved"] else {**run, "seconds": max(run["seconds"], other["seconds"])}
 
 
 def pairs_of(runs: Sequence[Run], setting: str, baseline: str) -> list[Pair]:

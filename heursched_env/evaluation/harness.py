@@ -63,7 +63,8 @@ def _job_of(setting: Setting) -> tuple[str, dict[str, Any]]:
     if setting.solver == "cpsat":
         return "heursched_env.evaluation.cpsat:run", {"workers": setting.workers}
     if setting.solver in ("highs", "highs-warm"):
-        return "heursched_env.evaluation.highs:run", {"memory": setting.memory, "workers": setting.workers}
+        own = {"memory": setting.memory, "workers": setting.workers, "parameters": setting.parameters}
+        return "heursched_env.evaluation.highs:run", own
     return "heursched_env.scip.solving:run", {"setting": setting.to_dict()}
 
 

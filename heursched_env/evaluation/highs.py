@@ -1,7 +1,6 @@
 """HiGHS as a baseline: SCIP's meaning of optimal, and a trail of incumbents on SCIP's clock."""
 
 import importlib.util
-import itertools
 import math
 import time
 from pathlib import Path
@@ -10,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from heursched_env.errors import InputError
-from heursched_env.evaluation.peers import problem_for, write_solve
+from heursched_env.evaluation.peers import Trail, problem_for, write_solve
 
 if TYPE_CHECKING:
     from heursched_env.scip.problem.export import LinearProblem
+    from heursched_env.scip.problem.matrix import Reals
 
+_OPTIONS = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 _STATUSES = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
@@ -45,103 +46,139 @@ def run(
     memory: str | None = None,
     keep_in: str | None = None,
     workers: int = 1,
+    parameters: dict[str, Any] | None = None,
 ) -> None:
     """The job that makes one solve with HiGHS. Its output has the keys of a solve with SCIP.
 
     With `keep_solution` it also has `values`, the best solution by variable name. With the path of a `memory`, HiGHS
-    starts from its consensus. The best solution is added to the memory `keep_in`.
+    starts from its solutions. The best solution is added to the memory `keep_in`. `parameters` are HiGHS's options.
     """
-    import highspy
-
     problem = problem_for("HiGHS", path)
-    solver = _solver(problem, seed, time_limit, workers)
-    if memory:
-        _start_warm(solver, path, memory)
-    incumbents: list[tuple[float, float]] = []
+    whole, partial = _starts(path, memory) if memory else ([], [])
+    terms = {"threads": workers, "parallel": "on" if workers > 1 else "choose", "random_seed": seed}
+    search = _Search(problem, _OPTIONS | (parameters or {}) | terms, time_limit)
+    for values in whole:
+        if (objective := problem.checked(values)) is not None:
+            search.offer(objective, values)
+    for values in partial:
+        search.complete(values)
+    status, dual_bound, nodes = search.finish()
+    seconds = search.seconds()
 
-    def keep(event: Any) -> None:
-        incumbents.append((time.perf_counter() - start, event.data_out.objective_function_value))
-
-    solver.cbMipImprovingSolution.subscribe(keep)
-    start = time.perf_counter()  # like SCIP's solving time, this counts presolve but not reading
-    solver.run()
-    seconds = time.perf_counter() - start
-
-    ending = solver.getModelStatus()
-    if ending.name not in _STATUSES:
-        raise InputError(f"{path}: HiGHS ended with: {solver.modelStatusToString(ending)}")
-    status = _STATUSES[ending.name]
-    info = solver.getInfo()
-    objective = None
-    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-        objective = info.objective_function_value
-        # No callback tells of the solution of a pure LP, or of one that presolve finds.
-        if not incumbents or not math.isclose(incumbents[-1][1], objective, rel_tol=1e-6, abs_tol=1e-6):
-            incumbents.append((seconds, objective))
-        incumbents[-1] = (incumbents[-1][0], objective)
-    dual_bound = None
-    if status == "optimal":
-        dual_bound = objective
-    elif any(column.integer for column in problem.columns) and math.isfinite(info.mip_dual_bound):
-        dual_bound = info.mip_dual_bound
-
-    more = {"nodes": max(0, info.mip_node_count), "highs_version": solver.version()}
-    if objective is not None:
-        values = dict(zip((column.name for column in problem.columns), solver.getSolution().col_value, strict=True))
-        more |= {"values": values} if keep_solution else {}
+    more = {"nodes": nodes, "highs_version": search.solver.version()}
+    if search.best is not None:
+        named = dict(zip(problem.names, search.best.tolist(), strict=True))
+        more |= {"values": named} if keep_solution else {}
         if keep_in:
             from heursched_env.scip.memory.solutions import remember_values
 
-            remember_values(path, values, keep_in)
-    write_solve(output, problem, status, incumbents, dual_bound, seconds, **more)
+            remember_values(path, named, keep_in)
+    write_solve(output, status, search.trail, dual_bound, seconds, **more)
 
 
-def _start_warm(solver: Any, path: str, memory: str) -> None:
-    """HiGHS completes a partial solution when its solve begins, with its whole solver."""
+def _starts(path: str, memory: str) -> tuple[list["Reals"], list["Reals"]]:
     from heursched_env.scip.memory import solutions, warm
     from heursched_env.scip.problem.models import read_model
 
     model = read_model(path)
     others = solutions.of_others(model, memory)
     assert others is not None
-    shared = warm.consensus(warm.integer_values(model, others))
-    known = np.flatnonzero(~np.isnan(shared))
-    if len(known):
-        solver.setSolution(len(known), known.astype(np.int32), shared[known])
+    return warm.whole_starts(model, others), warm.partial_starts(model, others)
 
 
-def _solver(problem: "LinearProblem", seed: int, time_limit: float, threads: int = 1) -> Any:
+class _Search:
+    """Solves of one problem on one clock, each of which starts from the best solution so far.
+
+    HiGHS can complete a partial solution itself, but only one, and its time limit then begins anew.
+    """
+
+    def __init__(self, problem: "LinearProblem", options: dict[str, Any], time_limit: float) -> None:
+        self.problem = problem
+        self.options = options
+        self.time_limit = time_limit
+        self.trail = Trail(problem.sense)
+        self.best: Reals | None = None
+        self.solver = _solver(problem, options)
+        self.start = time.perf_counter()  # like SCIP's solving time, this counts presolve but not reading
+
+    def seconds(self) -> float:
+        return time.perf_counter() - self.start
+
+    def offer(self, objective: float, values: "Reals") -> None:
+        if self.trail.add(self.seconds(), objective):
+            self.best = values
+
+    def complete(self, values: "Reals") -> None:
+        """Fix the values that are not NaN, and search the rest for as many nodes as HiGHS gives a start."""
+        if self.seconds() >= self.time_limit:
+            return
+        solver = _solver(self.problem, self.options)
+        fixed = np.flatnonzero(~np.isnan(values)).astype(np.int32)
+        solver.changeColsBounds(len(fixed), fixed, values[fixed], values[fixed])
+        solver.setOptionValue("mip_max_nodes", solver.getOptionValue("mip_max_start_nodes")[1])
+        fits = self.best is not None and np.array_equal(self.best[fixed].round(), values[fixed])
+        self._solve(solver, self.best if fits else None)
+
+    def finish(self) -> tuple[str, float | None, int]:
+        """Solve the whole problem in the time that is left. Return the status, the dual bound and the nodes."""
+        if self.seconds() >= self.time_limit:
+            return "timelimit", None, 0
+        self._solve(self.solver, self.best)
+        ending = self.solver.getModelStatus()
+        if ending.name not in _STATUSES:
+            raise InputError(f"HiGHS ended with: {self.solver.modelStatusToString(ending)}")
+        status = _STATUSES[ending.name]
+        info = self.solver.getInfo()
+        dual_bound = None
+        if status == "optimal":
+            dual_bound = info.objective_function_value
+        elif self.problem.is_integer.any() and math.isfinite(info.mip_dual_bound):
+            dual_bound = info.mip_dual_bound
+        return status, dual_bound, max(0, info.mip_node_count)
+
+    def _solve(self, solver: Any, start: "Reals | None") -> None:
+        import highspy
+
+        def keep(event: Any) -> None:
+            self.trail.add(self.seconds(), event.data_out.objective_function_value)
+
+        if start is not None:
+            solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        solver.cbMipImprovingSolution.subscribe(keep)
+        solver.setOptionValue("time_limit", max(0.0, self.time_limit - self.seconds()))
+        solver.run()
+        # No callback tells of the solution of a pure LP, or of a sub-MIP that the time limit ends.
+        info = solver.getInfo()
+        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+            self.offer(info.objective_function_value, np.array(solver.getSolution().col_value))
+
+
+def _solver(problem: "LinearProblem", options: dict[str, Any]) -> Any:
     import highspy
 
-    kinds = highspy.HighsVarType
-    lp = highspy.HighsLp()
-    lp.sense_ = highspy.ObjSense.kMaximize if problem.sense == "maximize" else highspy.ObjSense.kMinimize
-    lp.offset_ = problem.offset
-    lp.num_col_ = len(problem.columns)
-    lp.col_cost_ = [column.cost for column in problem.columns]
-    lp.col_lower_ = [column.lower for column in problem.columns]
-    lp.col_upper_ = [column.upper for column in problem.columns]
-    lp.integrality_ = [kinds.kInteger if column.integer else kinds.kContinuous for column in problem.columns]
-    lp.num_row_ = len(problem.rows)
-    lp.row_lower_ = [row.lower for row in problem.rows]
-    lp.row_upper_ = [row.upper for row in problem.rows]
-    lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
-    lp.a_matrix_.start_ = [0, *itertools.accumulate(len(row.coefficients) for row in problem.rows)]
-    lp.a_matrix_.index_ = [position for row in problem.rows for position in row.coefficients]
-    lp.a_matrix_.value_ = [value for row in problem.rows for value in row.coefficients.values()]
-
     solver = highspy.Highs()
-    options = {
-        "output_flag": False,
-        "threads": threads,
-        "parallel": "on" if threads > 1 else "choose",
-        "random_seed": seed,
-        "time_limit": float(time_limit),
-        "mip_rel_gap": 0.0,
-        "mip_abs_gap": 0.0,
-    }
     for name, value in options.items():
-        solver.setOptionValue(name, value)
-    if solver.passModel(lp) == highspy.HighsStatus.kError:
+        if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise InputError(f"HiGHS refuses the parameter {name} = {value!r}")
+    matrix = problem.matrix
+    sense = highspy.ObjSense.kMaximize if problem.sense == "maximize" else highspy.ObjSense.kMinimize
+    status = solver.passModel(
+        len(problem.costs),
+        len(problem.left),
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(sense),
+        problem.offset,
+        problem.costs,
+        problem.lower,
+        problem.upper,
+        problem.left,
+        problem.right,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        problem.is_integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
         raise InputError("HiGHS refuses the problem's coefficients or bounds")
     return solver

@@ -1,10 +1,22 @@
 """What is measured of one live solve."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from heursched_env.evaluation.documents import Measures
 from heursched_env.gap import FINISHED, primal_gap, primal_integral
+
+# How long a solver may take to stop after the time limit: these seconds or this share of the limit, whichever is more.
+GRACE_SECONDS = 0.5
+GRACE_SHARE = 0.05
+
+
+def _credited(incumbents: Sequence[tuple[float, float]], time_limit: float) -> list[tuple[float, float]]:
+    """The incumbents that count. One that a solver hands over as it stops, say from a sub-MIP, counts at the limit."""
+    latest = time_limit + max(GRACE_SECONDS, GRACE_SHARE * time_limit)
+    in_time = [(seconds, objective) for seconds, objective in incumbents if seconds <= time_limit]
+    late = [(time_limit, objective) for seconds, objective in incumbents if time_limit < seconds <= latest]
+    return in_time + late[-1:]
 
 
 def measures(
@@ -20,7 +32,7 @@ def measures(
     """
     if solve is None:
         solve = {"status": "failed", "objective": None, "incumbents": [], "seconds": time_limit}
-    incumbents = [(seconds, objective) for seconds, objective in solve["incumbents"] if seconds <= time_limit]
+    incumbents = _credited(solve["incumbents"], time_limit)
     solved = solve["status"] in FINISHED
     horizon = min(time_limit, solve["seconds"]) if solved else time_limit
     totals = [own for key in ("scheduled", "builtin") for name, own in solve.get(key, {}).items() if name in counted]

@@ -1,14 +1,49 @@
 """What the jobs of other solvers share: they get the problem as SCIP read it, and report as SCIP does."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from heursched_env.control.setting import PARAMETERS
 from heursched_env.errors import InputError
+from heursched_env.evaluation.comparison import beats, same_value
 from heursched_env.files import write_json
 from heursched_env.results import FORMAT
 
 if TYPE_CHECKING:
     from heursched_env.scip.problem.export import LinearProblem
+
+# The parameters among which a benchmark chooses for each warm peer. The first are the baseline's own.
+WARM_VARIANTS: dict[str, dict[str, dict[str, Any]]] = {
+    "scip-warm": {
+        "usual": {},
+        "short": {"heuristics/completesol/nodesofs": 50, **PARAMETERS["no-cuts"]},
+        "long": {"heuristics/completesol/nodesofs": 5000, **PARAMETERS["few-cuts"]},
+    },
+    "highs-warm": {
+        "usual": {},
+        "short": {"mip_max_start_nodes": 1},
+        "long": {"mip_max_start_nodes": 5000, "mip_heuristic_effort": 0.3},
+    },
+}
+
+
+@dataclass
+class Trail:
+    """The (seconds, objective) of each new best solution, over all the solves that make up a run."""
+
+    sense: str
+    incumbents: list[tuple[float, float]] = field(default_factory=list)
+
+    def add(self, seconds: float, objective: float) -> bool:
+        """Note a solution, and tell whether it is the best. One that only rounds otherwise keeps the earlier time."""
+        if not self.incumbents or beats(objective, self.incumbents[-1][1], self.sense):
+            self.incumbents.append((seconds, objective))
+        elif same_value(objective, self.incumbents[-1][1]):
+            self.incumbents[-1] = (self.incumbents[-1][0], objective)
+        else:
+            return False
+        return True
 
 
 def problem_for(solver: str, path: str) -> "LinearProblem":
@@ -21,26 +56,18 @@ def problem_for(solver: str, path: str) -> "LinearProblem":
         raise InputError(f"{solver} cannot take {error}") from None
 
 
-def write_solve(
-    output: Path,
-    problem: "LinearProblem",
-    status: str,
-    incumbents: list[tuple[float, float]],
-    dual_bound: float | None,
-    seconds: float,
-    **more: Any,
-) -> None:
+def write_solve(output: Path, status: str, trail: Trail, dual_bound: float | None, seconds: float, **more: Any) -> None:
     """Write a solve whose last incumbent is its result."""
-    objective = incumbents[-1][1] if incumbents else None
+    objective = trail.incumbents[-1][1] if trail.incumbents else None
     solve = {
         "format": FORMAT,
         "status": status,
-        "sense": problem.sense,
+        "sense": trail.sense,
         "objective": objective,
         "dual_bound": dual_bound,
         "gap": _gap(objective, dual_bound),
         "seconds": seconds,
-        "incumbents": incumbents,
+        "incumbents": trail.incumbents,
     }
     write_json(output, solve | more)
 

@@ -1,13 +1,12 @@
 """Best known values: from a `.solu` file, or from a search apart from any compared run."""
 
 import tempfile
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypedDict
 
-from heursched_env.errors import DataWarning, check_positive, check_seed
+from heursched_env.errors import InputError, check_positive, check_seed
 from heursched_env.evaluation import highs
 from heursched_env.evaluation.comparison import beats
 from heursched_env.evaluation.documents import Reference
@@ -54,15 +53,20 @@ class Found:
 def stated_references(
     entries: Mapping[str, Known], solu: StrPath, paths: Mapping[str, StrPath]
 ) -> dict[str, list[Reference]]:
-    """What the entries of the file `solu` say about the instances, which are given as paths by name."""
-    stated = {}
-    for name, path in paths.items():
-        known = look_up(entries, path)
-        if known and (status := _STATUS_OF_TAG.get(known.tag)):
-            stated[name] = [Reference(value=known.value, source="solu", origin=Path(solu).name, status=status)]
-    if not stated:
-        warnings.warn(f"{solu}: has a value for none of the instances", DataWarning, stacklevel=3)
-    return stated
+    """What the entries of the file `solu` say about the instances, which are given as paths by name.
+
+    Raises:
+        InputError: If the file names none of them, since the compared runs would then be their own references.
+    """
+    listed = {name: known for name, path in paths.items() if (known := look_up(entries, path))}
+    if paths and not listed:
+        example = stem(next(iter(paths.values())))
+        raise InputError(f"{solu}: names none of the instances; it needs lines such as `=best= {example} VALUE`")
+    return {
+        name: [Reference(value=known.value, source="solu", origin=Path(solu).name, status=_STATUS_OF_TAG[known.tag])]
+        for name, known in listed.items()
+        if known.tag in _STATUS_OF_TAG
+    }
 
 
 def reference(

@@ -76,7 +76,7 @@ def rescore(folder: StrPath, solu: StrPath) -> Evaluation:
         solu: The `.solu` file.
 
     Raises:
-        InputError: If the folder holds no evaluation, or the file is malformed.
+        InputError: If the folder holds no evaluation, or the file is malformed or names none of its instances.
     """
     entries = read_known(solu)
     path = find_evaluation(folder)

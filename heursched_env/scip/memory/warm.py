@@ -1,33 +1,39 @@
 """The peers of a memory: solvers that start from the same solutions, by Patel's method (arXiv:2308.08986)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pyscipopt
 from numpy.typing import NDArray
+from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT
 
 from heursched_env.data.memory.names import match
 from heursched_env.data.memory.store import Memory
+from heursched_env.scip.bindings import capi
 from heursched_env.scip.memory.original import variable_names
-from heursched_env.scip.problem.door import give
+from heursched_env.scip.problem.door import Door, give
+from heursched_env.scip.problem.extraction import original_variables
 from heursched_env.scip.problem.matrix import Reals
 
 # The share of the solutions that must have a value for it to be part of the consensus.
 AGREEMENT = 0.9
-# SCIP gets this many of the latest solutions too.
+# A peer completes the integer values of this many of the latest solutions too.
 LATEST = 5
-COMPLETION = {
-    "heuristics/completesol/maxunknownrate": 1.0,
-    "heuristics/completesol/nodesofs": 5000,
-    "heuristics/completesol/solutions": -1,
-}
+# And it checks this many as they are, which is much cheaper.
+WHOLE = 30
+_NAME = "warmstart"
+
+
+def _values(model: pyscipopt.Model, memory: Memory) -> NDArray[np.float64]:
+    names = variable_names(model)
+    places = match(memory.names, names)
+    return np.array([item.spread(places, len(names)) for item in memory.solutions]).reshape(-1, len(names))
 
 
 def integer_values(model: pyscipopt.Model, memory: Memory) -> NDArray[np.float64]:
     """Per solution, the value of each integer variable. It is NaN where that is unknown or outside today's bounds."""
-    names = variable_names(model)
-    places = match(memory.names, names)
-    table = np.array([item.spread(places, len(names)) for item in memory.solutions]).reshape(-1, len(names)).round()
+    table = _values(model, memory).round()
     variables = model.getVars()
     lower = np.array([variable.getLbOriginal() for variable in variables])
     upper = np.array([variable.getUbOriginal() for variable in variables])
@@ -43,11 +49,81 @@ def consensus(table: NDArray[np.float64]) -> Reals:
     return np.where((table == middle).mean(axis=0) >= AGREEMENT, middle, np.nan)
 
 
-def start_warm(model: pyscipopt.Model, memory: Memory) -> None:
-    """Give SCIP the consensus and the latest solutions, for its heuristic `completesol` to complete."""
+def whole_starts(model: pyscipopt.Model, memory: Memory) -> list[Reals]:
+    """The latest solutions that have a value for every variable. The peer checks them on its own clock."""
+    return [values for values in _values(model, memory)[-WHOLE:] if not np.isnan(values).any()]
+
+
+def partial_starts(model: pyscipopt.Model, memory: Memory) -> list[Reals]:
+    """The values to complete. The consensus comes last, since it leaves most to search and would delay the others."""
     table = integer_values(model, memory)
-    starts: Sequence[Reals] = [consensus(table), *table[-LATEST:][::-1]]
-    model.setParams(COMPLETION)
-    for values in starts:
-        if not np.isnan(values).all():
-            give(model, values, as_partial=True)
+    distinct = {values.tobytes(): values for values in [*table[-LATEST:][::-1], consensus(table)]}
+    return [values for values in distinct.values() if not np.isnan(values).all()]
+
+
+def start_warm(model: pyscipopt.Model, memory: Memory) -> None:
+    """Give SCIP the whole solutions, and have it complete the partial ones as its solve begins."""
+    partial = partial_starts(model, memory)
+    # SCIP's `completesol` hands over nothing before it ends, so it ends with its first solution. Ours then searches on.
+    model.setParam("heuristics/completesol/solutions", 1)
+    if partial:
+        search = _Completion(model, partial[-1])
+        model.includeHeur(search, _NAME, "completes a start", "W", priority=-1, timingmask=SCIP_HEURTIMING.BEFOREPRESOL)
+    # SCIP would keep only the ten with the best objective, before it knows which are feasible.
+    model.setParam("limits/maxorigsol", WHOLE)
+    for values in whole_starts(model, memory):
+        give(model, values)
+    for values in partial:
+        give(model, values, as_partial=True)
+
+
+class _Completion(pyscipopt.Heur):
+    """Solves a copy of the model with a start's values fixed, and hands over each solution as it is found."""
+
+    def __init__(self, model: pyscipopt.Model, values: Reals) -> None:
+        copy = self._copy = pyscipopt.Model(sourceModel=model, origcopy=True)
+        copy.hideOutput()
+        copy.setPresolve(SCIP_PARAMSETTING.FAST)
+        copy.setParam("limits/stallnodes", model.getParam("heuristics/completesol/nodesofs"))
+        copy.setParam("limits/nodes", model.getParam("heuristics/completesol/maxnodes"))
+        copy.includeEventhdlr(_OnIncumbent(self._hand_over), _NAME, "hands over solutions")
+        by_name = {variable.name: variable for variable in copy.getVars()}
+        self._variables = model.getVars()
+        self._twins = [by_name[variable.name] for variable in self._variables]
+        for place in np.flatnonzero(~np.isnan(values)):
+            copy.chgVarLb(self._twins[place], values[place])
+            copy.chgVarUb(self._twins[place], values[place])
+
+    def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
+        """Search once, from the incumbent if that has the fixed values."""
+        model, copy = self.model, self._copy
+        model.setParam(f"heuristics/{_NAME}/freq", -1)
+        before = model.getNBestSolsFound()
+        if model.getNSols():
+            best, start = model.getBestSol(), copy.createSol()
+            for variable, twin in zip(self._variables, self._twins, strict=True):
+                copy.setSolVal(start, twin, model.getSolVal(best, variable))
+            copy.addSol(start)
+        copy.setParam("limits/time", max(0.0, model.getParam("limits/time") - model.getSolvingTime()))
+        copy.optimize()
+        return {"result": SCIP_RESULT.FOUNDSOL if model.getNBestSolsFound() > before else SCIP_RESULT.DIDNOTFIND}
+
+    def _hand_over(self) -> None:
+        best = self._copy.getBestSol()
+        point = np.array([self._copy.getSolVal(best, twin) for twin in self._twins])
+        scip = capi.pointer(self.model)
+        finder = capi.api().findHeur(scip, _NAME.encode())
+        Door(self.model).admit(original_variables(scip), point, finder, is_as_stated=True)
+
+
+class _OnIncumbent(pyscipopt.Eventhdlr):
+    def __init__(self, action: Callable[[], None]) -> None:
+        self._action = action
+
+    def eventinit(self) -> None:
+        """Start listening."""
+        self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
+
+    def eventexec(self, event: Any) -> None:
+        """Act on a new best solution."""
+        self._action()

@@ -1,61 +1,50 @@
 """An instance as plain arrays, so that another solver gets the problem exactly as SCIP read it."""
 
-import math
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pyscipopt
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath
+from heursched_env.scip.problem.matrix import Reals
 from heursched_env.scip.problem.models import read_model
 
 TOLERANCE = 1e-6
 
 
-@dataclass(frozen=True)
-class Column:
-    """A variable. A bound that it lacks is infinite."""
-
-    name: str
-    cost: float
-    lower: float
-    upper: float
-    integer: bool
-
-
-@dataclass(frozen=True)
-class Row:
-    """A linear constraint, with its coefficients by the position of their column."""
-
-    coefficients: dict[int, float]
-    lower: float
-    upper: float
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LinearProblem:
-    """A mixed-integer linear problem. `sense` is minimize or maximize, and `offset` is the objective's constant."""
+    """A mixed-integer linear problem: `left` ≤ `matrix` x ≤ `right`, and `lower` ≤ x ≤ `upper`.
+
+    `sense` is minimize or maximize, and `offset` is the objective's constant. A missing bound or side is infinite.
+    """
 
     sense: str
     offset: float
-    columns: list[Column]
-    rows: list[Row]
+    names: list[str]
+    costs: Reals
+    lower: Reals
+    upper: Reals
+    is_integer: NDArray[np.bool_]
+    matrix: csr_array
+    left: Reals
+    right: Reals
 
-    def checked(self, values: Sequence[float]) -> float | None:
+    def checked(self, values: Reals) -> float | None:
         """The objective of a point; `None` unless it is feasible within SCIP's usual tolerance."""
-
-        def fits(value: float, line: Column | Row) -> bool:
-            return max(line.lower - value, value - line.upper) <= TOLERANCE * max(1.0, abs(value))
-
-        pairs = list(zip(values, self.columns, strict=True))
         is_feasible = (
-            all(fits(value, column) for value, column in pairs)
-            and all(abs(value - round(value)) <= TOLERANCE for value, column in pairs if column.integer)
-            and all(fits(sum(values[j] * a for j, a in row.coefficients.items()), row) for row in self.rows)
+            _fit(values, self.lower, self.upper)
+            and (np.abs(values - values.round())[self.is_integer] <= TOLERANCE).all()
+            and _fit(self.matrix @ values, self.left, self.right)
         )
-        return self.offset + sum(value * column.cost for value, column in pairs) if is_feasible else None
+        return self.offset + float(self.costs @ values) if is_feasible else None
+
+
+def _fit(values: Reals, lower: Reals, upper: Reals) -> bool:
+    return bool((np.maximum(lower - values, values - upper) <= TOLERANCE * np.maximum(1.0, np.abs(values))).all())
 
 
 def linear_problem(path: StrPath) -> LinearProblem:
@@ -66,39 +55,44 @@ def linear_problem(path: StrPath) -> LinearProblem:
     """
     model = read_model(path)
     variables = model.getVars()
-    columns = [_column(model, variable) for variable in variables]
+    constraints = model.getConss()
     positions = {variable.ptr(): position for position, variable in enumerate(variables)}
-    by_name = {column.name: position for position, column in enumerate(columns)}
+    by_name = {variable.name: position for position, variable in enumerate(variables)}
 
-    rows = []
-    for constraint in model.getConss():
+    starts = [0]
+    columns = []
+    coefficients = []
+    constants = np.zeros(len(constraints))
+    for row, constraint in enumerate(constraints):
         if not constraint.isLinearType():
             kind = constraint.getConshdlrName()
             raise InputError(f"{path}: only linear constraints can be handed over, and it has one of the kind {kind}")
-        coefficients: dict[int, float] = defaultdict(float)
-        constant = 0.0
         for variable, value in zip(model.getConsVars(constraint), model.getConsVals(constraint), strict=True):
             if variable.ptr() in positions:
-                coefficients[positions[variable.ptr()]] += value
+                columns.append(positions[variable.ptr()])
+                coefficients.append(value)
             else:
                 # Pseudo-Boolean readers write 1 - x as a variable of its own, which SCIP names after x.
-                coefficients[by_name[variable.name.removesuffix("_neg")]] -= value
-                constant += value
-        lower = _bound(model, model.getLhs(constraint)) - constant
-        upper = _bound(model, model.getRhs(constraint)) - constant
-        rows.append(Row(dict(coefficients), lower, upper))
-    return LinearProblem(model.getObjectiveSense(), model.getObjoffset(), columns, rows)
-
-
-def _column(model: pyscipopt.Model, variable: pyscipopt.Variable) -> Column:
-    return Column(
-        name=variable.name,
-        cost=variable.getObj(),
-        lower=_bound(model, variable.getLbOriginal()),
-        upper=_bound(model, variable.getUbOriginal()),
-        integer=variable.vtype() != "CONTINUOUS",
+                columns.append(by_name[variable.name.removesuffix("_neg")])
+                coefficients.append(-value)
+                constants[row] += value
+        starts.append(len(columns))
+    matrix = csr_array((coefficients, columns, starts), shape=(len(constraints), len(variables)), dtype=float)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return LinearProblem(
+        sense=model.getObjectiveSense(),
+        offset=model.getObjoffset(),
+        names=[variable.name for variable in variables],
+        costs=np.array([variable.getObj() for variable in variables]),
+        lower=_bounds(model, [variable.getLbOriginal() for variable in variables]),
+        upper=_bounds(model, [variable.getUbOriginal() for variable in variables]),
+        is_integer=np.array([variable.vtype() != "CONTINUOUS" for variable in variables], dtype=bool),
+        matrix=matrix,
+        left=_bounds(model, [model.getLhs(constraint) for constraint in constraints]) - constants,
+        right=_bounds(model, [model.getRhs(constraint) for constraint in constraints]) - constants,
     )
 
 
-def _bound(model: pyscipopt.Model, value: float) -> float:
-    return math.copysign(math.inf, value) if model.isInfinity(abs(value)) else value
+def _bounds(model: pyscipopt.Model, values: list[float]) -> Reals:
+    return np.where(np.abs(values) >= model.infinity(), np.copysign(np.inf, values), values)
