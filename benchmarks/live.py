@@ -7,13 +7,13 @@ table of all that is finished.
 """
 
 import argparse
-import json
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gisp_tabu import write_solu
+from parts import runs_in
 
 from heursched_env import control, evaluation, experiment, instances
 from heursched_env.evaluation.comparison import compare
@@ -70,14 +70,9 @@ def _winner(folder: Path) -> control.Setting:
 
 def finished(out: Path) -> Iterator[tuple[str, list[Any]]]:
     """The runs of each row of the table."""
-
-    def runs(folder: Path) -> list[Any]:
-        file = folder / "evaluation.json"
-        return json.loads(file.read_text())["runs"] if file.exists() else []
-
-    yield "GISP", runs(out / "gisp")
-    yield "GISP at 120 s", runs(out / "gisp-120")
-    yield from ((f"{name}, tuned", runs(out / f"tuned-{name}")) for name in GENERATED)
+    yield "GISP", runs_in(out / "gisp")
+    yield "GISP at 120 s", runs_in(out / "gisp-120")
+    yield from ((f"{name}, tuned", runs_in(out / f"tuned-{name}")) for name in GENERATED)
 
 
 def print_table(out: Path) -> None:

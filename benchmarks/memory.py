@@ -9,63 +9,86 @@ command resumes, and ends by printing the tables of all that is finished.
 import argparse
 import json
 import math
-import statistics
 import tempfile
 import time
 import tracemalloc
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from live import REFERENCES
-from parts import parser_of, run_parts
-from untrained import FAMILIES, of
+from parts import percent, ratio_cells, run_parts, runs_in, show, with_better
+from untrained import FAMILIES, parser_for_families, print_beside_highs, series, tested
 
 from heursched_env import Memory, control, evaluation, experiment, instances
 from heursched_env.data.memory.solution import Solution
-from heursched_env.evaluation.comparison import compare
 from heursched_env.evaluation.harness import Cell, as_runs
+from heursched_env.evaluation.peers import WARM_VARIANTS
 from heursched_env.evaluation.references import stated_references
 from heursched_env.evaluation.scoring import score
-from heursched_env.evaluation.settings import BASELINES
-from heursched_env.instances.solu import read_known
+from heursched_env.instances.solu import look_up, read_known
 from heursched_env.jobs import Executor
 from heursched_env.jobs.job import Job
 from heursched_env.jobs.workspace import Instance
 from heursched_env.results import read_result
 
-SECONDS = 20.0
-PEERS = ("control-all", "scip-warm", "highs-warm")
+WARM = tuple(WARM_VARIANTS)
 GENERATED = {"gisp": (250, 300), "setcover": (900, 1000), "fcmnf": (28, 32)}
 DAYS = 22
 PRIMAL = control.Setting("primal", schedule=control.default("primal"))
-
-
-def series(options: argparse.Namespace, name: str) -> list[Path]:
-    """Instances 1 to 30, and then 35 to 40."""
-    return sorted((options.data / "families" / name).glob("*.mps.gz"))
 
 
 def tune(options: argparse.Namespace) -> None:
     """Tune on each family's training instances, with no solutions given."""
     for name in options.families:
         paths = series(options, name)
-        terms = {"time_limit": SECONDS, "budget": 600, "goal": "primal", "executor": Executor(options.jobs)}
+        terms = {"time_limit": options.time_limit, "budget": 600, "goal": "primal", "executor": Executor(options.jobs)}
         if not (options.out / name / "tuned" / "tune.json").exists():
             experiment.tune([*paths[:10], *paths[30:]], options.out / name / "tuned", **terms)
 
 
-def test(options: argparse.Namespace) -> None:
-    """The winner beside `control-all`, and beside the peers that start from the same solutions."""
+def warm_peer(folder: Path, peer: str, variant: str, name: str) -> control.Setting:
+    """A variant of a warm peer, with the memory of the family's winner."""
+    return control.Setting(name, WARM_VARIANTS[peer][variant], solver=peer, memory=str(folder / "tuned" / "memory.npz"))
+
+
+def peers(options: argparse.Namespace) -> None:
+    """Choose each warm peer's variant per family, by its primal integral on the first of instances 11 to 14."""
+    show("Instances", "Peer", "Choice", "Primal integral and final gap of each variant")
     for name in options.families:
         folder = options.out / name
+        paths = series(options, name)[10:14][: options.validation]
+        variants = [warm_peer(folder, peer, own, f"{peer} {own}") for peer in WARM for own in WARM_VARIANTS[peer]]
+        terms = {"solu": options.data / "families.solu", "time_limit": options.validation_time}
+        result = evaluation.evaluate(
+            paths, [], folder / "peers", baselines=variants, executor=Executor(options.jobs), **terms
+        )
+        runs = runs_in(folder / "peers")
+        choice = {}
+        for peer in WARM:
+            integrals = {own: result["summary"][f"{peer} {own}"]["primal_integral"] for own in WARM_VARIANTS[peer]}
+            choice[peer] = min(integrals, key=integrals.__getitem__)
+            cells = [f"{own} {value:.3f}, {percent(runs, f'{peer} {own}')}%" for own, value in integrals.items()]
+            show(name, peer, choice[peer], "; ".join(cells))
+        (folder / "peers.json").write_text(json.dumps(choice))
+
+
+def test(options: argparse.Namespace) -> None:
+    """The winner beside `control-all` and HiGHS, and beside the peers that start from the same solutions."""
+    if missing := [name for name in options.families if not (options.out / name / "peers.json").exists()]:
+        raise SystemExit(f"run the part `peers` first, for {', '.join(missing)}")
+    for name in options.families:
+        folder = options.out / name
+        paths = tested(options, name)[: options.instances]
         winner = replace(control.load(folder / "tuned"), name="winner")
-        memory = str(folder / "tuned" / "memory.npz")
-        peers = [replace(BASELINES[peer], memory=memory if "warm" in peer else "") for peer in PEERS]
-        terms = {"solu": options.data / "families.solu", "executor": Executor(options.jobs)}
-        evaluation.evaluate(series(options, name)[14:22], winner, folder / "test", baselines=peers, **terms)
-        if (better := REFERENCES / f"{name}.solu").exists():
+        choice = json.loads((folder / "peers.json").read_text())
+        baselines = ["control-all", "highs", *(warm_peer(folder, peer, choice[peer], peer) for peer in WARM)]
+        terms = {"solu": options.data / "families.solu", "time_limit": options.time_limit}
+        evaluation.evaluate(
+            paths, winner, folder / "test", baselines=baselines, executor=Executor(options.jobs), **terms
+        )
+        better = REFERENCES / f"{name}.solu"
+        if better.exists() and any(look_up(read_known(better), path) for path in paths):
             evaluation.rescore(folder / "test", better)
 
 
@@ -94,7 +117,7 @@ def daily(options: argparse.Namespace) -> None:
     for day in range(DAYS):
         jobs = []
         for name in options.families:
-            job = remembering(series(options, name)[day], options.out / name / "daily", SECONDS)
+            job = remembering(series(options, name)[day], options.out / name / "daily", options.time_limit)
             plain = {key: value for key, value in job.arguments.items() if key != "keep_in"}
             output = job.output.parents[1] / "control" / job.output.name
             jobs += [job, replace(job, arguments=plain | {"setting": PRIMAL.to_dict()}, output=output)]
@@ -110,7 +133,7 @@ def daily_ratios(options: argparse.Namespace, name: str) -> list[float]:
         if all(file.exists() for file in files.values()):
             solves = {Cell(Instance(path.name, path), kind, 0): read_result(file) for kind, file in files.items()}
             known = stated_references(read_known(solu), solu, {path.name: path})
-            runs = score(as_runs(solves, [], SECONDS), known, SECONDS)[0]
+            runs = score(as_runs(solves, [], options.time_limit), known, options.time_limit)[0]
             ratios.append(runs[0]["primal_integral"] / runs[1]["primal_integral"])
     return ratios
 
@@ -159,49 +182,23 @@ def scale(options: argparse.Namespace) -> None:
     (options.out / "scale.json").write_text(json.dumps(rows))
 
 
-def ratio_cells(runs: list[Any], setting: str, baseline: str) -> list[str]:
-    """A ratio and its interval."""
-    ratio = compare(runs, setting, baseline)["primal_integral"]
-    return [f"{ratio['ratio']:.2f}", "–".join(f"{end:.2f}" for end in ratio["interval"] or ())]
-
-
-def test_runs(out: Path, name: str) -> list[Any]:
-    """A family's runs, with those of the warm peer that is better on the family once more as `warm`."""
-    file = out / name / "test" / "evaluation.json"
-    runs = read_result(file)["runs"] if file.exists() else []
-    if not runs or name in GENERATED:
-        return runs
-    better = max(PEERS[1:], key=lambda peer: compare(runs, "winner", peer)["primal_integral"]["ratio"])
-    return runs + [run | {"setting": "warm"} for run in runs if run["setting"] == better]
-
-
 def print_tables(options: argparse.Namespace) -> None:
     """Every table, as Markdown."""
-
-    def show(*cells: object) -> None:
-        print(f"| {' | '.join(map(str, cells))} |")
-
-    families = {name: test_runs(options.out, name) for name in FAMILIES}
-    families["All seven"] = [run for runs in families.values() for run in runs]
-    show(
-        "Instances",
-        "/ control-all",
-        "Interval",
-        "/ better warm",
-        "Interval",
-        "/ SCIP",
-        "/ HiGHS",
-        "Primal ×4",
-        "Dual ×4",
-    )
-    for name, runs in filter(lambda item: item[1], families.items()):
-        cells = [*ratio_cells(runs, "winner", "control-all"), *ratio_cells(runs, "winner", "warm")]
-        cells += [ratio_cells(runs, "winner", peer)[0] for peer in PEERS[1:]]
-        for key in ("final_gap", "dual_gap"):
-            cells += [f"{100 * statistics.mean(of(runs, setting, key)):.1f}" for setting in ("winner", *PEERS)]
-        show(name, *cells)
+    finished = {name: runs for name in FAMILIES if (runs := runs_in(options.out / name / "test"))}
+    rows = {name: with_better(runs, "winner", WARM) for name, runs in finished.items()}
+    if rows:
+        rows[f"All {len(finished)}"] = [run for runs in rows.values() for run in runs]
+        print_beside_highs(rows, "control-all")
+        settings = ("winner", "control-all", *WARM)
+        gaps = [(setting, key) for key in ("final_gap", "dual_gap") for setting in settings]
+        ratios = ("/ control-all", "Interval", "/ better warm", "Interval", *(f"/ {peer}" for peer in WARM))
+        show("Instances", *ratios, *(f"{key}: {setting}" for setting, key in gaps))
+        for name, runs in rows.items():
+            cells = [*ratio_cells(runs, "winner", "control-all"), *ratio_cells(runs, "winner", "peer")]
+            cells += [ratio_cells(runs, "winner", peer)[0] for peer in WARM]
+            show(name, *cells, *(percent(runs, *gap) for gap in gaps))
     for name in GENERATED:
-        if runs := test_runs(options.out, name):
+        if runs := runs_in(options.out / name / "test"):
             show(name, *ratio_cells(runs, "memory", "primal"))
     curves = {name: daily_ratios(options, name) for name in FAMILIES}
     if all(len(ratios) == DAYS for ratios in curves.values()):
@@ -215,10 +212,13 @@ def print_tables(options: argparse.Namespace) -> None:
             show(*row)
 
 
-PARTS = {"tune": tune, "test": test, "generated": generated, "daily": daily, "scale": scale}
+PARTS = {"tune": tune, "peers": peers, "test": test, "generated": generated, "daily": daily, "scale": scale}
 
 if __name__ == "__main__":
-    parser = parser_of(__doc__, "runs/memory")
-    parser.add_argument("--families", nargs="+", default=FAMILIES)
+    parser = parser_for_families(__doc__, "runs/memory", 8)
+    parser.add_argument(
+        "--validation", type=int, choices=range(1, 5), default=2, help="instances per family in `peers`"
+    )
+    parser.add_argument("--validation-time", type=float, default=10.0, help="the time limit in `peers`")
     parser.add_argument("--jobs", type=int, default=2)
     print_tables(run_parts(parser, PARTS))

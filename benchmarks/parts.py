@@ -1,8 +1,13 @@
-"""The command line of a benchmark that consists of parts."""
+"""The command line of a benchmark that consists of parts, and the cells of its tables."""
 
 import argparse
+import statistics
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
+
+from heursched_env.evaluation.comparison import compare
+from heursched_env.results import read_result
 
 
 def parser_of(description: str | None, out: str) -> argparse.ArgumentParser:
@@ -24,3 +29,42 @@ def run_parts(parser: argparse.ArgumentParser, parts: Mapping[str, Callable]) ->
         if name != "table":
             parts[name](options)
     return options
+
+
+def show(*cells: object) -> None:
+    """Print a row of a Markdown table."""
+    print(f"| {' | '.join(map(str, cells))} |")
+
+
+def runs_in(folder: Path) -> list[Any]:
+    """The runs of an evaluation, if it is finished. What casts doubt on its figures is printed."""
+    file = folder / "evaluation.json"
+    if not file.exists():
+        return []
+    result = read_result(file)
+    for doubt in (*result["failures"], *result["disagreements"], *result["warnings"]):
+        print(f"{folder}: {doubt}")
+    return result["runs"]
+
+
+def of(runs: list[Any], setting: str, key: str) -> list[Any]:
+    """One measure of one setting's runs."""
+    return [run[key] for run in runs if run["setting"] == setting]
+
+
+def percent(runs: list[Any], setting: str, key: str = "final_gap") -> str:
+    """The mean of one setting's gaps."""
+    return f"{100 * statistics.mean(of(runs, setting, key)):.1f}"
+
+
+def ratio_cells(runs: list[Any], setting: str, baseline: str) -> list[str]:
+    """A ratio of primal integrals and its interval; blank where a peer has refused every instance."""
+    found = compare(runs, setting, baseline)["primal_integral"]
+    ratio = "" if found["ratio"] is None else f"{found['ratio']:.2f}"
+    return [ratio, "–".join(f"{end:.2f}" for end in found["interval"] or ())]
+
+
+def with_better(runs: list[Any], setting: str, peers: tuple[str, ...]) -> list[Any]:
+    """The runs, with those of the peer that fares best against `setting` once more as `peer`."""
+    better = max(peers, key=lambda peer: compare(runs, setting, peer)["primal_integral"]["ratio"] or 0)
+    return runs + [run | {"setting": "peer"} for run in runs if run["setting"] == better]

@@ -14,30 +14,53 @@ from pathlib import Path
 from typing import Any
 
 from live import gisp_instances
-from parts import parser_of, run_parts
+from parts import of, parser_of, percent, ratio_cells, run_parts, runs_in, show
 
 from heursched_env import control, evaluation, instances
-from heursched_env.evaluation.comparison import compare
 from heursched_env.jobs import Executor
 
 FAMILIES = ("bounds-1", "bounds-2", "matrix-1", "rhs-1", "objective-2", "rhs-objective-2", "all-1")
-FIRST_TEST = 14  # instance 15
+MIPLIB = (
+    *("50v-10", "a1c1s1", "arki001", "b1c1s1", "binkar10_1", "danoint", "eil33-2", "fastxgemm-n2r6s0t2", "fiball"),
+    *("gen-ip054", "mas74", "mik-250-20-75-4", "mkc", "n5-3", "neos-3046615-murg", "neos-911970", "pg5_34"),
+    *("seymour", "swath", "timtab1", "traininstance2", "wachplan"),
+)
+
+
+def parser_for_families(description: str | None, out: str, count: int) -> argparse.ArgumentParser:
+    """The command line of a benchmark that tests on `count` instances of each family by default."""
+    parser = parser_of(description, out)
+    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=FAMILIES)
+    parser.add_argument("--first", type=int, default=15, help="the number of the first test instance")
+    parser.add_argument("--instances", type=int, default=count, help="test instances per family")
+    parser.add_argument("--time-limit", type=float, default=20.0)
+    return parser
+
+
+def series(options: argparse.Namespace, name: str) -> list[Path]:
+    """Instances 1 to 30, and then 35 to 40."""
+    return sorted((options.data / "families" / name).glob("*.mps.gz"))
+
+
+def tested(options: argparse.Namespace, name: str) -> list[Path]:
+    """A family's instances from the first test instance on."""
+    return series(options, name)[options.first - 1 :]
 
 
 def solve(options: argparse.Namespace, label: str, paths: Sequence[Path], solu: Path, settings: Sequence[str]) -> None:
-    """Solve for 20 s with each of these goals and baselines. Solves that the folder holds are not made again."""
+    """Solve with each of these goals and baselines. Solves that the folder holds are not made again."""
     goals = [control.Setting(name, schedule=control.default(name)) for name in settings if name in control.GOALS]
     baselines = [name for name in settings if name not in control.GOALS]
     folder = options.out / label
-    result = evaluation.evaluate(paths, goals, folder, baselines=baselines, solu=solu, executor=Executor(options.jobs))
-    (folder / f"{'-'.join(settings)}.runs.json").write_text(json.dumps(result["runs"]))
+    terms = {"solu": solu, "time_limit": options.time_limit, "executor": Executor(options.jobs)}
+    evaluation.evaluate(paths, goals, folder, baselines=baselines, **terms)
+    (folder / f"{'-'.join(settings)}.runs.json").write_text(json.dumps(runs_in(folder)))
 
 
 def on_families(options: argparse.Namespace, count: int, settings: Sequence[str]) -> None:
     """The first test instances of each family."""
-    for name in FAMILIES:
-        paths = sorted((options.data / "families" / name).glob("*.mps.gz"))[FIRST_TEST : FIRST_TEST + count]
-        solve(options, name, paths, options.data / "families.solu", settings)
+    for name in options.families:
+        solve(options, name, tested(options, name)[:count], options.data / "families.solu", settings)
 
 
 def families(options: argparse.Namespace) -> None:
@@ -59,7 +82,10 @@ def large_lp(options: argparse.Namespace) -> None:
 
 def miplib(options: argparse.Namespace) -> None:
     """`primal` beside HiGHS."""
-    paths = instances.find_instances(options.data / "miplib")
+    files = {instances.stem(path): path for path in (options.data / "miplib").rglob("*.mps*")}
+    if missing := [name for name in options.miplib if name not in files]:
+        raise SystemExit(f"{options.data / 'miplib'}: lacks {', '.join(missing)}")
+    paths = [files[name] for name in options.miplib]
     solve(options, "MIPLIB", paths, options.data / "miplib.solu", ["primal", "highs"])
 
 
@@ -73,40 +99,43 @@ def runs_of(out: Path, label: str, baseline: str) -> list[Any]:
     return [run for file in (out / label).glob(f"*{baseline}*.runs.json") for run in json.loads(file.read_text())]
 
 
-def of(runs: list[Any], setting: str, key: str) -> list[Any]:
-    """One measure of one setting's runs."""
-    return [run[key] for run in runs if run["setting"] == setting]
+def print_beside_highs(rows: dict[str, list[Any]], ours: str) -> None:
+    """The table of one setting beside HiGHS, for the rows that have runs."""
+    both = (ours, "highs")
+    kinds = ("Found", "Primal", "Dual")
+    show("Instances", "n", "/ HiGHS", "Interval", *(f"{kind}: {name}" for kind in kinds for name in both))
+    for label, runs in rows.items():
+        if runs:
+            found = [sum(map(bool, of(runs, name, "incumbents"))) for name in both]
+            gaps = [percent(runs, name, key) for key in ("final_gap", "dual_gap") for name in both]
+            show(label, len(of(runs, ours, "instance")), *ratio_cells(runs, *both), *found, *gaps)
 
 
 def print_tables(out: Path) -> None:
     """One table beside HiGHS and one beside default SCIP, as Markdown."""
     labels = {name: [name] for name in FAMILIES} | {"All seven": list(FAMILIES)}
     labels |= {name: [name] for name in ("large-lp", "MIPLIB", "GISP")}
-    print("| Instances | n | / HiGHS | Interval | Solved: ours, HiGHS | Primal: ours, HiGHS | Dual: ours, HiGHS |")
-    for label, folders in labels.items():
-        if runs := [run for folder in folders for run in runs_of(out, folder, "highs")]:
-            ratio = compare(runs, "primal", "highs")["primal_integral"]
-            interval = "–".join(f"{end:.2f}" for end in ratio["interval"] or ())
-            cells = [ratio["instances"], f"{ratio['ratio']:.2f}", interval]
-            cells += [sum(value is not None for value in of(runs, name, "objective")) for name in ("primal", "highs")]
-            for key in ("final_gap", "dual_gap"):
-                cells += [f"{100 * statistics.mean(of(runs, name, key)):.1f}" for name in ("primal", "highs")]
-            print(f"| {label} | {' | '.join(map(str, cells))} |")
-    print(f"| Instances | n | {' | '.join(control.GOALS)} | First solution: each goal, default SCIP |")
-    for label, folders in labels.items():
-        if runs := [run for folder in folders for run in runs_of(out, folder, "default")]:
-            cells = [len(of(runs, "default", "instance"))]
-            cells += [f"{compare(runs, goal, 'default')['primal_integral']['ratio']:.2f}" for goal in control.GOALS]
-            firsts = (of(runs, name, "time_to_first") for name in (*control.GOALS, "default"))
-            cells += [f"{statistics.median(times):.2f}" for times in firsts]
-            print(f"| {label} | {' | '.join(map(str, cells))} |")
+
+    def rows(baseline: str) -> dict[str, list[Any]]:
+        return {label: [run for name in own for run in runs_of(out, name, baseline)] for label, own in labels.items()}
+
+    print_beside_highs(rows("highs"), "primal")
+    every = (*control.GOALS, "default")
+    show("Instances", "n", *control.GOALS, *(f"{kind}: {name}" for kind in ("First", "Primal") for name in every))
+    for label, runs in rows("default").items():
+        if runs:
+            ratios = [ratio_cells(runs, goal, "default")[0] for goal in control.GOALS]
+            firsts = [f"{statistics.median(of(runs, name, 'time_to_first')):.2f}" for name in every]
+            show(
+                label, len(of(runs, "default", "instance")), *ratios, *firsts, *(percent(runs, name) for name in every)
+            )
 
 
 PARTS = {"families": families, "gisp": gisp, "miplib": miplib, "large-lp": large_lp, "goals": goals}
 
 if __name__ == "__main__":
-    parser = parser_of(__doc__, "runs/untrained")
-    parser.add_argument("--instances", type=int, default=8, help="test instances per family, beside HiGHS")
+    parser = parser_for_families(__doc__, "runs/untrained", 8)
+    parser.add_argument("--miplib", nargs="+", default=MIPLIB, metavar="NAME", help="anywhere under DATA/miplib")
     parser.add_argument("--goal-instances", type=int, default=2, help="test instances per family, beside default SCIP")
     parser.add_argument("--jobs", type=int, default=2)
     print_tables(run_parts(parser, PARTS).out)

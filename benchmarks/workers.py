@@ -7,44 +7,45 @@ command resumes, and ends by printing the tables of all that is finished.
 """
 
 import argparse
-import statistics
 from pathlib import Path
 from typing import Any
 
 from live import gisp_instances
-from memory import ratio_cells
-from parts import parser_of, run_parts
-from untrained import FAMILIES, FIRST_TEST, of
+from parts import percent, ratio_cells, run_parts, runs_in, show, with_better
+from untrained import FAMILIES, parser_for_families, tested
 
 from heursched_env import control, evaluation, instances
 from heursched_env.evaluation.comparison import compare
 from heursched_env.evaluation.settings import BASELINES
 from heursched_env.jobs import Executor
-from heursched_env.results import read_result
 
 GOALS = {"primal 1": ("primal", 1), "primal 2": ("primal", 2), "balanced 2": ("balanced", 2), "proof 2": ("proof", 2)}
 SETTINGS = {
     name: control.Setting(name, schedule=control.default(goal)).on(cores) for name, (goal, cores) in GOALS.items()
 }
-PEERS = [BASELINES[name].on(2) for name in ("default", "highs", "cpsat")]
+PEERS = ("highs", "cpsat")
 # The problems for the proof are those of these that default SCIP solves within these seconds.
 SIZES = {"gisp": (155, 175), "setcover": (450, 550), "fcmnf": (16, 20)}
 SECONDS = (5.0, 60.0)
-PAIRS = (("balanced 2", "primal 1"), ("primal 2", "primal 1"), ("primal 2", "peer"))
-GAPS = (
-    *(("final_gap", setting) for setting in ("primal 1", "primal 2", "balanced 2", "peer")),
-    *(("dual_gap", setting) for setting in ("primal 1", "balanced 2", "default")),
-)
+
+
+def on_families(options: argparse.Namespace, part: str, settings: list[str], baselines: list[Any]) -> None:
+    """The first test instances of each family, and GISP."""
+    sets = {name: (tested(options, name), options.data / "families.solu") for name in options.families}
+    for name, (paths, solu) in (sets | {"GISP": gisp_instances(options)}).items():
+        terms = {"baselines": baselines, "solu": solu, "time_limit": options.time_limit}
+        ours = [SETTINGS[setting] for setting in settings]
+        evaluation.evaluate(paths[: options.instances], ours, options.out / part / name, **terms)
 
 
 def families(options: argparse.Namespace) -> None:
-    """The first test instances of each family, and GISP, at 20 s."""
-    sets = {name: sorted((options.data / "families" / name).glob("*.mps.gz"))[FIRST_TEST:] for name in FAMILIES}
-    solus = dict.fromkeys(FAMILIES, options.data / "families.solu")
-    sets["GISP"], solus["GISP"] = gisp_instances(options)
-    settings = [SETTINGS[name] for name in ("primal 1", "primal 2", "balanced 2")]
-    for name, paths in sets.items():
-        evaluation.evaluate(paths[: options.instances], settings, options.out / name, baselines=PEERS, solu=solus[name])
+    """Two cores beside one."""
+    on_families(options, "families", ["primal 1", "primal 2", "balanced 2"], ["default"])
+
+
+def peers(options: argparse.Namespace) -> None:
+    """`primal` beside HiGHS and CP-SAT, all on two cores."""
+    on_families(options, "peers", ["primal 2"], [BASELINES[name].on(2) for name in PEERS])
 
 
 def proofs(options: argparse.Namespace) -> None:
@@ -58,41 +59,33 @@ def proofs(options: argparse.Namespace) -> None:
     evaluation.evaluate(chosen, settings, options.out / "proofs", baselines=["default"], time_limit=3 * SECONDS[1])
 
 
-def runs_in(folder: Path) -> list[Any]:
-    """The runs of an evaluation, if it is finished."""
-    file = folder / "evaluation.json"
-    return read_result(file)["runs"] if file.exists() else []
-
-
-def with_better_peer(runs: list[Any]) -> list[Any]:
-    """A family's runs, with those of the peer that is better on it once more as `peer`."""
-    ratios = {peer: compare(runs, "primal 2", peer)["primal_integral"]["ratio"] or 0 for peer in ("highs", "cpsat")}
-    return runs + [run | {"setting": "peer"} for run in runs if run["setting"] == max(ratios, key=ratios.__getitem__)]
+def print_table(rows: dict[str, list[Any]], pairs: list[tuple[str, str]], settings: list[str]) -> None:
+    """The ratios of these pairs and the gaps of these settings, per row and over all rows."""
+    if not rows:
+        return
+    every = [run for runs in rows.values() for run in runs]
+    gaps = [(setting, key) for key in ("final_gap", "dual_gap") for setting in settings]
+    show("Instances", *(" / ".join(pair) for pair in pairs), *(f"{key}: {setting}" for setting, key in gaps))
+    for name, runs in (rows | {"All": every}).items():
+        show(name, *(ratio_cells(runs, *pair)[0] for pair in pairs), *(percent(runs, *gap) for gap in gaps))
+    show("Its interval", *(ratio_cells(every, *pair)[1] for pair in pairs))
 
 
 def print_tables(out: Path) -> None:
     """The tables, as Markdown."""
 
-    def show(*cells: str) -> None:
-        print(f"| {' | '.join(cells)} |")
+    def rows(part: str) -> dict[str, list[Any]]:
+        return {name: runs for name in (*FAMILIES, "GISP") if (runs := runs_in(out / part / name))}
 
-    rows = {name: with_better_peer(runs) for name in (*FAMILIES, "GISP") if (runs := runs_in(out / name))}
-    if rows:
-        rows["All"] = [run for runs in rows.values() for run in runs]
-        show("Instances", *(" / ".join(pair) for pair in PAIRS))
-        for name, runs in rows.items():
-            show(name, *(ratio_cells(runs, *pair)[0] for pair in PAIRS))
-        show("Its interval", *(ratio_cells(rows["All"], *pair)[1] for pair in PAIRS))
-        show("Instances", *(f"{key}: {setting}" for key, setting in GAPS))
-        for name, runs in rows.items():
-            show(name, *(f"{100 * statistics.mean(of(runs, setting, key)):.1f}" for key, setting in GAPS))
+    pairs = [("balanced 2", "primal 1"), ("primal 2", "primal 1")]
+    print_table(rows("families"), pairs, ["primal 1", "primal 2", "balanced 2", "default"])
+    beside = {name: with_better(runs, "primal 2", PEERS) for name, runs in rows("peers").items()}
+    print_table(beside, [("primal 2", peer) for peer in ("peer", *PEERS)], ["primal 2", "peer", *PEERS])
     for name in ("balanced 2", "proof 2") if (runs := runs_in(out / "proofs")) else ():
         print(name, compare(runs, name, "default")["time_to_optimality"])
 
 
-PARTS = {"families": families, "proofs": proofs}
+PARTS = {"families": families, "peers": peers, "proofs": proofs}
 
 if __name__ == "__main__":
-    parser = parser_of(__doc__, "runs/workers")
-    parser.add_argument("--instances", type=int, default=3, help="test instances per family")
-    print_tables(run_parts(parser, PARTS).out)
+    print_tables(run_parts(parser_for_families(__doc__, "runs/workers", 2), PARTS).out)
