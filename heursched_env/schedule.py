@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from heursched_env import heuristics
 from heursched_env.errors import InputError, unknown
-from heursched_env.files import MEGABYTE, StrPath, check_format, read_json, write_json
+from heursched_env.files import MEGABYTE, StrPath, check_format, check_output, read_json, write_json
 
 FORMAT = 2
 MAX_LIMIT = 2**31 - 1
@@ -225,7 +225,8 @@ class Schedule:
             raise InputError(f"{source}: {error}") from None
 
     def save(self, path: StrPath) -> None:
-        """Write the schedule as a JSON file."""
+        """Write the schedule as a JSON file. A file of another kind is not replaced."""
+        check_output(path, "schedule", lambda old: Schedule.load(old) is not None)
         write_json(path, self.to_dict())
 
     @classmethod

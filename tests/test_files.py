@@ -6,8 +6,9 @@ import sys
 import warnings
 
 import pytest
+from support import FIXTURES
 
-from heursched_env import DataWarning, InputError
+from heursched_env import Controller, DataWarning, InputError, Schedule, TauDataset
 from heursched_env.files import atomic, check_output, decode, read_json, read_toml, reserved, write_text
 
 TEXTS = ["é", "a 1", "x\n", "größe 1\n", '{"a": "€"}', "=opt= café 1.5\n", "1,2,3\n" * 2000 + "Ärger,1\n", "_#$%&~^|é"]
@@ -135,3 +136,16 @@ def test_the_next_writer_clears_a_dead_writers_scratch_file_and_no_other(tmp_pat
         writer.kill()
     write_text(tmp_path / "b", "")
     assert set(tmp_path.iterdir()) == {tmp_path / "b", elsewhere}
+
+
+def test_nothing_that_is_saved_from_python_replaces_a_file_of_another_kind(tmp_path):
+    table = TauDataset.load("gisp", heuristics="rens")
+    controller = Controller.load(FIXTURES / "controller-1.npz")
+    for stored, name in ((Schedule.control(), "a.json"), (controller, "a.npz"), (table, "a.csv")):
+        (notes := tmp_path / name).write_text("my notes")
+        with pytest.raises(InputError, match="not replaced"):
+            stored.save(notes)
+        assert notes.read_text() == "my notes"
+        notes.unlink()
+        stored.save(notes)
+        stored.save(notes)

@@ -1,6 +1,7 @@
 """The τ-dataset that users hold: a `TauTable` that can also be loaded, saved and replayed."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Self
 
 from heursched_env.data.formats.export import export
@@ -8,7 +9,7 @@ from heursched_env.data.formats.sources import read_source
 from heursched_env.data.recording import InstanceRecord
 from heursched_env.data.rules import tabulate
 from heursched_env.data.tau import MAX_CELLS, MAX_HEURISTICS, SPLITS, Floats, Score, TauTable, check_size, nodes_needed
-from heursched_env.files import StrPath
+from heursched_env.files import StrPath, check_output
 from heursched_env.schedule import Schedule
 
 __all__ = ["MAX_CELLS", "MAX_HEURISTICS", "SPLITS", "Floats", "Score", "TauDataset", "check_size", "nodes_needed"]
@@ -51,7 +52,8 @@ class TauDataset(TauTable):
         return cls(**vars(tabulate(instances, name, rule, tolerance, heuristics)))
 
     def save(self, path: StrPath) -> None:
-        """Export the τ table, as CSV or Parquet by the file's suffix."""
+        """Export the τ table, as CSV or Parquet by the file's suffix. A file of another kind is not replaced."""
+        check_output(path, "τ table", _is_table)
         export(self, path)
 
     def integral(self, schedule: Schedule) -> float:
@@ -63,3 +65,15 @@ class TauDataset(TauTable):
         from heursched_env.data.trail_replay import Replay  # importing numba is slow
 
         return Replay(self).of(schedule)
+
+
+def _is_table(path: Path) -> bool:
+    """A recording loads as a dataset too, but holds far more than the table that would replace it."""
+    if path.suffix.lower() == ".parquet":
+        import pyarrow.parquet as pq
+
+        try:
+            return "tau" in pq.read_schema(path).names
+        except ValueError:
+            return False
+    return TauDataset.load(path) is not None

@@ -145,3 +145,9 @@ def test_a_name_stays_as_it_is(tmp_path, text, name):
 
 def test_a_file_belongs_to_the_instance_of_its_stem():
     assert {label_of(name) for name in ("a.1.sol", "a.1.SOL.gz", "a.1.mps.gz.sol", "a.1.json")} == {"a.1"}
+
+
+def test_the_files_of_one_optimum_state_one_objective():
+    stated = {path.name: read_solution(path).objective for path in FILES}
+    assert {name.split("-")[0] for name, value in stated.items() if value} == {name.split("-")[0] for name in stated}
+    assert len({abs(value) for value in stated.values() if value}) == 1, stated

@@ -43,7 +43,8 @@ def written(folder, text):
 def remembered(folder, *rows):
     memory = Memory()
     for day, row in enumerate(rows):
-        memory.add(Solution(list("abcdy"), np.array(row, float), origin=Origin(f"day{day}", key=f"{day:064}")))
+        # An objective that today's prices do not give shows that it is another instance's solution.
+        memory.add(Solution(list("abcdy"), np.array(row, float), objective=1.0, origin=Origin(f"day{day}")))
     memory.save(folder / "memory.npz")
     return str(folder / "memory.npz")
 

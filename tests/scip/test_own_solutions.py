@@ -120,3 +120,17 @@ def test_of_solutions_that_tell_nothing_of_their_instance_the_best_feasible_one_
     for values in ({"x0": 2, "x5": 1}, dict(zip(best.names, best.values, strict=True)), {"x1": 50}):
         memory.add(values)
     assert without_own(memory, build()).solutions == memory.solutions[::2]
+
+
+@pytest.mark.parametrize("has_header", [True, False])
+def test_an_own_solution_file_is_withheld_under_any_name(tmp_path, has_header):
+    folder = tmp_path / "solutions"
+    folder.mkdir()
+    for name, ways in (("best.sol", ()), ("other.sol", ("count",))):
+        (model := build(*ways)).optimize()
+        model.writeBestSol(str(folder / name))
+        lines = (folder / name).read_text().splitlines(keepends=True)
+        (folder / name).write_text("".join(lines[not has_header :]))
+    build().writeProblem(str(tmp_path / "today.mps"), verbose=False)
+    others = of_others(read_model(tmp_path / "today.mps"), folder)
+    assert [item.origin.label for item in others.solutions] == ["other"]

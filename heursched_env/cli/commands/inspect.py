@@ -12,7 +12,6 @@ from heursched_env.data import TauDataset, summarize
 from heursched_env.data.formats.solves_file import holds_solves, load_solves
 from heursched_env.data.solves import Step
 from heursched_env.errors import InputError
-from heursched_env.files import check_output
 from heursched_env.report.offline_tables import dataset_table
 
 
@@ -33,7 +32,6 @@ def inspect(
         return
     if export:
         o.check_not_input(export, dataset)
-        check_output(export, "τ table", _is_table)
     part = None if split == "all" else split
     data = TauDataset.load(dataset, split=part, rule=rule, tolerance=tolerance, heuristics=heuristics)
     if export:
@@ -41,18 +39,6 @@ def inspect(
         say(f"wrote {export}")
     summary = summarize(data)
     show(as_json, summary, [dataset_table(summary)])
-
-
-def _is_table(path: Path) -> bool:
-    """A recording loads as a dataset too, but holds far more than the table that would replace it."""
-    if path.suffix.lower() == ".parquet":
-        import pyarrow.parquet as pq
-
-        try:
-            return "tau" in pq.read_schema(path).names
-        except ValueError:
-            return False
-    return TauDataset.load(path) is not None
 
 
 def inspect_solves(source: str, split: str, as_json: bool) -> None:

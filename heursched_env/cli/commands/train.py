@@ -37,17 +37,18 @@ def train(
 ) -> None:
     """Train one agent, and write its schedule or controller.
 
-    It trains on the train split if the dataset fixes one, and else on all of it.
+    It trains on the train split, unless --split names another.
     """
     settings = o.assignments(setting)
     if sources := recordings_in(dataset, out):
         return _controller(sources, agent, out, seed, replay_steps(context, steps), settings, split or "train", as_json)
     o.check_not_input(out, dataset)
     data = TauDataset.load(dataset, rule=rule, tolerance=tolerance, heuristics=heuristics)
-    split = split or ("train" if data.splits else "all")
-    data = data if split == "all" else data.split(split)
+    data = data.split(split)
     with reserved(out, "schedule", lambda old: Schedule.load(old) is not None), progress_bars() as progress:
-        problem = training.Problem(data, alpha, steps, max_length, lambda point: progress("train", point.steps, steps))
+        problem = training.Problem(
+            data, alpha, steps, max_length, lambda point: progress("train", point.steps, steps), split="all"
+        )
         result = training.train(problem, agent, seed, settings)
         result.schedule.save(out)
 

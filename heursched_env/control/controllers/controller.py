@@ -17,7 +17,7 @@ from heursched_env.control.protocol import Chooser
 from heursched_env.data.actions import Action, parse_actions
 from heursched_env.data.formats.npz import reading_npz, write_npz
 from heursched_env.errors import InputError, check_positive, describe
-from heursched_env.files import MEGABYTE, StrPath, check_format
+from heursched_env.files import MEGABYTE, StrPath, check_format, check_output
 from heursched_env.schedule import Schedule
 
 FORMAT = 1
@@ -93,6 +93,7 @@ class Controller:
 
     def save(self, path: StrPath) -> None:
         """Write a NumPy `.npz` file atomically. It holds the weights and a JSON header, and no pickle."""
+        check_output(path, "controller", Controller.load)
         write_npz(path, "header", self._header(), self.rule.weights() if isinstance(self.rule, Network) else {})
 
     @classmethod

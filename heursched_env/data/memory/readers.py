@@ -31,6 +31,9 @@ _NO_SOLUTION = "says that there is no feasible solution"
 _UNKNOWN = ("unknown", "invalid", "+infinity", "-infinity")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
 _OBJECTIVE = re.compile(r"objective value\s*:|=obj=", re.IGNORECASE)
+_STATED_OBJECTIVE = re.compile(
+    r"(?i)(?:objective ?value|=obj=|\"ObjVal|^objective)[ \t:=\"]+([-+]?\d+\.?\d*(?:e[-+]?\d+)?)", re.MULTILINE
+)
 _FAILURE = re.compile(r"no solution available|=inf(eas)?=|solution status\s*:\s*infeasible", re.IGNORECASE)
 _COST = re.compile(r"\(obj:[^)]*\)(\s*#.*)?$")
 # ZIMPL's names hold a `#`, so a comment needs a space before it.
@@ -78,7 +81,15 @@ def read_solution(path: StrPath) -> Solution:
     known = {name: value for name, value in values.items() if not math.isnan(value)}
     is_partial = 0.0 in known.values() if listing.is_partial is None else listing.is_partial
     is_partial |= len(known) < len(values) or without_compression(path).lower().endswith(".mst")
-    return Solution(list(known), np.array(list(known.values()), float), is_partial, origin=Origin(label_of(path)))
+    numbers = np.array(list(known.values()), float)
+    return Solution(list(known), numbers, is_partial, _stated_objective(text), Origin(label_of(path)))
+
+
+def _stated_objective(text: str) -> float | None:
+    """What the file says that its solution costs. By that, an instance's own solution is known under any file name."""
+    stated = [float(number) for number in _STATED_OBJECTIVE.findall(text)]
+    is_last_best = "# Columns" in text  # HiGHS lists improving solutions
+    return stated[-1 if is_last_best else 0] if stated and abs(stated[0]) < INFINITY else None
 
 
 def _listing(text: str) -> _Listing:

@@ -41,7 +41,8 @@ class Solution:
 
     Attributes:
         is_partial: Whether a variable that it does not name is unknown. Otherwise such a variable is zero.
-        objective: In its own instance, and negated for a maximisation; `None` if that is not known.
+        objective: In its own instance, and negated for a maximisation; `None` if that is not known. That of
+            a solution file has the sign that the file states.
     """
 
     names: Sequence[str]

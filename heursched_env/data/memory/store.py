@@ -4,6 +4,8 @@ import hashlib
 import itertools
 import os
 import re
+import threading
+import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import BaseFileLock, FileLock
 from numpy.typing import NDArray
 
 from heursched_env.data.memory.archive import Columns, Kept, is_archive, read_archive, write_archive
@@ -21,6 +22,7 @@ from heursched_env.data.memory.readers import SUFFIXES, read_solution
 from heursched_env.data.memory.solution import Origin, Solution
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.files import StrPath
+from heursched_env.filesystem import try_lock
 from heursched_env.instances.filenames import without_compression
 from heursched_env.loading import load
 
@@ -30,6 +32,8 @@ MEMORY_FILE = "memory.npz"
 # Smaller values are what an LP solver leaves of a zero.
 ZERO = 1e-11
 _OUTPUT_MARKS = ("manifest.json", "winner.json")
+# The process, thread and lock file of each turn that is being taken.
+_holders: set[tuple[int, int, Path]] = set()
 
 
 class Memory:
@@ -302,10 +306,25 @@ def _has_contents(file: Path) -> bool:
     return file.exists() and not (file.is_file() and file.stat().st_size == 0)
 
 
-def _lock(file: Path) -> BaseFileLock:
-    """A singleton, so that the thread that holds it can take it again, as `save` does within `editing`."""
-    file.parent.mkdir(parents=True, exist_ok=True)
-    return FileLock(file.resolve().with_name(f".{file.name}.lock"), is_singleton=True)
+@contextmanager
+def _lock(file: Path) -> Iterator[None]:
+    """Wait for this file's turn. The thread that has it may ask again, as `save` does within `editing`."""
+    lock = file.resolve().with_name(f".{file.name}.lock")
+    holder = (os.getpid(), threading.get_ident(), lock)
+    if holder in _holders:
+        yield
+        return
+    lock.parent.mkdir(parents=True, exist_ok=True)
+    while True:
+        with try_lock(lock) as is_ours:
+            if is_ours:
+                _holders.add(holder)
+                try:
+                    yield
+                finally:
+                    _holders.discard(holder)
+                return
+        time.sleep(0.02)
 
 
 def _age(file: Path) -> tuple[int, str]:

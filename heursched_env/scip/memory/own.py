@@ -41,6 +41,7 @@ def without_own(memory: Memory, model: pyscipopt.Model) -> Memory:
     is_open = ~m.integer & (m.lower < m.upper) & (np.diff(m.column_start) <= 1)
     is_open[places[places >= 0]] = False
 
+    is_named = any(item.origin.label == today.label != "" for item in memory.solutions)
     own: list[Kept] = []
     nameless: dict[Kept, float] = {}
     for item in memory.solutions:
@@ -55,7 +56,7 @@ def without_own(memory: Memory, model: pyscipopt.Model) -> Memory:
         elif item.objective is not None:
             if _costs(m, point, offset, item.objective, is_open) and _is_feasible(m, point, is_open):
                 own.append(item)
-        elif not item.origin.label and _is_feasible(m, point, is_open):
+        elif (not item.origin.label or not is_named) and _is_feasible(m, point, is_open):
             nameless[item] = float(m.objective @ point)
     if nameless:  # nothing is known of their instances, but an own solution that is not the best flatters nothing
         own.append(min(nameless, key=nameless.__getitem__))

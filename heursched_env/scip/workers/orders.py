@@ -51,7 +51,10 @@ def write_orders(file: IO[bytes], model: pyscipopt.Model, terms: dict[str, Any],
     else:
         with nameless_file() as text:
             api().writeOrigProblem(capi.pointer(model), _path_of(text).encode(), b"cip", True)
-            arrays["text"] = np.frombuffer(text.read(), np.uint8)
+            written = text.read()
+        if not written.rstrip().endswith(b"END"):  # SCIP's writer does not report an error
+            raise OSError("their copy of the problem was cut short")
+        arrays["text"] = np.frombuffer(written, np.uint8)
     np.savez(file, terms=np.array(json.dumps(terms)), **arrays)
     file.flush()
 
