@@ -18,6 +18,7 @@ from heursched_env.errors import InputError
 from heursched_env.schedule import Schedule
 from heursched_env.scip import kernels
 from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.plugins import keep_past_exit
 from heursched_env.scip.bindings.reraise import raise_on_return
 from heursched_env.scip.bindings.shield import shielded
 from heursched_env.scip.calls import Caller
@@ -90,6 +91,7 @@ class Scheduler(pyscipopt.Heur):
         # garbage collection. Python sees no need for one, since that memory is SCIP's.
         self.model = None
         self._model = weakref.proxy(model)
+        keep_past_exit(self)
         self._shield_callbacks()
         self._takeover = Takeover(scip, schedule.heuristics)
 

@@ -1,6 +1,9 @@
 """What only one library has."""
 
+import subprocess
+import sys
 import warnings
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -369,3 +372,14 @@ def test_a_memory_passes_from_one_library_to_the_others_whatever_their_order_of_
         calls.clear()
         solve()
         assert abs(calls[0].trail[0][2]) == 15
+
+
+def test_a_program_that_keeps_a_persistent_solver_exits_cleanly():
+    program = """
+from libraries import PyomoLegacyPersistent, knapsack
+problem, solver = PyomoLegacyPersistent(knapsack()), PyomoLegacyPersistent.ours(goal="primal", workers=2)
+assert problem.solve(solver).value == problem.solve(solver).value
+"""
+    command = [sys.executable, "-W", "ignore", "-c", program]
+    ended = subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (0, "")

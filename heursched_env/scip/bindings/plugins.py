@@ -1,6 +1,9 @@
-"""The user's own plugins, whose code can change the problem while SCIP solves it."""
+"""A model's Python plugins: the user's, whose code can change the problem during a solve, and how long ours live."""
 
+import atexit
+import ctypes
 import gc
+import weakref
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +13,7 @@ from pyscipopt import SCIP_EVENTTYPE
 # What happens between the start of presolve and the heuristics of the first node.
 _EARLY_EVENTS = SCIP_EVENTTYPE.PRESOLVEROUND | SCIP_EVENTTYPE.NODEFOCUSED
 _EARLY_CALLBACKS = ("presolexec", "exitpre", "initsol")
+_ours: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 
 def users_plugins(model: pyscipopt.Model) -> list[Any]:
@@ -38,3 +42,17 @@ def _listed_by(owner: object) -> Iterator[Any]:
     for held in gc.get_referents(owner):
         if isinstance(held, list) and held is not data:
             yield from held
+
+
+def keep_past_exit(plugin: Any) -> None:
+    """Never free this plugin if its model is still alive when Python exits.
+
+    Late in the exit, PySCIPOpt lets the plugins go before it frees SCIP, which then calls them and crashes.
+    """
+    _ours.add(plugin)
+
+
+@atexit.register
+def _hold_ours() -> None:
+    for plugin in _ours:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(plugin))

@@ -8,7 +8,6 @@ import pyscipopt
 from numpy.typing import NDArray
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT
 
-from heursched_env.data.memory.names import match
 from heursched_env.data.memory.store import Memory
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.memory.original import variable_names
@@ -27,7 +26,7 @@ _NAME = "warmstart"
 
 def _values(model: pyscipopt.Model, memory: Memory) -> NDArray[np.float64]:
     names = variable_names(model)
-    places = match(memory.names, names)
+    places = memory.places(names)
     return np.array([item.spread(places, len(names)) for item in memory.solutions]).reshape(-1, len(names))
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import pyscipopt
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
+from heursched_env.scip.bindings.plugins import keep_past_exit
 from heursched_env.scip.bindings.shield import shielded
 from heursched_env.scip.workers.exchange import NAME
 
@@ -41,6 +42,7 @@ class Link(pyscipopt.Heur):
 
         model.includeHeur(self, NAME, "takes solutions from other cores", "W", priority=PRIORITY, timingmask=_ALWAYS)
         self.model = None  # see `Scheduler`
+        keep_past_exit(self)
         self.__dict__["heurexec"] = shielded(
             run, (ctypes.c_uint,) * 2, result, lambda error, frame, _: fail(error, frame)
         )
