@@ -13,8 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from fixed_policies import policies
-from memory import ratio_cells
-from parts import parser_of, run_parts
+from parts import parser_of, ratio_cells, run_parts
 from scipy import stats
 
 from heursched_env import SUITE, control, evaluation, instances

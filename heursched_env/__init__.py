@@ -7,7 +7,6 @@ from typing import Any
 
 import gymnasium
 
-from heursched_env import moved  # noqa: F401 - it makes the import paths of earlier releases work
 from heursched_env.control.controllers.controller import Controller
 from heursched_env.data import Score, TauDataset
 from heursched_env.data.memory.store import Memory

@@ -22,7 +22,7 @@ from heursched_env.env.schedules.episodes import REWARDS
 from heursched_env.env.schedules.observation import Layout
 from heursched_env.evaluation.settings import BASELINES
 from heursched_env.experiment import config
-from heursched_env.instances import registry as families
+from heursched_env.instances import generating as families
 from heursched_env.schedule import Policy
 from heursched_env.training import registry
 

@@ -1,4 +1,4 @@
-"""Comparing schedules on the live solver. The names in `__all__` that are about training come through moved.py."""
+"""Comparing schedules on the live solver."""
 
 from heursched_env.evaluation.documents import Comparison, Estimate, Evaluation, Reference
 from heursched_env.evaluation.live import evaluate
@@ -8,20 +8,14 @@ from heursched_env.evaluation.stored import rescore
 from heursched_env.gap import primal_integral
 
 __all__ = [
-    "Agent",
     "Comparison",
     "Estimate",
     "Evaluation",
-    "Problem",
     "Reference",
     "References",
-    "Result",
     "Setting",
-    "Training",
-    "benchmark",
     "evaluate",
     "primal_integral",
     "reference",
     "rescore",
-    "train",
 ]

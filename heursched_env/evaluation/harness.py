@@ -80,7 +80,7 @@ def as_runs(solves: Solves, settings: Sequence[Setting], time_limit: float) -> l
             "group": group_of[cell.instance.path],
             "setting": cell.setting,
             "seed": cell.seed,
-            **measures(solve, None, time_limit, counted or heuristics.ALL),
+            **measures(solve, None, time_limit, counted or heuristics.PAPER),
         }
         for cell, solve in solves.items()
     ]

@@ -89,6 +89,8 @@ def evaluate(
         check(setting)
     paths = find_instances(instances)
     entries = read_known(solu) if solu else {}
+    if solu:
+        stated_references(entries, solu, {str(path): path for path in paths})  # refuses a file of other instances
 
     with open_workspace(out, "evaluate") as workspace:
         workspace.pin(claim(workspace.folder, workspace.pinned, EVALUATION))

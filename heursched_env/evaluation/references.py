@@ -10,7 +10,7 @@ from heursched_env.errors import InputError, check_positive, check_seed
 from heursched_env.evaluation import highs
 from heursched_env.evaluation.comparison import beats
 from heursched_env.evaluation.documents import Reference
-from heursched_env.files import StrPath, read_json, sha256, write_json
+from heursched_env.files import StrPath, check_output, check_regular, read_json, sha256, write_json
 from heursched_env.instances import find_instances, stem
 from heursched_env.instances.solu import Known, distinct_names, key_of, look_up, read_known, update_solu
 from heursched_env.jobs import Executor, Failure
@@ -95,6 +95,8 @@ def reference(
     check_positive("the time limit", time_limit)
     check_seed(seed, 2**31 - 1 - SEED)
     file = Path(out)
+    check_regular(file)
+    check_output(file)
     named = [Instance(name, path) for path, name in distinct_names(find_instances(instances)).items()]
     _entries(file)  # a bad file should show now, not after the search
 

@@ -13,11 +13,7 @@ from heursched_env.heuristics.registry import (
 )
 from heursched_env.heuristics.selection import CLASSES, DIVING, LNS, PAPER, check, expand, select, words
 
-# The heuristics that SCIP itself has. Programs rely on each of these names being a SCIP plugin.
-ALL = PAPER
-
 __all__ = [
-    "ALL",
     "BUILT_IN",
     "CLASSES",
     "DIVING",

@@ -3,9 +3,9 @@
 from heursched_env.instances.dimacs import read_dimacs
 from heursched_env.instances.filenames import groups, stem
 from heursched_env.instances.finding import find_instances
+from heursched_env.instances.generating import Family, family_names, generate, get_family, register_family
 from heursched_env.instances.lpfile import LpModel
 from heursched_env.instances.reading import Readable, readable, with_sense
-from heursched_env.instances.registry import Family, family_names, generate, get_family, register_family
 
 __all__ = [
     "Family",

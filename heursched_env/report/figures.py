@@ -9,7 +9,7 @@ from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from heursched_env.report.tables import Document
+from heursched_env.report.tables import Document, yardstick
 
 # matplotlib takes each character from the first of these that has it. It brings the first two itself.
 _FONTS = ("DejaVu Sans", "STIXGeneral", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "Arial Unicode MS", "Microsoft YaHei")
@@ -94,7 +94,7 @@ def primal_gaps(result: Document) -> Figure:
         style = {"linewidth": 2.4 if tested else 1.5, "zorder": 3 if tested else 2}
         colour = _FIXED.get(name) or next(colours)
         (lines[name],) = axes.plot(times, np.maximum(curve, SMALLEST_GAP), color=colour, **style)
-    axes.set(xlabel="solving time (s)", ylabel="mean primal gap (%)")
+    axes.set(xlabel="solving time (s)", ylabel=f"mean gap to {yardstick(result).short} (%)")
     axes.set(xlim=(times[0], times[-1]), ylim=(lowest / 1.3, 125))
     _log(axes, "x")
     _log(axes, "y")

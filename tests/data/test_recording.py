@@ -11,7 +11,6 @@ from heursched_env.data import trail_replay as replay
 from heursched_env.data.formats.recording_file import METADATA_KEY, write_recording
 from heursched_env.data.journal import Journal
 from heursched_env.data.recording import CallRecord, InstanceRecord, NodeRecord
-from heursched_env.data.rules import from_recording
 
 NAMES = ["coefdiving", "fracdiving"]
 
@@ -33,13 +32,13 @@ def instance(sign=1):
     [("feasible", 0, [2, 6]), ("improving", 0, [10, 6]), ("near-best", 0.02, [INF, 6]), ("near-best", 0.1, [10, 6])],
 )
 def test_success_rules(sign, rule, tolerance, tau):
-    data = from_recording([instance(sign)], "test", rule, tolerance)
+    data = TauDataset.from_recording([instance(sign)], "test", rule, tolerance)
     assert data.tau[:, 0].tolist() == tau
     assert data.costs.tolist() == [0.1, 0.5]
 
 
 def test_the_replayed_integral_is_as_on_paper():
-    data, floor, horizon = from_recording([instance()], "test"), replay.GAP_FLOOR, replay.HORIZON
+    data, floor, horizon = TauDataset.from_recording([instance()], "test"), replay.GAP_FLOOR, replay.HORIZON
     start, after_coef = 0.2 + floor, 10 / 110 + floor  # time is in mean calls, of 2 s
     both = Schedule([(NAMES[0], None), (NAMES[1], None)])
     idle = start * horizon
@@ -54,7 +53,7 @@ def test_the_replayed_integral_is_as_on_paper():
 def test_lns_pays_for_its_set_up():
     calls = [CallRecord("rins", "ran", nodes, 0, 2 + 0.1 * nodes, [(1, 2.0, 1.0)]) for nodes in (1, 11)]
     nodes = [replace(instance().nodes[0], index=k, calls=[call]) for k, call in enumerate(calls)]
-    data = from_recording([replace(instance(), settings={"heuristics": ["rins"]}, nodes=nodes)], "test")
+    data = TauDataset.from_recording([replace(instance(), settings={"heuristics": ["rins"]}, nodes=nodes)], "test")
     assert (data.setups[0], data.costs[0]) == pytest.approx((2, 0.1))
 
 
@@ -64,7 +63,7 @@ def test_a_crashed_call_is_not_a_failure_to_find():
         replace(broken.nodes[0], index=1, calls=[broken.nodes[0].calls[0], CallRecord(NAMES[1], "crashed")])
     )
     with pytest.warns(DataWarning, match="left out 1 nodes"):
-        assert from_recording([broken], "test").n_nodes == 1
+        assert TauDataset.from_recording([broken], "test").n_nodes == 1
 
 
 def test_format_1_opens_whole():

@@ -1,7 +1,5 @@
 """The memory in recordings, comparisons and `tune`. No instance ever gets its own solution from it."""
 
-import importlib.util
-
 import pytest
 from series import memory_of, written
 
@@ -70,7 +68,6 @@ def test_the_warm_peers_start_near_the_optimum(days, tmp_path, inline_jobs):
         evaluation.evaluate(paths[:1], [], tmp_path, baselines=["scip-warm"])
 
 
-@pytest.mark.skipif(not importlib.util.find_spec("ortools"), reason="the extra cpsat is not installed")
 def test_cpsat_reaches_scips_optimum_and_claims_no_proof_with_continuous_variables(tmp_path):
     (path,) = written(tmp_path, [1], sites=3, clients=6)
     own, peer = evaluation.evaluate([path], [], tmp_path / "out", baselines=["default", "cpsat"])["runs"]
@@ -83,7 +80,7 @@ def test_a_model_that_cpsat_refuses_fails_with_its_cause(tmp_path, monkeypatch):
         error.__context__ = RuntimeError("MODEL_INVALID")
         raise error
 
-    monkeypatch.setattr(pytest.importorskip("ortools.math_opt.python.mathopt"), "solve", refuse)
+    monkeypatch.setattr("ortools.math_opt.python.mathopt.solve", refuse)
     (path,) = written(tmp_path, [1], sites=3, clients=6)
     with pytest.raises(InputError, match=r"CP-SAT cannot take .*day1.*: MODEL_INVALID"):
         cpsat.run(tmp_path / "out.json", path=str(path), seed=0, time_limit=1)

@@ -5,7 +5,15 @@ import pytest
 from support import SHARED, needs_shared
 
 from heursched_env import InputError
-from heursched_env.instances import LpModel, family_names, generate, get_family, read_dimacs, register_family, registry
+from heursched_env.instances import (
+    LpModel,
+    family_names,
+    generate,
+    generating,
+    get_family,
+    read_dimacs,
+    register_family,
+)
 from heursched_env.scip.problem.models import read_model
 
 
@@ -68,7 +76,7 @@ def test_users_add_families(tmp_path, monkeypatch, name):
     (tmp_path / "mine-1.dist-info" / "METADATA").write_text("Name: mine\nVersion: 1\n")
     (tmp_path / "mine-1.dist-info" / "entry_points.txt").write_text("[heursched.families]\ninstalled = my_family:build")
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(registry, "_registered", dict(registry._registered))
+    monkeypatch.setattr(generating, "_registered", dict(generating._registered))
     register_family(get_family("my_family:FAMILY"))
     assert {"gisp", "pick", "installed"} <= set(family_names())
     (path,) = generate(name, tmp_path / "out", count=1, size=(6, 6))

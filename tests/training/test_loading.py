@@ -7,7 +7,7 @@ import pytest
 from toy_solves import toy_solves
 
 from heursched_env import InputError, heuristics
-from heursched_env.instances.registry import get_family
+from heursched_env.instances.generating import get_family
 from heursched_env.training.controllers import train_controller
 from heursched_env.training.registry import find_agent
 

@@ -8,7 +8,6 @@ from heursched_env.cli import options as o
 from heursched_env.cli.output import executing, finish, show
 from heursched_env.report.answer import in_words
 from heursched_env.report.folder import Results
-from heursched_env.report.page import check_page
 from heursched_env.schedule import Schedule
 
 
@@ -22,7 +21,6 @@ def run(
     """Record, train, race, evaluate and report, as a config says."""
     from heursched_env import experiment
 
-    check_page(out)
     with executing(jobs, cluster) as executor:
         result = experiment.run(config, out, executor=executor)
     results = Results.load(out)

@@ -10,7 +10,6 @@ from heursched_env.cli import options as o
 from heursched_env.cli.output import Countdown, executing, finish, show
 from heursched_env.report.answer import setting_in_words, usage
 from heursched_env.report.folder import Results
-from heursched_env.report.page import check_page
 from heursched_env.report.tables import Table
 
 
@@ -37,7 +36,6 @@ def tune(
 
     if jobs is None:
         jobs = max(1, min(o.RUN_JOBS, cores.available() // max(1, workers)))
-    check_page(out)
     countdown = Countdown()
     with executing(jobs, cluster, countdown) as executor:
         result = experiment.tune(

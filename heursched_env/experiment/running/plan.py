@@ -8,6 +8,7 @@ from pathlib import Path
 from heursched_env import heuristics
 from heursched_env.data.dataset import SPLITS, TauDataset
 from heursched_env.errors import InputError
+from heursched_env.evaluation.references import stated_references
 from heursched_env.evaluation.settings import check, load_setting, sharing_memory
 from heursched_env.experiment.config import Config, Instances, Offline, Size
 from heursched_env.experiment.identity import identity
@@ -106,6 +107,8 @@ def make_plan(config: Config, out: Path) -> Plan:
     for number, spec in enumerate(sets, 1):
         for size in sizes:
             tests += _instances(spec, out, f"live{number}" if len(sets) > 1 else "live", size)
+    if config.live and (solu := config.live.solu):
+        stated_references(read_known(solu), solu, {str(path): path for path in tests})  # refuses one of other instances
     # Equal generated instances have equal bytes, so they need not be read.
     identify = functools.cache(identity if any(spec.files for spec in config.instance_sets()) else sha256)
 
