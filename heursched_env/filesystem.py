@@ -57,7 +57,7 @@ def try_lock(path: Path) -> Iterator[bool]:
                 raise
         if is_ours is None and not (is_ours := _take(SoftFileLock(marker), held)):
             _refuse_if_old(marker)
-        yield is_ours
+        yield bool(is_ours)
 
 
 def _has_local_locks(folder: Path) -> bool:

@@ -74,7 +74,7 @@ class Adapter:
         self.scip_model = None
         model.data = Naming(names)
         values = values_of(model, start)
-        keywords = {"workers": max(1, min(int(threads or 1), cores.available()))} | self._keywords
+        keywords: dict[str, Any] = {"workers": max(1, min(int(threads or 1), cores.available())), **self._keywords}
         self.scheduler = attach(model, **keywords | {"memory": self._memory(model, values)})
         if values is not None:
             give_start(model, values)

@@ -234,7 +234,7 @@ def _of_cbc(lines: list[Line]) -> _Listing:
 
 def _of_xpress(lines: list[Line]) -> _Listing:
     """Xpress's SLX, in which `C` marks a variable and other letters mark slacks, duals and reduced costs."""
-    entries = []
+    entries: list[Entry] = []
     for number, line in lines[1:]:
         words = line.split()
         if words == ["ENDATA"] or words[0] == "NAME":

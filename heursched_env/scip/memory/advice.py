@@ -107,7 +107,7 @@ class Advice:
 
     def _is_of_this_model(self, solution: Kept) -> bool:
         places = self._places[solution.named]
-        return np.count_nonzero(places >= 0) >= LEAST_MATCHED * min(len(places), len(self._names))
+        return bool(np.count_nonzero(places >= 0) >= LEAST_MATCHED * min(len(places), len(self._names)))
 
     def nearest(self, solve: int) -> Past | None:
         """The nearest solutions over the original variables; `None` if the memory has nothing to say in this solve."""
