@@ -20,8 +20,8 @@ from heursched_env import SUITE, control, evaluation, instances
 from heursched_env.data import read_recording
 from heursched_env.data.formats.solves_file import load_solves
 from heursched_env.data.suite import NODES, PREFIX, suite_file
-from heursched_env.experiment.recording import suite as recording
-from heursched_env.experiment.recording.presets import series_instances
+from heursched_env.experiment import bundled as recording
+from heursched_env.experiment.bundled import series_instances
 from heursched_env.files import write_text
 from heursched_env.instances.solu import Known, update_solu
 from heursched_env.jobs import Executor

@@ -1,14 +1,12 @@
-"""Tuning, recording many instances, and whole experiments from a config."""
+"""Record, train, race and test: within a budget (`tune`), as a config says (`run`), or one stage at a time."""
 
-from heursched_env.experiment.benchmarking import benchmark
+from heursched_env.experiment.bundled import record_suite
 from heursched_env.experiment.config import load_config
-from heursched_env.experiment.recording.collection import Collection, collect
-from heursched_env.experiment.recording.exploration import RecordedSolves, record_solves
-from heursched_env.experiment.recording.suite import record_suite
-from heursched_env.experiment.running.configuring import live_smac
-from heursched_env.experiment.running.pipeline import RunResult, run
-from heursched_env.experiment.tuning.flow import tune
-from heursched_env.experiment.tuning.outcome import Tuning
+from heursched_env.experiment.configuring import live_smac
+from heursched_env.experiment.running import RunResult, run
+from heursched_env.experiment.stages.record import Collection, RecordedSolves, collect, record_solves
+from heursched_env.experiment.stages.train import benchmark
+from heursched_env.experiment.tuning.flow import Tuning, tune
 
 __all__ = [
     "Collection",

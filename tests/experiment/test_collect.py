@@ -4,7 +4,7 @@ from support import SHARED, needs_shared
 from heursched_env import Schedule
 from heursched_env.control import Phase, SolveLog
 from heursched_env.data.formats.solves_file import load_solves
-from heursched_env.experiment.recording.presets import SERIES, preset_instances
+from heursched_env.experiment.bundled import SERIES, preset_instances
 from heursched_env.scip import attach
 from heursched_env.scip.problem.models import read_model
 

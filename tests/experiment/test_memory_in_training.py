@@ -6,7 +6,7 @@ from series import memory_of, written
 from heursched_env import InputError, Memory, Policy, Schedule, control, evaluation, experiment, scip
 from heursched_env.data import RecordSettings
 from heursched_env.evaluation import cpsat
-from heursched_env.experiment.recording.exploration import record_solves
+from heursched_env.experiment import record_solves
 from heursched_env.experiment.tuning import sizing
 from heursched_env.scip.memory.solutions import of_others
 from heursched_env.scip.problem.models import read_model

@@ -11,8 +11,7 @@ from support import FIXTURES, ROOT
 
 from heursched_env import InputError, Schedule, heuristics
 from heursched_env.evaluation.statistics import paired
-from heursched_env.experiment import live_smac, load_config
-from heursched_env.experiment.running import configuring
+from heursched_env.experiment import configuring, live_smac, load_config
 from heursched_env.files import write_json
 from heursched_env.jobs import Executor, executor
 from heursched_env.jobs.workspace import open_workspace

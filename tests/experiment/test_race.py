@@ -6,8 +6,8 @@ from simulation import Simulator, World
 from heursched_env import Schedule, control
 from heursched_env.evaluation.settings import BASELINES, Setting
 from heursched_env.experiment.config import Instances, Race
-from heursched_env.experiment.racing import Field
-from heursched_env.experiment.running.choosing import race
+from heursched_env.experiment.stages import Site
+from heursched_env.experiment.stages.race import Field, by_family
 
 CANDIDATES = {"a": Schedule([("fracdiving", 10)]), "b": Schedule([("coefdiving", 10)])}
 RIVALS = [BASELINES["default"], BASELINES["control"]]
@@ -17,7 +17,9 @@ RIVALS = [BASELINES["default"], BASELINES["control"]]
 def run_race(mips, tmp_path):
     def call(world, **terms):
         terms = Race(instances=Instances(), goal="primal", time_limit=20, **terms)
-        return race(CANDIDATES, RIVALS, list(mips.values()), terms, tmp_path, Simulator(world=world))
+        site = Site("race", tmp_path, Simulator(world=world))
+        learned = [Setting(name, schedule=schedule) for name, schedule in CANDIDATES.items()]
+        return by_family(site, list(mips.values()), learned, RIVALS, terms)
 
     return call
 
@@ -28,21 +30,21 @@ def test_each_family_gets_its_best_policy_and_no_solve_is_made_twice(run_race):
         return start * 0.5 ** name.count("patience 6") * 0.5 ** ("effort 0.02" in name and name.startswith("b"))
 
     world = World(delay, noise=0)
-    outcome = run_race(world, adapt=False)
-    assert list(outcome.leaders) == ["schedule", "control", "default"]
-    learned = outcome.leaders["schedule"].schedule
+    leaders, standings = run_race(world, adapt=False)
+    assert list(leaders) == ["schedule", "control", "default"]
+    learned = leaders["schedule"].schedule
     assert learned == replace(CANDIDATES["b"], policy=replace(CANDIDATES["b"].policy, patience=6, effort=0.02))
-    assert outcome.leaders["control"].schedule.policy == replace(Schedule.control().policy, patience=6)
-    assert outcome.standings["rows"][0]["loss"] == pytest.approx(1, abs=0.01)
+    assert leaders["control"].schedule.policy == replace(Schedule.control().policy, patience=6)
+    assert standings["rows"][0]["loss"] == pytest.approx(1, abs=0.01)
     assert len(set(world.solves)) == len(world.solves)
     assert {name for _, name, *_ in world.solves if name.startswith(("a", "default"))} == {"a", "default"}
 
 
 def test_only_a_learned_schedule_is_given_a_bandit_and_a_rival_may_win(run_race):
-    outcome = run_race(World(lambda name: 1 if name == "default" else 2 if "adapt" in name else 4, noise=0))
-    assert list(outcome.leaders) == ["default", "schedule", "control"]
-    assert outcome.leaders["schedule"].schedule.policy in control.policies("primal")
-    assert not outcome.leaders["control"].schedule.policy.adapt
+    leaders, _ = run_race(World(lambda name: 1 if name == "default" else 2 if "adapt" in name else 4, noise=0))
+    assert list(leaders) == ["default", "schedule", "control"]
+    assert leaders["schedule"].schedule.policy in control.policies("primal")
+    assert not leaders["control"].schedule.policy.adapt
 
 
 def test_equal_settings_enter_once_and_a_taken_name_gets_a_number():

@@ -16,9 +16,10 @@ from support import FIXTURES
 from heursched_env import DataWarning, InputError, Memory, control
 from heursched_env.data import RecordSettings
 from heursched_env.evaluation import highs
-from heursched_env.experiment import racing, tune
-from heursched_env.experiment.tuning import flow, session, sizing, stages
-from heursched_env.experiment.tuning.progress import Journal
+from heursched_env.experiment import tune
+from heursched_env.experiment.stages import race, record
+from heursched_env.experiment.tuning import flow, remembering, session, sizing, steps
+from heursched_env.experiment.tuning.session import Journal
 from heursched_env.report.folder import Results
 from heursched_env.scip import attach
 from heursched_env.scip.memory.solutions import of_others
@@ -27,7 +28,7 @@ from heursched_env.scip.problem.models import read_model
 
 @pytest.fixture
 def simulate(tmp_path, monkeypatch):
-    monkeypatch.setattr(stages, "can_record", lambda: False)
+    monkeypatch.setattr(record, "can_record", lambda: False)
     monkeypatch.setattr(flow, "write_report", lambda folder: None)
     monkeypatch.setattr(highs, "installed", lambda: True)
 
@@ -73,10 +74,10 @@ def test_what_pays_is_found_on_unseen_instances_and_measured_afresh(simulate, tm
 
 @pytest.mark.usefixtures("inline_jobs")
 def test_agents_learn_from_a_real_recording_and_may_win(simulate, mips, tmp_path, monkeypatch):
-    monkeypatch.setattr(stages, "can_record", lambda: True)
+    monkeypatch.setattr(record, "can_record", lambda: True)
     # A count of nodes ends the recording, and no clock.
     monkeypatch.setattr(sizing, "recording", lambda *_: sizing.Size(1, 600))
-    monkeypatch.setattr(stages, "RecordSettings", partial(RecordSettings, max_nodes=3, lns_nodes=1))
+    monkeypatch.setattr(steps, "RecordSettings", partial(RecordSettings, max_nodes=3, lns_nodes=1))
     (tmp_path / "in").mkdir()
     for number in range(2):
         (tmp_path / "in" / f"{number}.lp").write_text(f"\\ copy {number}\n" + mips["gisp"].read_text())
@@ -214,7 +215,7 @@ def test_it_resumes_after_a_kill_and_goes_on_with_a_larger_budget(simulate):
 
 @given(st.integers(1, 2000))
 def test_nothing_is_judged_on_what_it_learned_from(count):
-    parts = sizing.split(range(count))
+    parts = SimpleNamespace(**sizing.split(list(range(count))))
     assert sorted({*parts.train, *parts.race, *parts.test}) == list(range(count))
     assert not set(parts.train) & {*parts.race, *parts.test}
     assert parts.race == parts.test or not set(parts.race) & set(parts.test)
@@ -246,7 +247,7 @@ def test_a_budget_that_is_too_small_says_so_first_and_still_answers(cli, mips, t
 def test_a_stored_tuning_of_format_1_opens():
     folder = FIXTURES / "tune-1"
     journal = Journal.load(folder)
-    assert journal.setting("bundled").schedule.policy.adapt
+    assert journal.candidates["bundled"].schedule.policy.adapt
     assert [stage.name for stage in journal.attempts[0].stages][-1] == "final"
     assert "measured after the race" in Results.load(folder).answer()
 
@@ -265,8 +266,8 @@ def test_a_users_own_page_is_refused_before_any_solve(simulate, tmp_path):
 def test_a_solution_that_is_named_after_an_instance_is_kept_from_it(
     simulate, tmp_path, monkeypatch, has_time, name, is_own
 ):
-    monkeypatch.setattr(stages, "MATCHING", 1 if has_time else -1)
-    (tmp_path / name).write_text("x 1\n")
+    monkeypatch.setattr(remembering, "MATCHING", 1 if has_time else -1)
+    (tmp_path / name).write_text("x -1\n")  # feasible in neither, so that only its name can tell
     simulate(World(learning_pays), count=2, seconds=4, solutions=tmp_path / name)
     lent = [len(of_others(read_model(tmp_path / "in" / f"{n}.lp"), tmp_path / "out" / "memory.npz")) for n in (0, 1)]
     assert lent == [1, 0 if is_own else 1]
@@ -318,9 +319,9 @@ def test_a_file_that_cannot_be_read_is_left_out_and_reported(simulate, tmp_path)
     assert "bad.lp" not in {solve[2] for solve in world.solves}
 
 
-@pytest.mark.parametrize("label", racing.PARAMETERS)
+@pytest.mark.parametrize("label", race.PARAMETERS)
 def test_the_parameters_that_race_are_scips_and_reach_a_users_model(tmp_path, label):
-    parameters = racing.PARAMETERS[label]
+    parameters = race.PARAMETERS[label]
     control.save_winner(tmp_path, control.Setting(label, parameters))
     model = pyscipopt.Model()
     attach(model, tmp_path)

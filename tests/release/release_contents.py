@@ -20,7 +20,7 @@ from heursched_env.data.formats.solves_file import load_solves
 from heursched_env.data.journal import Journal
 from heursched_env.data.recording import NodeRecord
 from heursched_env.experiment import load_config
-from heursched_env.experiment.tuning.progress import Journal as Progress
+from heursched_env.experiment.tuning.session import Journal as Progress
 from heursched_env.instances.solu import read_solu
 from heursched_env.results import read_result
 from heursched_env.scip.reference import check

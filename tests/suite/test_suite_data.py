@@ -11,8 +11,7 @@ from heursched_env import SUITE, InputError, TauDataset, heuristics
 from heursched_env.data.formats.solves_file import load_solves
 from heursched_env.data.suite import FOLDER
 from heursched_env.data.tau import SPLITS
-from heursched_env.experiment.recording.presets import ALL_SERIES
-from heursched_env.experiment.recording.suite import GENERATED, call_counts
+from heursched_env.experiment.bundled import ALL_SERIES, GENERATED, call_counts
 from heursched_env.training.suite.documents import shipped_results
 from heursched_env.training.suite.tracks import TRACKS
 

@@ -5,8 +5,8 @@ import pytest
 from heursched_env import InputError, TauDataset
 from heursched_env.data.formats.solves_file import load_solves
 from heursched_env.data.tau import SPLITS
+from heursched_env.experiment import bundled as suite
 from heursched_env.experiment import record_suite
-from heursched_env.experiment.recording import suite
 from heursched_env.jobs import Executor
 
 SMALL = suite.Terms(horizon=0.3, least_calls=2, top_ups=1, reference_time=0.3, most_instances=1)

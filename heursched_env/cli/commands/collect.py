@@ -58,7 +58,8 @@ def collect(
     its time limit. Controllers learn from --solves: several solves in which heuristics are called at random.
     """
     from heursched_env import experiment
-    from heursched_env.experiment.recording import exploration, presets
+    from heursched_env.experiment import bundled
+    from heursched_env.experiment.stages.record import DEFAULT_BUDGET
 
     if preset and is_suite(preset):
         o.refuse(context, (*_SHADOW_OPTIONS, *_OWN_TERMS), "has no meaning for the suite, whose terms are fixed")
@@ -74,13 +75,13 @@ def collect(
         given = o.stating(sense, instances or [], out)
         with executing(jobs, cluster) as executor:
             recorded = experiment.record_solves(
-                presets.preset_instances(preset, given, out) if preset else given,
+                bundled.preset_instances(preset, given, out) if preset else given,
                 out,
-                budget=exploration.DEFAULT_BUDGET if budget is None else budget,
+                budget=DEFAULT_BUDGET if budget is None else budget,
                 horizon=horizon,
                 heuristics=DEFAULT_HEURISTICS if heuristics is None else heuristics,
                 seed=seed,
-                credit=presets.preset_credit(preset) if preset else "",
+                credit=bundled.preset_credit(preset) if preset else "",
                 executor=executor,
                 memory=memory,
             )
@@ -131,7 +132,7 @@ def _row(instance: SolvedInstance, split: str) -> dict[str, Any]:
 def _record_suite(
     out: Path, sources: list[Path], names: str, solu: Path | None, executor: Executor, as_json: bool
 ) -> None:
-    from heursched_env.experiment.recording.suite import record_suite
+    from heursched_env.experiment.bundled import record_suite
 
     families = SUITE if names == "suite" else words(names)
     recorded = record_suite(out, sources, families=families, solu=solu, executor=executor)

@@ -6,31 +6,83 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, TypedDict
 
 from heursched_env import control
 from heursched_env.cores import check_workers
 from heursched_env.data.memory.store import Memory
 from heursched_env.errors import DataWarning, InputError, check_positive
+from heursched_env.evaluation.documents import Evaluation
+from heursched_env.evaluation.harness import assemble
 from heursched_env.experiment.identity import identity
+from heursched_env.experiment.stages import race, test
+from heursched_env.experiment.stages.race import Round, best_values
 from heursched_env.experiment.tuning import sizing
-from heursched_env.experiment.tuning.outcome import Tuning, conclude
-from heursched_env.experiment.tuning.progress import JOURNAL, Attempt, Journal, Stage
-from heursched_env.experiment.tuning.session import REPORT_SECONDS, Session, Status
-from heursched_env.experiment.tuning.stages import adopt, run_stage
-from heursched_env.files import StrPath, sha256
+from heursched_env.experiment.tuning.remembering import adopt
+from heursched_env.experiment.tuning.session import JOURNAL, REPORT_SECONDS, Attempt, Journal, Session, Stage, Status
+from heursched_env.experiment.tuning.steps import run_stage
+from heursched_env.files import StrPath, sha256, write_json
 from heursched_env.instances import find_instances, stem
 from heursched_env.instances.filenames import format_of
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import open_workspace
 from heursched_env.report import write_report
 from heursched_env.report.page import check_page
-from heursched_env.results import claim, versions
+from heursched_env.results import EVALUATION, FORMAT, TUNING, claim, versions
 
 DEFAULT_BUDGET = 600.0
 WORTH_GOING_ON = 0.25  # the least time for another attempt, as a share of the first one's
 CHECKING = 0.05  # the share of the budget after which no more files are read in advance
+
+
+class RoundRow(TypedDict):
+    """A candidate's loss relative to the leader's, over all rounds so far that both ran."""
+
+    name: str
+    ratio: float
+
+
+class RoundStandings(TypedDict):
+    """One round of the race: its time limit in seconds, its instances, and its candidates with the best first."""
+
+    limit: float
+    instances: list[str]
+    rows: list[RoundRow]
+
+
+class Tuning(TypedDict):
+    """What `tune` returns. All but `live` is also written to tune.json.
+
+    Attributes:
+        winner: The winner's name; `default` means that default SCIP should stay.
+        setting: The winner, as `Setting.to_dict` gives it.
+        reason: Why it won, in words.
+        spent: The seconds that all calls in this folder have used of the budget.
+        split: The names of the train, race and test instances.
+        notes: What had to be left out, and why.
+        shares: For a winner with a memory, two ratios of primal integrals whose product is the winner's over the
+            bundled default's: `memory` for adding the memory to that, and `schedule` for all else.
+        live: The measurement after the race; None if there was no time for one, or nothing to compare.
+    """
+
+    format: int
+    winner: str
+    setting: dict[str, Any]
+    reason: str
+    goal: str
+    time_limit: float
+    workers: int
+    budget: float
+    spent: float
+    split: dict[str, list[str]]
+    rounds: list[RoundStandings]
+    notes: list[str]
+    failures: list[str]
+    versions: dict[str, str]
+    shares: dict[str, float] | None
+    live: Evaluation | None
 
 
 def tune(
@@ -93,21 +145,14 @@ def tune(
         named = workspace.admit(paths)
         if journal is None:
             parts = sizing.split([item.name for item in named if item.path in distinct])
-            journal = Journal(asdict(parts), list(unreadable.values()), sizing.Pace(1).overhead + reading)
+            journal = Journal(parts, list(unreadable.values()), sizing.Pace(1).overhead + reading)
         used = {name for part in journal.split.values() for name in part}
         if missing := used - {item.name for item in named}:
             raise InputError(f"{out}: knows an instance as {min(missing)}; give it that name, or choose another folder")
+        usable = {item.name: item for item in named if item.name in used}
+        origin = started - journal.spent
         session = Session(
-            workspace.folder,
-            journal,
-            [item for item in named if item.name in used],
-            goal=goal,
-            time_limit=time_limit,
-            budget=budget,
-            started=started,
-            executor=executor,
-            on_status=on_status,
-            workers=workers,
+            workspace.folder, journal, usable, goal, time_limit, workers, budget, origin, executor, on_status
         )
         _plan(session, budget)
         pending = [stage for stage in journal.attempts[-1].stages if not stage.done]
@@ -117,7 +162,7 @@ def tune(
             adopt(session, Path(solutions))
         for stage in pending:
             run_stage(session, stage)
-        result = conclude(session)
+        result = _conclude(session)
         write_report(workspace.folder)
     return result
 
@@ -194,3 +239,70 @@ def _plan(session: Session, budget: float) -> None:
 def _warn(session: Session, text: str) -> None:
     session.journal.notes.append(text)
     warnings.warn(text, DataWarning, stacklevel=4)
+
+
+def _conclude(session: Session) -> Tuning:
+    """Choose the winner from the stored solves, and write winner.json, tune.json and live/evaluation.json."""
+    journal = session.journal
+    rounds = session.rounds("race")
+    winner = race.bundled(session.goal)
+    reason = "No race was finished, so this is the bundled default, untested on your instances."
+    if rounds:
+        evidence = session.evidence(rounds)
+        winner, reason = journal.candidates[evidence.winner()], evidence.reason()
+    if live := _measurement(session, rounds, winner.name):
+        fresh = session.evidence([Round(live["time_limit"], live["runs"])])
+        yardsticks = journal.yardsticks(session.goal) if winner.memory else ()
+        name, reason = test.confirmed(fresh, winner.name, reason, yardsticks)
+        winner = journal.candidates[name]
+
+    failed = {label: cause for stage in session.stages("") for label, cause in stage.failed.items()}
+    result = Tuning(
+        format=FORMAT,
+        winner=winner.name,
+        setting=winner.to_dict(),
+        reason=reason,
+        goal=session.goal,
+        time_limit=session.time_limit,
+        workers=session.workers,
+        budget=journal.budget,
+        spent=journal.spent,
+        split=journal.split,
+        rounds=[_standings(session, rounds[:count]) for count in range(1, len(rounds) + 1)],
+        notes=list(dict.fromkeys(journal.notes)),
+        # That HiGHS cannot take a problem is no failure of tuning; the answer counts its lost runs.
+        failures=[*journal.unreadable, *(f"{key}: {cause}" for key, cause in failed.items() if ", highs, " not in key)],
+        versions=versions(),
+        shares=test.shares(live, winner.name, *journal.yardsticks(session.goal)) if live and winner.memory else None,
+        live=live,
+    )
+    if live:
+        write_json(session.folder / "live" / EVALUATION, live)
+    else:
+        (session.folder / "live" / EVALUATION).unlink(missing_ok=True)  # it measured an earlier winner
+    control.save_winner(session.folder, replace(winner, memory=winner.memory and str(session.memory)))
+    write_json(session.folder / TUNING, {key: value for key, value in result.items() if key != "live"})
+    return result
+
+
+def _measurement(session: Session, rounds: list[Round], winner: str) -> Evaluation | None:
+    """The most thorough final stage that measured this winner."""
+    searched = session.journal.references
+    # The race's best solutions are no independent reference, but they may improve on one.
+    known = {name: items for name, items in best_values(rounds, searched).items() if name in searched}
+    for stage in sorted(session.stages("final"), key=lambda stage: -stage.limit * len(stage.turns)):
+        if stage.settings[:1] == [winner] and (solves := session.solves(stage)):
+            failures = [f"{label}: {cause}" for label, cause in stage.failed.items() if ", highs, " not in label]
+            return assemble(solves, session.settings(stage), [winner], known, time_limit=stage.limit, failures=failures)
+    return None
+
+
+def _standings(session: Session, rounds: list[Round]) -> RoundStandings:
+    evidence = session.evidence(rounds)
+    ranking = evidence.ranking()
+    rows = []
+    for name in ranking:
+        same = [alias for alias, original in session.journal.aliases.items() if original == name and "," not in alias]
+        rows.append(RoundRow(name=" = ".join([name, *same]), ratio=evidence.ratio(name, ranking[0])))
+    instances = list(dict.fromkeys(run["instance"] for run in rounds[-1].runs))
+    return RoundStandings(limit=rounds[-1].limit, instances=instances, rows=rows)

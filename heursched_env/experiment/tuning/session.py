@@ -1,92 +1,174 @@
-"""The clock, the jobs and the stored solves of a tuning folder: what all stages of `tune` work with."""
+"""The budget of `tune`: its clock, and the journal of what is decided and spent, by which it goes on after a kill."""
 
 import math
 import statistics
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from heursched_env.data.memory.store import MEMORY_FILE, Memory
+from heursched_env.errors import InputError
+from heursched_env.evaluation.documents import Reference
 from heursched_env.evaluation.harness import Cell, as_runs, solve_jobs
 from heursched_env.evaluation.scoring import score
 from heursched_env.evaluation.settings import BASELINES, Setting
-from heursched_env.experiment.racing import Evidence, Round
+from heursched_env.experiment.stages import Site
+from heursched_env.experiment.stages.race import Evidence, Field, Round
 from heursched_env.experiment.tuning import sizing
-from heursched_env.experiment.tuning.progress import Journal, Stage
 from heursched_env.experiment.tuning.sizing import Pace, Size
+from heursched_env.files import check_format, read_json, write_json
 from heursched_env.gap import FINISHED
-from heursched_env.jobs import Executor
+from heursched_env.jobs import Executor, Failure
 from heursched_env.jobs.job import Job
 from heursched_env.jobs.workspace import Instance
 from heursched_env.results import read_result
 
 Status = Callable[[str, float], None]
 
+FORMAT = 2
+JOURNAL = "progress.json"
 REPORT_SECONDS = 3.0  # kept back for the report
 PLANNED = 0.95  # of a stage's share; the rest absorbs jobs that overrun
 DECENT_GAP = 0.2  # the primal gap from which on a solution counts as more than a start
 GRACE = 0.04  # of the budget; after that even running jobs are ended
 
 
+@dataclass
+class Stage:
+    """One step of an attempt. Its size is fixed when it first starts, so that a resumed step finds its jobs.
+
+    Attributes:
+        weight: Its claim on the time that is left.
+        aim: The time limit that it would like for each job, in seconds.
+        limit: The time limit that it has; 0 until it starts.
+        settings: The names of what it runs.
+        turns: The (instance, seed) on which it runs them.
+        failed: The cause of each failed job, by the job's label.
+        memory: The file that its settings read as their memory, within the tuning folder.
+    """
+
+    name: str
+    weight: float
+    aim: float
+    limit: float = 0.0
+    settings: list[str] = field(default_factory=list)
+    turns: list[tuple[str, int]] = field(default_factory=list)
+    failed: dict[str, str] = field(default_factory=dict)
+    done: bool = False
+    memory: str = ""
+
+    def note(self, failures: Iterable[Failure], suffix: str = "") -> None:
+        """Keep the causes of failed jobs. One that the clock stopped has not failed."""
+        self.failed = {item.label + suffix: item.cause for item in failures if item.started}
+
+
+@dataclass
+class Attempt:
+    """The stages planned for `seconds`. A finished folder that gets a larger budget begins another attempt."""
+
+    seconds: float
+    stages: list[Stage]
+
+
+@dataclass
+class Journal(Field):
+    """The state of a tuning folder, with the field of its race.
+
+    Attributes:
+        split: The names of the train, race and test instances.
+        unreadable: Why each other instance is left out.
+        overhead: The seconds that a job takes beyond its solve.
+        budget: The largest budget so far, and `spent` the seconds used of it.
+        newcomers: Learned candidates that have not raced yet.
+        references: What the searches found, by instance.
+        next_seed: The first solver seed that no stage has used.
+    """
+
+    split: dict[str, list[str]]
+    unreadable: list[str]
+    overhead: float
+    budget: float = 0.0
+    spent: float = 0.0
+    attempts: list[Attempt] = field(default_factory=list)
+    newcomers: list[str] = field(default_factory=list)
+    references: dict[str, list[Reference]] = field(default_factory=dict)
+    next_seed: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    def save(self, folder: Path) -> None:
+        """Write the journal into the tuning folder."""
+        candidates = {name: setting.to_dict() for name, setting in self.candidates.items()}
+        document = asdict(replace(self, candidates={})) | {"candidates": candidates}
+        write_json(folder / JOURNAL, {"format": FORMAT, **document})
+
+    @classmethod
+    def load(cls, folder: Path) -> "Journal | None":
+        """The folder's journal, if it has one."""
+        path = folder / JOURNAL
+        if not path.exists():
+            return None
+        stored = read_json(path)
+        check_format(stored, path, "tuning journal", FORMAT)
+        del stored["format"]
+        try:
+            attempts = [
+                Attempt(item["seconds"], [Stage(**stage) for stage in item["stages"]]) for item in stored["attempts"]
+            ]
+            candidates = {name: Setting.from_dict(item) for name, item in stored["candidates"].items()}
+            return cls(**stored | {"attempts": attempts, "candidates": candidates})
+        except (KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"{path}: is damaged ({error!r}); choose another folder") from None
+
+
+@dataclass
 class Session:
     """One call of `tune` in its folder.
 
     Attributes:
         journal: What has been decided and spent, in this call and earlier ones.
         instances: The readable instances by name.
+        origin: The `time.monotonic()` at which the budget would have begun, had all calls been one.
         memory: The file of the memory, to which every solve adds its best solution.
     """
 
-    def __init__(
-        self,
-        folder: Path,
-        journal: Journal,
-        instances: Sequence[Instance],
-        *,
-        goal: str,
-        time_limit: float,
-        budget: float,
-        started: float,
-        executor: Executor,
-        on_status: Status | None,
-        workers: int = 1,
-    ) -> None:
-        """`started` is the `time.monotonic()` at which this call began to use the budget."""
-        self.folder = folder
-        self.memory = folder.absolute() / MEMORY_FILE
-        self.journal = journal
-        self.instances = {instance.name: instance for instance in instances}
-        self.goal = goal
-        self.workers = workers
-        self.time_limit = time_limit
-        self._budget = budget
-        self._origin = started - journal.spent
-        self._on_status = on_status
-        self._progress = executor.progress
-        self._slots = executor.slots()
-        self.executor = replace(executor, progress=self._job_over)
+    folder: Path
+    journal: Journal
+    instances: dict[str, Instance]
+    goal: str
+    time_limit: float
+    workers: int
+    budget: float
+    origin: float
+    executor: Executor
+    on_status: Status | None
+
+    def __post_init__(self) -> None:
+        self.memory = self.folder.absolute() / MEMORY_FILE
+        self._progress = self.executor.progress
+        self._slots = self.executor.slots()
+        self.executor = replace(self.executor, progress=self._job_over)
 
     def _job_over(self, stage: str, done: int, total: int) -> None:
-        if time.monotonic() - self._origin > self.journal.spent + 1:
+        if time.monotonic() - self.origin > self.journal.spent + 1:
             self.save()
         if self._progress:
             self._progress(stage, done, total)
 
     def save(self) -> None:
         """Write the journal, with the time spent until now."""
-        self.journal.spent = time.monotonic() - self._origin
+        self.journal.spent = time.monotonic() - self.origin
         self.journal.save(self.folder)
 
     def left(self) -> float:
         """The seconds that are left for jobs."""
-        return max(0.0, self._origin + self._budget - REPORT_SECONDS - time.monotonic())
+        return max(0.0, self.origin + self.budget - REPORT_SECONDS - time.monotonic())
 
     def announce(self, text: str) -> None:
         """Tell the user what happens now, and how much of the budget is left."""
-        if self._on_status:
-            self._on_status(text, max(0.0, self._origin + self._budget - time.monotonic()))
+        if self.on_status:
+            self.on_status(text, max(0.0, self.origin + self.budget - time.monotonic()))
 
     def compile_heuristics(self) -> None:
         """Let a fresh install compile now. Inside a stage, that would pass for the cost of every job."""
@@ -99,13 +181,15 @@ class Session:
         weights = sum(item.weight for item in self.journal.attempts[-1].stages if not item.done)
         return PLANNED * self.left() * stage.weight / weights
 
-    def ends(self, stage: Stage) -> dict[str, float]:
-        """For `Executor.run`: when the stage starts no more jobs, and when it ends those that still run."""
+    def site(self, stage: Stage) -> Site:
+        """Where the stage works, when it starts no more jobs, and when it ends those that still run."""
         now = time.monotonic()
         share = self.share(stage) / PLANNED
         slack = max(0.1 * self.left(), 0.3 * share) + stage.limit + self.journal.overhead
-        last = now + self.left() + GRACE * self._budget
-        return {"deadline": now + min(1.15 * share, self.left()), "cutoff": min(now + share + slack, last)}
+        last = now + self.left() + GRACE * self.budget
+        ends = {"deadline": now + min(1.15 * share, self.left()), "cutoff": min(now + share + slack, last)}
+        memories = {"memory": self.memory_of(stage), "keep_in": str(self.memory)}
+        return Site(stage.name, self.stage_folder(stage), self.executor, ends, memories)
 
     def stage_folder(self, stage: Stage) -> Path:
         """Where the stage's jobs write."""
@@ -143,6 +227,13 @@ class Session:
         self.journal.next_seed = stage.turns[-1][1] + 1
         self.save()
 
+    def start(self, stage: Stage) -> list[Instance]:
+        """Announce a stage that has its jobs, and return its instances."""
+        names = dict.fromkeys(name for name, _ in stage.turns)
+        settings = f"{' | '.join(stage.settings)}; " if stage.settings else ""
+        self.announce(f"{stage.name}: {settings}instances: {len(names)}; limit: {round(stage.limit, 2):g} s")
+        return [self.instances[name] for name in names]
+
     def _jobs(self, stage: Stage) -> dict[Cell, Job]:
         turns = [(self.instances[name], seed) for name, seed in stage.turns]
         if not turns:
@@ -151,14 +242,13 @@ class Session:
 
     def solve(self, stage: Stage) -> None:
         """Run the stage's solves as far as its time allows, and learn from them what a job costs."""
-        instances = len({name for name, _ in stage.turns})
-        self.announce(f"{stage.name}: {' | '.join(stage.settings)}; instances: {instances}; limit: {stage.limit:g} s")
+        self.start(stage)
         jobs = list(self._jobs(stage).values())
         pending = [job for job in jobs if not job.output.exists()]
         start = time.monotonic()
-        failures = self.executor.run(stage.name, jobs, **self.ends(stage))
+        failures = self.site(stage).run(jobs)
         elapsed = time.monotonic() - start
-        stage.failed = {failure.label: failure.cause for failure in failures.values() if failure.started}
+        stage.note(failures.values())
         solving = [read_result(job.output)["seconds"] for job in pending if job not in failures]
         if len(solving) >= max(2, self._slots):
             waves = math.ceil(len(solving) / self._slots)

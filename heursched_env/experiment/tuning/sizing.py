@@ -1,13 +1,9 @@
 """How `tune` divides its instances and its time. Nothing here reads a clock or runs a solver."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
 
 from heursched_env.evaluation.statistics import FEWEST_INSTANCES
-
-T = TypeVar("T")
 
 # Each stage gets its weight's share of the time that is left, so what one stage leaves goes to the later ones.
 LEARNING = {"survey": 8.0, "gather 1": 5.0, "gather 2": 0.0, "record": 10.0, "train": 2.0}
@@ -34,29 +30,20 @@ SHORTEST_RECORDING = 2.0  # seconds
 MOST_SEEDS = 3
 
 
-@dataclass(frozen=True)
-class Split(Generic[T]):
-    """The instances to learn from, to race on, and to measure the winner on.
+def split(names: list[str]) -> dict[str, list[str]]:
+    """Divide instances, in their order, into those to learn from, to race on, and to test the winner on.
 
-    With too few for three sets, `test` is `race`, and the measurement uses solver seeds that the race did not.
+    With too few for three sets, `test` is `race`, and uses solver seeds that the race did not. A single instance is
+    not learned from, since no other could judge the result.
     """
-
-    train: list[T]
-    race: list[T]
-    test: list[T]
-
-
-def split(instances: Sequence[T]) -> Split[T]:
-    """Divide instances, in their order. A single one is not learned from, since no other could judge the result."""
-    items = list(instances)
-    count = len(items)
+    count = len(names)
     if count >= 3 + 2 * FEWEST_INSTANCES:
         train = max(3, count // 5)
         race = train + (count - train + 1) // 2
-        return Split(items[:train], items[train:race], items[race:])
+        return {"train": names[:train], "race": names[train:race], "test": names[race:]}
     # A verdict needs six instances, so training gives way where that leaves it at least one.
     train = min(4, count - FEWEST_INSTANCES) if count > FEWEST_INSTANCES else (count + 1) // 3
-    return Split(items[:train], items[train:], items[train:])
+    return {"train": names[:train], "race": names[train:], "test": names[train:]}
 
 
 @dataclass(frozen=True)

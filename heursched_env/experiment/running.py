@@ -1,4 +1,4 @@
-"""The whole flow: generate, record, train, race, evaluate, report."""
+"""`run`: a config fills in the terms of the stages."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,14 +8,14 @@ from heursched_env import control
 from heursched_env.data.formats.recording_file import read_recording, write_recording
 from heursched_env.data.rules import best_value
 from heursched_env.errors import InputError
-from heursched_env.evaluation.live import RUNS, evaluate, made_with_others
+from heursched_env.evaluation.live import RUNS, made_with_others
 from heursched_env.evaluation.settings import BASELINES, CONTROLS, Setting, load_setting
 from heursched_env.experiment.config import Config, Live, Offline, Race, Record, Smac, load_config
-from heursched_env.experiment.learning import learn_on_splits
-from heursched_env.experiment.recording.collection import collect
-from heursched_env.experiment.running.choosing import LEARNED, Standings, race
-from heursched_env.experiment.running.configuring import live_smac
-from heursched_env.experiment.running.plan import Plan, Track, bind, check_config, load_dataset, make_plan
+from heursched_env.experiment.configuring import live_smac
+from heursched_env.experiment.plan import Track, bind, check_config, make_plan
+from heursched_env.experiment.stages import Site, race, record, test, train
+from heursched_env.experiment.stages.race import Standings
+from heursched_env.experiment.stages.record import DATASET
 from heursched_env.files import StrPath, sha256, write_json
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import MANIFEST, Workspace, open_workspace, pinned_otherwise
@@ -64,11 +64,11 @@ def run(config: Config | StrPath, out: StrPath, *, executor: Executor | None = N
     check_page(out)
     with open_workspace(out, "run") as workspace:
         release = claim(workspace.folder, workspace.pinned)
-        plan = make_plan(config, workspace.folder)
+        tracks, tests = make_plan(config, workspace.folder)
         workspace.pin(release)
         bind(workspace, config)
         flow = _Flow(config, workspace, executor or Executor())
-        flow.run(plan)
+        flow.run(tracks, tests)
         for name, other in (config.also or {}).items():
             flow.failures += run(other, workspace.folder / ALSO / name, executor=executor)["failures"]
         result = RunResult(
@@ -98,47 +98,47 @@ class _Flow:
     notes: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
 
-    def run(self, plan: Plan) -> None:
+    def run(self, tracks: list[Track], tests: list[Path]) -> None:
         config = self.config
-        for track in plan.tracks:
+        for track in tracks:
             source = self.record(config.record, track) if config.record else track.dataset
             if config.offline or config.race or config.live or config.dataset:
-                schedule = self.choose(self.learn(source, track), track)
+                schedule = self.race(self.train(source, track), track)
                 schedule.save(track.folder / "schedule.json")
                 self.schedules[track.name] = schedule
                 self.winner = self.winner or Setting(track.name, schedule=schedule)
         if self.winner:
-            self.schedules[plan.tracks[0].name].save(self.workspace.folder / "schedule.json")
+            self.schedules[tracks[0].name].save(self.workspace.folder / "schedule.json")
             control.save_winner(self.workspace.folder, self.winner)
-        for track in plan.tracks:
+        for track in tracks:
             if config.smac and not track.with_lns:
                 name = "smac" + track.name.removeprefix("train").removeprefix("schedule")
                 self.schedules[name] = self.configure(config.smac, track)
         if config.live:
-            self.test(config.live, plan.tests)
+            self.test(config.live, tests)
 
-    def record(self, record: Record, track: Track) -> str:
+    def record(self, terms: Record, track: Track) -> str:
         """Record the track's instances, and return the path of their dataset."""
-        record = record.model_copy(update={"heuristics": ["paper"]}) if track.with_lns else record
+        terms = terms.model_copy(update={"heuristics": ["paper"]}) if track.with_lns else terms
         everything = [path for paths in track.recorded.values() for path in paths]
-        collection = collect(everything, track.folder / "recording", record.settings(), executor=self.executor)
+        collection = record.collect(everything, track.folder / "recording", terms.settings(), executor=self.executor)
         self.failures += map(str, collection.failures)
         if not collection.instances:
             raise InputError(f"nothing could be recorded: {collection.failures[0]}")
         split_of = {sha256(path): split for split, paths in track.recorded.items() for path in paths}
         has_splits = len(track.recorded) > 1
         instances = [replace(item, split=split_of[item.sha256] if has_splits else "") for item in collection.instances]
-        write_recording(track.folder / "dataset.parquet", instances)
-        return str(track.folder / "dataset.parquet")
+        write_recording(track.folder / DATASET, instances)
+        return str(track.folder / DATASET)
 
-    def learn(self, source: str, track: Track) -> dict[str, Schedule]:
+    def train(self, source: str, track: Track) -> dict[str, Schedule]:
         """The track's candidates by name, the most promising first."""
         offline = self.config.offline or Offline()
         offline = offline.model_copy(update={"heuristics": None}) if track.with_lns else offline
         folder = track.folder / "offline"
         try:
-            data = load_dataset(source, offline)
-            train = data.split("train")
+            data = train.load_dataset(source, offline)
+            learned_from = data.split("train")
         except InputError as error:  # a dataset that the user named has loaded before, so this is our recording
             self.set_aside("the recording has changed", folder)
             self.notes.append(f"Nothing could be learned ({error}), so the schedule is the bundled default.")
@@ -146,51 +146,30 @@ class _Flow:
         if pinned_otherwise(folder, "benchmark", {"dataset": data.fingerprint()}):
             self.set_aside("the dataset has changed", folder)
 
-        candidates, failures = learn_on_splits(source, offline, folder, self.executor)
+        candidates, failures = train.on_splits(Site("train", folder, self.executor), source, offline)
         self.failures += failures
         if data.trails is not None and (self.config.race or "integral" in candidates):
-            judge = data.parts().get("validation", train)
+            judge = data.parts().get("validation", learned_from)
             return dict(sorted(candidates.items(), key=lambda pair: judge.integral(pair[1])))
         return candidates
 
-    def configure(self, terms: Smac, track: Track) -> Schedule:
-        """SMAC3's schedule. It gets the time that recording its instances took, and their best recorded values."""
-        paths = {sha256(path): path for path in track.recorded["train"]}
-        recorded = [item for item in read_recording(track.folder / "dataset.parquet") if item.sha256 in paths]
-        calls = (call for item in recorded for node in item.nodes for call in node.calls)
-        seconds = sum(item.solve_seconds for item in recorded) + sum(call.seconds for call in calls)
-        values = {paths[item.sha256]: best_value(item) for item in recorded}
-        schedule = live_smac(
-            {path: value for path, value in values.items() if value is not None},
-            track.folder / "smac",
-            budget=terms.budget or seconds,
-            time_limit=terms.time_limit,
-            seed=terms.seed,
-            paper_mode=bool(self.config.live and self.config.live.paper_mode),
-            executor=self.executor,
-        )
-        if failed := schedule.provenance["failed"]:
-            self.failures.append(f"{track.folder / 'smac'}: {failed} of SMAC3's solves failed; see trials.json")
-        return schedule
-
-    def choose(self, candidates: dict[str, Schedule], track: Track) -> Schedule:
+    def race(self, candidates: dict[str, Schedule], track: Track) -> Schedule:
         """The track's schedule. The first track's race also has the baselines, and decides the run's winner."""
         terms = self.config.race
         if terms is None:
             return next(iter(candidates.values()))
-        best = dict(list(candidates.items())[: terms.top])
         folder = track.folder / "race"
         rivals = [] if self.winner else self.rivals(terms)
-        learned = [Setting(name, schedule=schedule) for name, schedule in best.items()]
+        learned = [Setting(name, schedule=schedule) for name, schedule in candidates.items()][: terms.top]
         if made_with_others(folder, [*learned, *rivals]):
             self.set_aside("the candidates have changed", folder)
-        outcome = race(best, rivals, track.raced, terms, folder, self.executor)
-        self.races[track.name] = outcome.standings
-        self.failures += outcome.standings["failures"]
-        self.raced_baselines |= {rival.name: outcome.leaders[rival.name] for rival in rivals}
-        if (first := next(iter(outcome.leaders))) != LEARNED:
-            self.winner = outcome.leaders[first]
-        schedule = outcome.leaders[LEARNED].schedule
+        leaders, standings = race.by_family(Site("race", folder, self.executor), track.raced, learned, rivals, terms)
+        self.races[track.name] = standings
+        self.failures += standings["failures"]
+        self.raced_baselines |= {rival.name: leaders[rival.name] for rival in rivals}
+        if (first := next(iter(leaders))) != race.LEARNED:
+            self.winner = leaders[first]
+        schedule = leaders[race.LEARNED].schedule
         assert isinstance(schedule, Schedule)
         return schedule
 
@@ -211,16 +190,28 @@ class _Flow:
         if made_with_others(folder, [item.in_paper_mode() for item in chosen] if live.paper_mode else chosen):
             outdated = (folder / name for name in (MANIFEST, RUNS, EVALUATION))
             self.set_aside("a schedule or a baseline has changed", *outdated)
-        result = evaluate(
-            instances,
-            settings,
-            folder,
-            baselines=baselines,
-            reference_time=live.reference_seconds(),
-            executor=self.executor,
-            **live.model_dump(include={"time_limit", "seeds", "solu", "paper_mode"}),
-        )
+        result = test.in_full(Site("evaluate", folder, self.executor), instances, settings, baselines, live)
         self.failures += result["failures"]
+
+    def configure(self, terms: Smac, track: Track) -> Schedule:
+        """SMAC3's schedule. It gets the time that recording its instances took, and their best recorded values."""
+        paths = {sha256(path): path for path in track.recorded["train"]}
+        recorded = [item for item in read_recording(track.folder / DATASET) if item.sha256 in paths]
+        calls = (call for item in recorded for node in item.nodes for call in node.calls)
+        seconds = sum(item.solve_seconds for item in recorded) + sum(call.seconds for call in calls)
+        values = {paths[item.sha256]: best_value(item) for item in recorded}
+        schedule = live_smac(
+            {path: value for path, value in values.items() if value is not None},
+            track.folder / "smac",
+            budget=terms.budget or seconds,
+            time_limit=terms.time_limit,
+            seed=terms.seed,
+            paper_mode=bool(self.config.live and self.config.live.paper_mode),
+            executor=self.executor,
+        )
+        if failed := schedule.provenance["failed"]:
+            self.failures.append(f"{track.folder / 'smac'}: {failed} of SMAC3's solves failed; see trials.json")
+        return schedule
 
     def set_aside(self, cause: str, *paths: Path) -> None:
         if shelf := self.workspace.set_aside(*paths):

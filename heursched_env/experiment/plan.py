@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from heursched_env import heuristics
-from heursched_env.data.dataset import SPLITS, TauDataset
+from heursched_env.data.dataset import SPLITS
 from heursched_env.errors import InputError
 from heursched_env.evaluation.references import stated_references
 from heursched_env.evaluation.settings import check, load_setting, sharing_memory
 from heursched_env.experiment.config import Config, Instances, Offline, Size
 from heursched_env.experiment.identity import identity
+from heursched_env.experiment.stages.train import load_dataset
 from heursched_env.files import sha256
 from heursched_env.instances import find_instances, generate
 from heursched_env.instances.solu import read_known
@@ -59,19 +60,6 @@ class Track:
     with_lns: bool = False
 
 
-@dataclass(frozen=True)
-class Plan:
-    """The tracks of a run, and its live test instances."""
-
-    tracks: list[Track]
-    tests: list[Path]
-
-
-def load_dataset(source: str, offline: Offline) -> TauDataset:
-    """The dataset as the section `offline` asks for it."""
-    return TauDataset.load(source, rule=offline.rule, tolerance=offline.tolerance, heuristics=offline.heuristics)
-
-
 def check_config(config: Config) -> None:
     """Raise now the InputError that a slip in a name or a file would raise after hours of work."""
     offline = config.offline or Offline()
@@ -95,8 +83,8 @@ def check_config(config: Config) -> None:
             read_known(config.live.solu)
 
 
-def make_plan(config: Config, out: Path) -> Plan:
-    """Find or generate all instances.
+def make_plan(config: Config, out: Path) -> tuple[list[Track], list[Path]]:
+    """Find or generate all instances. Return the tracks, and the live test instances.
 
     Raises:
         InputError: If a file is missing, an instance is in two splits, or a test instance is learned from.
@@ -136,7 +124,7 @@ def make_plan(config: Config, out: Path) -> Plan:
     for size in config.lns_sizes or ():
         name = f"lns-{size[0]}-{size[1]}"
         tracks.append(replace(tracks[sizes.index(size)], name=name, folder=out / name, with_lns=True))
-    return Plan(tracks, tests)
+    return tracks, tests
 
 
 def _instances(spec: Instances, out: Path, label: str, size: Size | None) -> list[Path]:

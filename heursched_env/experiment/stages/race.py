@@ -1,20 +1,31 @@
-"""The race of `run` and `tune`: who enters, how a leader is challenged, and what the solves show."""
+"""Race: who enters, how a leader is challenged, and what the solves show.
+
+A race is a `Field` that solves rounds, which `Evidence` judges. It goes `by_elimination` if only the winner matters,
+and `by_family` if the test needs the best policy of each rival too.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import TypedDict
 
 import numpy as np
 
 from heursched_env import control
 from heursched_env.control.setting import PARAMETERS
 from heursched_env.data.memory.store import MEMORY_FILE
+from heursched_env.evaluation.comparison import RESOLUTION
 from heursched_env.evaluation.documents import KnownValues, Reference, Run
 from heursched_env.evaluation.goals import losses
+from heursched_env.evaluation.live import evaluate
 from heursched_env.evaluation.scoring import choose_references, score
 from heursched_env.evaluation.settings import BASELINES, Setting
 from heursched_env.evaluation.statistics import paired
+from heursched_env.experiment.config import Race
+from heursched_env.experiment.stages import Site
 from heursched_env.jobs.workspace import free_name
 from heursched_env.schedule import Policy, Schedule
 
@@ -28,6 +39,7 @@ MOST_VARIATIONS = 4
 WITH_MEMORY = ", memory"
 
 DEFAULT = "default"
+LEARNED = "schedule"  # the family of the learned schedules
 SAFE = ("bundled", "control-all")
 REMEMBERING = tuple(name + WITH_MEMORY for name in SAFE)
 SHIFT = 0.02  # seconds; a gain far below this is not worth changing a program for
@@ -47,11 +59,6 @@ def with_memory(setting: Setting) -> Setting:
     return replace(setting, name=f"{setting.name}{WITH_MEMORY}", memory=MEMORY_FILE)
 
 
-def unlearned(goal: str) -> list[Setting]:
-    """The candidates that are in every race of `tune`."""
-    return [BASELINES["default"], bundled(goal), BASELINES["control-all"], BASELINES["no-cuts"]]
-
-
 def learned(name: str, schedule: Schedule | control.Controller, goal: str) -> Setting:
     """A controller, or a schedule under the goal's policy, with which a bandit takes over when it stops paying."""
     if not isinstance(schedule, Schedule):
@@ -64,17 +71,11 @@ def with_parameters(setting: Setting, label: str) -> Setting:
     return replace(setting, name=f"{setting.name}, {label}", parameters=setting.parameters | PARAMETERS[label])
 
 
-def adaptive_label(policy: Policy) -> str:
-    """What tells one adaptive policy from another in a candidate's name."""
-    return f"adapt {policy.effort:g}/{policy.patience}"
+def _adaptive_policies(goal: str) -> dict[str, Policy]:
+    return {f"adapt {policy.effort:g}/{policy.patience}": policy for policy in control.policies(goal)}
 
 
-def adaptive_policies(goal: str) -> dict[str, Policy]:
-    """The goal's adaptive policies, by their labels."""
-    return {adaptive_label(policy): policy for policy in control.policies(goal)}
-
-
-def with_policies(setting: Setting, policies: Mapping[str, Policy]) -> list[Setting]:
+def _with_policies(setting: Setting, policies: Mapping[str, Policy]) -> list[Setting]:
     """The setting under each of these policies, which are given by label; none if it has no schedule."""
     if not isinstance(setting.schedule, Schedule):
         return []
@@ -84,14 +85,7 @@ def with_policies(setting: Setting, policies: Mapping[str, Policy]) -> list[Sett
     ]
 
 
-def variations(leader: Setting, goal: str) -> list[Setting]:
-    """The leader with one change each: other SCIP parameters, or another policy."""
-    found = [with_parameters(leader, label) for label in _WORTH_TRYING[goal]]
-    found += with_policies(leader, adaptive_policies(goal))
-    return [setting for setting in found if not alike(setting, leader)][:MOST_VARIATIONS]
-
-
-def alike(first: Setting, second: Setting) -> bool:
+def _alike(first: Setting, second: Setting) -> bool:
     """Whether two settings differ in name only."""
     return replace(first, name=second.name) == second
 
@@ -108,20 +102,20 @@ class Field:
     candidates: dict[str, Setting] = field(default_factory=dict)
     aliases: dict[str, str] = field(default_factory=dict)
 
-    def setting(self, name: str) -> Setting:
-        """The candidate of this name."""
-        return self.candidates[name]
-
     def enter(self, setting: Setting) -> str:
         """Add a candidate, and return the name under which it runs."""
         for name, earlier in self.candidates.items():
-            if alike(earlier, setting):
+            if _alike(earlier, setting):
                 if name != setting.name:
                     self.aliases[setting.name] = name
                 return name
         name = free_name(setting.name, self.candidates, " ")  # it may have been learned again, with a larger budget
         self.candidates[name] = replace(setting, name=name)
         return name
+
+    def yardsticks(self, goal: str) -> tuple[str, str]:
+        """Enter the bundled default without the memory and with it, and return their names."""
+        return self.enter(bundled(goal)), self.enter(with_memory(bundled(goal)))
 
     def leader(self, ranking: Sequence[str]) -> Setting:
         """The first of these candidates in a ranking, which may have others too."""
@@ -166,7 +160,7 @@ class Evidence:
     ) -> None:
         """`known` holds the references by instance, and `time_limit` is the user's. `shift` goes to `losses`."""
         references = best_values(rounds, known)
-        self._rounds = list(rounds)
+        self.rounds = list(rounds)
         self._logs: dict[str, dict[tuple[int, str, int], float]] = defaultdict(dict)
         for number, item in enumerate(rounds):
             runs, _ = score(item.runs, references, item.limit)
@@ -186,7 +180,7 @@ class Evidence:
         units = defaultdict(list)
         for key in shared:
             number, instance, _ = key
-            units[instance if by_instance else key].append((own[key] - other[key], self._rounds[number].limit))
+            units[instance if by_instance else key].append((own[key] - other[key], self.rounds[number].limit))
         return [float(np.average([log for log, _ in unit], weights=[w for _, w in unit])) for unit in units.values()]
 
     def ratio(self, first: str, second: str) -> float:
@@ -204,7 +198,7 @@ class Evidence:
 
     def ranking(self) -> list[str]:
         """The candidates of the last round, best first."""
-        field = self._rounds[-1].field
+        field = self.rounds[-1].field
         return sorted(field, key=lambda name: sum(math.log(self.ratio(name, other)) for other in field))
 
     def safe(self) -> str:
@@ -229,3 +223,110 @@ class Evidence:
         """The best candidate that has shown itself better than the safe choice, and else that choice."""
         safe = self.plainest()
         return next((name for name in self.ranking() if self.shows_better(name, safe)), safe)
+
+    def reason(self) -> str:
+        """Why the winner won, in words."""
+        name = self.winner()
+        if name == DEFAULT:
+            return "Nothing in the race was clearly better."
+        if name in SAFE:
+            return "It needs no training, it beat default SCIP in the race, and nothing there was clearly better."
+        if name in REMEMBERING:
+            return f"Its memory beat the safe choice, “{self.safe()}”, and no learned schedule was clearly better."
+        return f"It beat the safe choice, “{self.plainest()}”, on instances that no schedule was learned from."
+
+
+def by_elimination(
+    field: Field, evidence: Evidence, number: int, newcomers: list[str], goal: str, *, memory: bool
+) -> list[str]:
+    """Who runs in a round: everyone in the first, the best two and variations in the second, then the close call."""
+    names = evidence.survivors(2) if evidence.rounds else []
+    if number == 1 or not evidence.rounds:
+        names += map(field.enter, [BASELINES[DEFAULT], bundled(goal), BASELINES["control-all"], BASELINES["no-cuts"]])
+        if memory:
+            remembering = (with_memory(field.candidates[name]) for name in newcomers)
+            newcomers = [field.yardsticks(goal)[1], *map(field.enter, remembering)]
+    else:
+        newcomers = field.challenge(evidence.ranking(), partial(_one_change, goal=goal)) if number == 2 else []
+    raced = {name for item in evidence.rounds for name in item.field}
+    return list(dict.fromkeys([*names, *(name for name in newcomers if name not in raced)]))
+
+
+def _one_change(leader: Setting, goal: str) -> list[Setting]:
+    """The leader with one change each: other SCIP parameters, or another policy."""
+    found = [with_parameters(leader, label) for label in _WORTH_TRYING[goal]]
+    found += _with_policies(leader, _adaptive_policies(goal))
+    return [setting for setting in found if not _alike(setting, leader)][:MOST_VARIATIONS]
+
+
+class Row(TypedDict):
+    """One candidate's geometric means. `family` is the learned schedule or the baseline that it is a variant of."""
+
+    name: str
+    family: str
+    loss: float
+    primal_integral: float
+    seconds: float
+    final_gap: float
+
+
+class Standings(TypedDict):
+    """A race's rows, with the lowest loss under the goal first."""
+
+    goal: str
+    rows: list[Row]
+    failures: list[str]
+
+
+def by_family(
+    site: Site, paths: list[Path], candidates: list[Setting], rivals: list[Setting], terms: Race
+) -> tuple[dict[str, Setting], Standings]:
+    """Race the learned candidates and the rivals. Then vary the policy of each family's leader, one key at a time.
+
+    The candidates form the family `LEARNED`, and each rival is a family of its own. All get the same variations,
+    except that a control without a bandit is not given one. Each family's best is returned under the family's name,
+    the winner first.
+    """
+    fields = {LEARNED: Field(candidates={item.name: item for item in candidates})}
+    fields |= {rival.name: Field(candidates={rival.name: rival}) for rival in rivals}
+    ranking, standings = _round(site, paths, fields, terms)
+    for key in ("adapt", "patience", "effort", "stop"):
+        for family, own in fields.items():
+            own.challenge(ranking, partial(_other_values, key=key, terms=terms, family=family))
+        ranking, standings = _round(site, paths, fields, terms)
+    families = dict.fromkeys(row["family"] for row in standings["rows"])
+    return {family: replace(fields[family].leader(ranking), name=family) for family in families}, standings
+
+
+def _other_values(leader: Setting, key: str, terms: Race, family: str) -> list[Setting]:
+    if not isinstance(leader.schedule, Schedule):
+        return []
+    policy = leader.schedule.policy
+    if key == "adapt":
+        wanted = terms.adapt and (family == LEARNED or policy.adapt)
+        return _with_policies(leader, _adaptive_policies(terms.goal)) if wanted else []
+    if key == "stop" and policy.adapt:  # a bandit has no passes to stop
+        return []
+    return _with_policies(leader, {f"{key} {value}": replace(policy, **{key: value}) for value in getattr(terms, key)})
+
+
+def _round(site: Site, paths: list[Path], fields: dict[str, Field], terms: Race) -> tuple[list[str], Standings]:
+    """Make the solves that a candidate still lacks, and rank all candidates."""
+    family_of = {name: family for family, own in fields.items() for name in own.candidates}
+    everyone = [fields[family].candidates[name] for name, family in family_of.items()]
+    limit = terms.time_limit
+    solve = partial(evaluate, time_limit=limit, seeds=terms.seeds, executor=site.executor, stage=site.name)
+    result = solve(paths, [], site.folder, baselines=everyone)
+    evidence = Evidence([Round(limit, result["runs"])], {}, terms.goal, limit, RESOLUTION)
+    rows = [
+        Row(
+            name=name,
+            family=family_of[name],
+            loss=evidence.loss(name),
+            primal_integral=result["summary"][name]["primal_integral"],
+            seconds=result["summary"][name]["seconds"],
+            final_gap=result["summary"][name]["final_gap"],
+        )
+        for name in evidence.ranking()
+    ]
+    return evidence.ranking(), Standings(goal=terms.goal, rows=rows, failures=result["failures"])

@@ -1,1 +1,0 @@
-"""Recording many instances: in shadow mode for schedules, or as whole solves for controllers."""

@@ -1,0 +1,82 @@
+"""Train: candidate schedules from a dataset, and a controller from recorded solves."""
+
+import inspect
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from heursched_env import training
+from heursched_env.control import Controller
+from heursched_env.data.dataset import TauDataset
+from heursched_env.experiment.config import Offline
+from heursched_env.experiment.stages import Site
+from heursched_env.files import StrPath
+from heursched_env.jobs import Failure
+from heursched_env.jobs.job import Job
+from heursched_env.jobs.workspace import file_name
+from heursched_env.report import write_report
+from heursched_env.report.page import check_page
+from heursched_env.schedule import Schedule
+from heursched_env.training.schedules.judge import ranked
+from heursched_env.training.schedules.trainer import JOB
+
+
+def load_dataset(source: str, offline: Offline) -> TauDataset:
+    """The dataset as the section `offline` asks for it."""
+    return TauDataset.load(source, rule=offline.rule, tolerance=offline.tolerance, heuristics=offline.heuristics)
+
+
+def on_splits(site: Site, source: str, offline: Offline) -> tuple[dict[str, Schedule], list[str]]:
+    """Benchmark the agents. Return their distinct schedules, the best on the validation split first, and failures."""
+    result = training.benchmark(source, site.folder, executor=site.executor, **offline.model_dump())
+    rows = ranked(result["rows"], "validation", offline.alpha)
+    return _distinct((row["name"], Schedule.from_dict(row["schedule"])) for row in rows), [*result["failures"].values()]
+
+
+def on_all(site: Site, source: str, offline: Offline) -> tuple[dict[str, Schedule], list[Failure]]:
+    """Train each agent once on all of a dataset. Return their distinct schedules, and failures."""
+    data = {"source": str(Path(source).resolve()), **offline.model_dump(include={"rule", "tolerance", "heuristics"})}
+    problem = offline.model_dump(include={"alpha", "steps", "max_length"})
+    jobs = {}
+    for agent in offline.agents:
+        settings = offline.settings.get(agent, {})
+        arguments = {"data": data, "problem": problem, "agent": agent, "seed": 0, "settings": settings}
+        output = site.folder / f"{file_name(agent, problem, settings)}.json"
+        jobs[agent] = Job(agent, JOB, arguments, output)
+    failures = site.run(list(jobs.values()))
+    trained = ((name, training.Training.load(job.output).schedule) for name, job in jobs.items() if job not in failures)
+    return _distinct(trained), list(failures.values())
+
+
+def controller(site: Site, files: list[str], steps: int) -> tuple[Controller | None, list[Failure]]:
+    """Train PPO on recorded solves."""
+    function = "heursched_env.training.controllers.trainer:controller_job"
+    job = Job("ppo", function, {"files": files, "steps": steps}, site.folder / "ppo.npz")
+    failures = site.run([job])
+    return None if failures else Controller.load(job.output), list(failures.values())
+
+
+def _distinct(named: Iterable[tuple[str, Schedule]]) -> dict[str, Schedule]:
+    schedules: dict[str, Schedule] = {}
+    for name, schedule in named:
+        if schedule not in schedules.values():
+            schedules[name] = schedule
+    return schedules
+
+
+def benchmark(
+    dataset: TauDataset | StrPath, out: StrPath, *, report: bool = True, **options: Any
+) -> training.Benchmark:
+    """Run `training.benchmark`, which describes the arguments. With `report`, also write `out`/report.html."""
+    if report:
+        check_page(out)
+    result = training.benchmark(dataset, out, **options)
+    if report:
+        write_report(out)
+    return result
+
+
+# So that `help` lists the options by name.
+_PLAIN = inspect.signature(training.benchmark)
+_REPORT = inspect.signature(benchmark).parameters["report"]
+vars(benchmark)["__signature__"] = _PLAIN.replace(parameters=[*_PLAIN.parameters.values(), _REPORT])
