@@ -202,7 +202,7 @@ def test_each_format_has_its_version():
         "Schedule": "heursched_env.schedule:FORMAT",
         "Controller": "heursched_env.control.controllers.controller:FORMAT",
         "Memory": "heursched_env.data.memory.archive:FORMAT",
-        "`progress.json`": "heursched_env.experiment.tuning.progress:FORMAT",
+        "`progress.json`": "heursched_env.experiment.tuning.session:FORMAT",
         "Winner": "heursched_env.control.sources:FORMAT",
         "Recording": "heursched_env.data.formats.recording_file:WITH_REFERENCES",
         "Recorded solves": "heursched_env.data.formats.solves_file:FORMAT",
