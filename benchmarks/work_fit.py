@@ -11,8 +11,8 @@ import statistics
 from collections import defaultdict
 
 from heursched_env import control, heuristics, instances
+from heursched_env.choosing.strategy import heuristics_behind
 from heursched_env.control import Call, Phase, Request, View, Wait
-from heursched_env.control.controllers.acting import heuristics_behind
 from heursched_env.scip import attach
 from heursched_env.scip.problem.models import read_model
 

@@ -1,61 +1,30 @@
-"""A schedule of heuristics, the policy under which it runs live, and their JSON form."""
+"""A schedule of heuristics: what it holds, how it runs live, and its JSON form."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field, fields
-from numbers import Real
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
 
 from heursched_env import heuristics
+from heursched_env.choosing.bandit import Bandit, priors_of
+from heursched_env.choosing.lineup import MAX_LIMIT, Entry, Lineup, Policy, is_number
+from heursched_env.choosing.passes import Passes
+from heursched_env.choosing.protocol import Chooser
+from heursched_env.choosing.rules import Rules
+from heursched_env.choosing.strategy import OPENING, Attachable
 from heursched_env.errors import InputError, unknown
 from heursched_env.files import MEGABYTE, StrPath, check_format, check_output, read_json, write_json
 
 FORMAT = 2
-MAX_LIMIT = 2**31 - 1
+GOALS = ("primal", "balanced", "proof")
+# At the head of a start, these go before those of a memory's calls that search.
+_QUICK = ("propagate", "jump", "complete", "lpfix")
 
 
-class Entry(NamedTuple):
-    """One heuristic and the most iterations that it may use. `None` sets no limit."""
-
-    heuristic: str
-    limit: int | None
-
-
-def _is_number(value: Any) -> bool:
-    real: bool = isinstance(value, Real) and not isinstance(value, bool)
-    return real and bool(abs(value) < 1e300)
-
-
-@dataclass(frozen=True)
-class Policy:
-    """When the live scheduler makes a pass over its schedule, and when a pass ends.
-
-    Attributes:
-        timing: `early` starts right after the first root LP. `plunge` waits for the end of a plunge, as the paper does.
-        stop: `incumbent` ends a pass at its first new incumbent, as the paper does. `never` runs every entry.
-        effort: A pass starts while the schedule's work so far is at most this multiple of the solver's own.
-        patience: After a pass that found an incumbent, up to this many more follow at once, whatever the effort.
-        adapt: After `start` and `root`, an online bandit chooses each call among all heuristics, and favours the
-            schedule's entries. `effort` then shrinks while calls fail, `patience` counts typical calls, and `stop`
-            has no effect.
-    """
-
-    timing: str = "early"
-    stop: str = "never"
-    effort: float = 0.1
-    patience: int = 2
-    adapt: bool = False
-
-    def __post_init__(self) -> None:
-        for name, choices in (("timing", ("early", "plunge")), ("stop", ("never", "incumbent"))):
-            if getattr(self, name) not in choices:
-                raise InputError(unknown(name, getattr(self, name), choices))
-        if not _is_number(self.effort) or self.effort < 0:
-            raise InputError(f"effort must be a number of at least 0, not {self.effort!r}")
-        if type(self.patience) is not int or self.patience < 0:
-            raise InputError(f"patience must be a whole number of at least 0, not {self.patience!r}")
-        if type(self.adapt) is not bool:
-            raise InputError(f"adapt must be true or false, not {self.adapt!r}")
+def check_goal(goal: str) -> None:
+    """Raise an `InputError` unless `goal` is one of `GOALS`."""
+    if goal not in GOALS:
+        raise InputError(unknown("goal", goal, GOALS))
 
 
 def _needs_no_lp(entry: Entry) -> bool:
@@ -67,7 +36,7 @@ def _entries(pairs: Iterable[tuple[str, float | None]]) -> tuple[Entry, ...]:
     for name, limit in pairs:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"a heuristic's name must be text, not {name!r}")
-        if limit is not None and not (_is_number(limit) and limit == int(limit) and 1 <= limit <= MAX_LIMIT):
+        if limit is not None and not (is_number(limit) and limit == int(limit) and 1 <= limit <= MAX_LIMIT):
             raise InputError(f"the limit of {name!r} must be a whole number from 1 to {MAX_LIMIT}, not {limit!r}")
         name = str(name).strip()
         if name in entries:
@@ -77,7 +46,7 @@ def _entries(pairs: Iterable[tuple[str, float | None]]) -> tuple[Entry, ...]:
 
 
 @dataclass(frozen=True, init=False)
-class Schedule:
+class Schedule(Attachable):
     """Heuristics in the order in which they run, each with a limit.
 
     Attributes:
@@ -89,7 +58,14 @@ class Schedule:
             more, the divers' limits grow in proportion. `None` keeps limits absolute.
         policy: When passes happen.
         provenance: Free-form JSON that says where the schedule came from. Equality ignores it.
+        goal: The goal whose bundled default it is, if any. A default leaves alone the heuristics that are switched
+            off in SCIP. Equality ignores it.
     """
+
+    kind: ClassVar[str] = "schedule"
+    can_be_stored: ClassVar[bool] = True
+    # They are not stored. A subclass with others is how an experiment varies them.
+    _rules: ClassVar[Rules] = Rules()
 
     entries: tuple[Entry, ...]
     root: tuple[Entry, ...] | None
@@ -98,6 +74,7 @@ class Schedule:
     policy: Policy
     provenance: Mapping[str, Any] = field(compare=False, repr=False)
     start: tuple[Entry, ...] | None
+    goal: str | None = field(default=None, compare=False, repr=False)
 
     def __init__(
         self,
@@ -109,8 +86,11 @@ class Schedule:
         policy: Policy | None = None,
         provenance: Mapping[str, Any] | None = None,
         start: Iterable[tuple[str, float | None]] | None = None,
+        goal: str | None = None,
     ) -> None:
-        if reference_size is not None and not (_is_number(reference_size) and reference_size > 0):
+        if goal is not None:
+            check_goal(goal)
+        if reference_size is not None and not (is_number(reference_size) and reference_size > 0):
             raise InputError(f"reference_size must be a positive number, not {reference_size!r}")
         self.__dict__.update(
             entries=_entries(entries),
@@ -120,6 +100,7 @@ class Schedule:
             policy=policy or Policy(),
             provenance=dict(provenance or {}),
             start=None if start is None else _entries(start),
+            goal=goal,
         )
 
     @classmethod
@@ -162,6 +143,55 @@ class Schedule:
         """Every heuristic that the schedule runs or replaces."""
         return tuple(dict.fromkeys([*self.called, *self.replaces]))
 
+    @property
+    def callable(self) -> tuple[str, ...]:
+        """Every heuristic that has an entry, and those that its bandit may draw."""
+        priors = priors_of(self._lineup(), self._rules) if self.policy.adapt else ()
+        return (*self.called, *(entry.heuristic for entry, _ in priors))
+
+    @property
+    def named(self) -> tuple[str, ...]:
+        """The heuristics that run even if they are switched off in SCIP. A bundled default has none."""
+        return () if self.goal else self.called
+
+    @property
+    def timing(self) -> str:
+        """That of its policy."""
+        return self.policy.timing
+
+    @property
+    def is_for_the_proof(self) -> bool:
+        """Whether it adapts and gives SCIP most of the time, as `balanced` and `proof` do."""
+        return self.policy.adapt and self.policy.effort < 1
+
+    def chooser(self, seed: int) -> Chooser:
+        """A chooser for a new solve: a bandit if the policy adapts, and else one that makes passes."""
+        return Bandit(self._lineup(), self._rules, seed) if self.policy.adapt else Passes(self._lineup())
+
+    def paced(self, policy: Policy, skips_start: bool = False) -> Self:
+        """The schedule under another adaptive policy, if it has one. `skips_start` empties its `start`."""
+        return replace(self, policy=policy, start=() if skips_start else self.start) if self.policy.adapt else self
+
+    def in_paper_mode(self) -> Self:
+        """Unless it adapts, its entries alone, with absolute limits and the paper's timing and stop."""
+        if self.policy.adapt:
+            return self
+        policy = replace(self.policy, timing="plunge", stop="incumbent", patience=0)
+        return type(self)(self.entries, replaces=self.heuristics, policy=policy)
+
+    def with_memory(self) -> Self:
+        """The schedule with a memory's calls in its `start`, unless it has a place for them already."""
+        start = self.before_lp
+        # A bandit would get to its entries only after the start, when a memory has lost most of its worth.
+        placed = tuple(entry.heuristic for entry in start) if self.policy.adapt else self.called
+        if heuristics.reads_memory(*placed):
+            return self
+        quick = tuple(itertools.takewhile(lambda entry: entry.heuristic in _QUICK, start))
+        return replace(self, start=(OPENING[0], *quick, *OPENING[1:], *start[len(quick) :]))
+
+    def _lineup(self) -> Lineup:
+        return Lineup(self.before_lp, self.first_pass, self.entries, self.reference_size, self.policy)
+
     def __iter__(self) -> Iterator[Entry]:
         return iter(self.entries)
 
@@ -184,6 +214,8 @@ class Schedule:
         policy = asdict(self.policy)
         if not self.policy.adapt:
             del policy["adapt"]
+        # Files hold the goal in the provenance, where every release looks for it.
+        provenance = {**self.provenance, "default": self.goal} if self.goal else dict(self.provenance)
         document = {
             "format": FORMAT if self.policy.adapt or self.start is not None else 1,
             "start": None if self.start is None else [entry._asdict() for entry in self.start],
@@ -192,7 +224,7 @@ class Schedule:
             "replaces": list(self.replaces) or None,
             "reference_size": self.reference_size,
             "policy": policy,
-            "provenance": dict(self.provenance) or None,
+            "provenance": provenance or None,
         }
         return {key: value for key, value in document.items() if value is not None}
 
@@ -201,7 +233,9 @@ class Schedule:
         """The inverse of `to_dict`. `source` names the document in errors."""
         check_format(document, source, "schedule", FORMAT)
         try:
-            _check_keys(document, "the schedule", ["format", *(item.name for item in fields(cls))])
+            _check_keys(
+                document, "the schedule", ["format", *(item.name for item in fields(cls) if item.name != "goal")]
+            )
             policy = document.get("policy", {})
             root = document.get("root")
             start = document.get("start")
@@ -212,6 +246,8 @@ class Schedule:
                 raise InputError('"replaces" must be a list of names')
             if not isinstance(provenance, dict):
                 raise InputError('"provenance" must be an object')
+            provenance = dict(provenance)
+            goal = provenance.pop("default") if provenance.get("default") in GOALS else None
             return cls(
                 _pairs(document.get("entries"), "entries"),
                 root=None if root is None else _pairs(root, "root"),
@@ -220,6 +256,7 @@ class Schedule:
                 reference_size=document.get("reference_size"),
                 policy=Policy(**policy),
                 provenance=provenance,
+                goal=goal,
             )
         except InputError as error:
             raise InputError(f"{source}: {error}") from None

@@ -1,6 +1,7 @@
 import functools
 import gc
 import json
+import math
 import pkgutil
 import signal
 from dataclasses import dataclass
@@ -9,8 +10,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from heursched_env import Schedule
+from heursched_env.choosing.rules import Rules
 from heursched_env.cli import main
-from heursched_env.control.schedules.account import Account
 from heursched_env.data import dataset
 from heursched_env.data.formats.sources import BUNDLED, read_source
 from heursched_env.errors import InputError, describe
@@ -120,7 +122,17 @@ def mips(tmp_path_factory):
 
 
 @pytest.fixture
-def eager(monkeypatch):
-    """Makes the goals call heuristics even in a solve so short that they would leave it to SCIP."""
-    monkeypatch.setattr(Account, "has_earned_a_start", lambda _: True)
-    monkeypatch.setattr(Account, "is_tiny", lambda _: False)
+def gates(monkeypatch):
+    """`gates(False)` makes the goals call heuristics even in a solve so short that they would leave it to SCIP."""
+
+    def switch(on):
+        rules = Rules() if on else Rules(tiny=0, grace=-math.inf, set_up=-math.inf)
+        monkeypatch.setattr(Schedule, "_rules", rules)
+
+    return switch
+
+
+@pytest.fixture
+def eager(gates):
+    """For a test of the heuristics themselves, on a problem too small to pass the gates."""
+    gates(False)

@@ -203,7 +203,7 @@ def test_each_format_has_its_version():
         "Controller": "heursched_env.control.controllers.controller:FORMAT",
         "Memory": "heursched_env.data.memory.archive:FORMAT",
         "`progress.json`": "heursched_env.experiment.tuning.session:FORMAT",
-        "Winner": "heursched_env.control.sources:FORMAT",
+        "Winner": "heursched_env.control.setting:FORMAT",
         "Recording": "heursched_env.data.formats.recording_file:WITH_REFERENCES",
         "Recorded solves": "heursched_env.data.formats.solves_file:FORMAT",
         "τ table": "heursched_env.data.formats.table:FORMAT",

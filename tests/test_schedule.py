@@ -3,7 +3,7 @@ import json
 import pytest
 from support import FIXTURES
 
-from heursched_env import InputError, Policy, Schedule
+from heursched_env import InputError, Policy, Schedule, control
 
 TYPED = '{"format": 1,\r\n "entries": [{"heuristic": "fracdiving", "limit": 70}]}\r\n'
 
@@ -19,6 +19,15 @@ def test_format_1_opens_whole_and_round_trips(tmp_path):
     )
     schedule.save(tmp_path / "copy.json")
     assert json.loads((tmp_path / "copy.json").read_text()) == json.loads((FIXTURES / "schedule-1.json").read_text())
+
+
+def test_a_goal_is_stored_in_the_provenance():
+    document = control.default("proof").to_dict()
+    assert document["provenance"] == {"default": "proof"}
+    loaded = Schedule.from_dict(document)
+    assert (loaded.goal, loaded.named, loaded.to_dict()) == ("proof", (), document)
+    own = Schedule.from_dict(document | {"provenance": {"default": ["mine"]}})
+    assert (own.goal, own.named, own.provenance) == (None, own.called, {"default": ["mine"]})
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])

@@ -1,18 +1,15 @@
 """What decides which heuristic runs next. Nothing here imports SCIP, so a replay can run the same choosers."""
 
-from heursched_env.control.choosers import callable_heuristics, make_chooser
+from heursched_env.choosing.protocol import Call, Chooser, Phase, Request, Strategy, View, Wait
+from heursched_env.choosing.strategy import callable_heuristics, make_chooser, with_memory
+from heursched_env.control.controllers.acting import PolicyStrategy
 from heursched_env.control.controllers.controller import Controller
 from heursched_env.control.controllers.network import Network
 from heursched_env.control.controllers.observation import ACTION_FEATURES, SOLVE_FEATURES, feature
-from heursched_env.control.controllers.steering import PolicyStrategy
-from heursched_env.control.defaults import GOALS, check_goal, default, policies
+from heursched_env.control.experience import Totals, from_totals
 from heursched_env.control.logger import SolveLog
-from heursched_env.control.protocol import Call, Chooser, Phase, Request, Strategy, View, Wait
-from heursched_env.control.remembering import with_memory
-from heursched_env.control.schedules.experience import from_totals
-from heursched_env.control.setting import Setting
-from heursched_env.control.sources import load, resolve, save_winner
-from heursched_env.control.totals import Totals
+from heursched_env.control.setting import Setting, default, load, policies, resolve, save_winner
+from heursched_env.schedule import GOALS, check_goal
 
 __all__ = [
     "ACTION_FEATURES",

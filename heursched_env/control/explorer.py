@@ -7,8 +7,8 @@ from collections import Counter, deque
 from collections.abc import Collection, Sequence
 
 from heursched_env import heuristics
+from heursched_env.choosing.protocol import Call, Phase, Request, View, Wait
 from heursched_env.control.controllers.acting import decision_of, heuristics_of, runnable
-from heursched_env.control.protocol import Call, Phase, Request, View, Wait
 from heursched_env.data.actions import WAIT, Action
 from heursched_env.gap import relative_gap
 

@@ -7,15 +7,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from heursched_env import heuristics as known
-from heursched_env.control.choosers import make_chooser
-from heursched_env.control.controllers.acting import heuristics_behind
-from heursched_env.control.protocol import Call, Chooser, Request, Strategy, View, Wait
+from heursched_env.choosing.protocol import Call, Chooser, Request, Strategy, View, Wait
+from heursched_env.choosing.strategy import heuristics_behind
 from heursched_env.data.actions import WAIT, actions_of
 from heursched_env.data.formats.solves_file import write_solves
 from heursched_env.data.solves import SolvedInstance, Solves, Step
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath
-from heursched_env.schedule import Schedule
 
 
 class SolveLog:
@@ -24,7 +22,7 @@ class SolveLog:
     Attach it in place of the schedule or controller, solve, and `save` it into the folder of a recording.
     """
 
-    def __init__(self, strategy: Schedule | Strategy) -> None:
+    def __init__(self, strategy: Strategy) -> None:
         self._strategy = strategy
         self._passes: list[_Logged] = []
 
@@ -35,7 +33,7 @@ class SolveLog:
 
     def chooser(self, seed: int) -> Chooser:
         """The strategy's chooser, which now keeps its steps as a new pass."""
-        self._passes.append(_Logged(make_chooser(self._strategy, seed)))
+        self._passes.append(_Logged(self._strategy.chooser(seed)))
         return self._passes[-1]
 
     def found(self, objective: float) -> None:

@@ -1,10 +1,18 @@
-"""One way to solve a problem: a solver, its parameters, and what chooses its heuristics."""
+"""One way to solve a problem, and where it comes from: a goal, a schedule, a controller or a folder's winner."""
 
+import os
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
-from heursched_env.control.controllers.controller import Controller
-from heursched_env.schedule import Schedule
+from heursched_env import heuristics
+from heursched_env.choosing.protocol import Strategy
+from heursched_env.choosing.strategy import attachable
+from heursched_env.control.controllers.controller import Controller, is_controller_file
+from heursched_env.data.memory.store import MEMORY_FILE, Memory
+from heursched_env.errors import InputError
+from heursched_env.files import MEGABYTE, StrPath, check_format, read_json, write_json
+from heursched_env.schedule import Policy, Schedule, check_goal
 
 # The SCIP parameters that matter most for how soon good solutions come.
 PARAMETERS: dict[str, dict[str, Any]] = {
@@ -21,6 +29,16 @@ PARAMETERS: dict[str, dict[str, Any]] = {
     },
 }
 _USUAL = {"solver": "scip", "memory": "", "workers": 1}
+
+_POLICIES = {
+    "primal": Schedule.control_all().policy,
+    "patient": Policy(effort=10.0, patience=30, adapt=True),
+    "balanced": Policy(effort=0.08, patience=4, adapt=True),
+    "proof": Policy(effort=0.03, patience=1, adapt=True),
+}
+
+FORMAT = 2
+WINNER = "winner.json"
 
 
 @dataclass(frozen=True)
@@ -48,15 +66,11 @@ class Setting:
 
     def in_paper_mode(self) -> "Setting":
         """The paper's timing, its stop at the first new incumbent, absolute limits and one schedule for all nodes."""
-        if not isinstance(self.schedule, Schedule) or self.schedule.policy.adapt:
-            return self
-        policy = replace(self.schedule.policy, timing="plunge", stop="incumbent", patience=0)
-        covered = self.schedule.heuristics
-        return replace(self, schedule=Schedule(self.schedule.entries, replaces=covered, policy=policy))
+        return self if self.schedule is None else replace(self, schedule=self.schedule.in_paper_mode())
 
     def to_dict(self) -> dict[str, Any]:
         """The setting as JSON. Output folders compare this form, so the last three are written only if used."""
-        document = vars(self) | {"schedule": None if self.schedule is None else self.schedule.to_dict()}
+        document = vars(self) | {"schedule": None if self.schedule is None else attachable(self.schedule).to_dict()}
         return {key: value for key, value in document.items() if key not in _USUAL or value != _USUAL[key]}
 
     def on(self, workers: int) -> "Setting":
@@ -72,3 +86,85 @@ class Setting:
             return cls(**document)
         kind = Controller if isinstance(schedule, dict) and schedule.get("kind") == "controller" else Schedule
         return cls(**{**document, "schedule": kind.from_dict(schedule)})
+
+
+def default(goal: str = "balanced") -> Schedule:
+    """The bundled default for a goal: `primal`, `balanced` or `proof`."""
+    check_goal(goal)
+    return replace(Schedule.control_all(), policy=_POLICIES[goal], goal=goal)
+
+
+def policies(goal: str = "balanced") -> list[Policy]:
+    """Adaptive policies that are worth racing for a goal. Its default's comes first."""
+    check_goal(goal)
+    neighbours = {"primal": ["patient"], "balanced": ["primal", "proof"], "proof": ["balanced"]}
+    return [_POLICIES[name] for name in (goal, *neighbours[goal])]
+
+
+def save_winner(folder: StrPath, setting: Setting) -> None:
+    """Store the setting that `attach(model, folder)` will apply, in the oldest format that can hold it.
+
+    A memory goes with it as memory.npz, so that the folder can be moved.
+    """
+    if setting.memory:
+        own = Path(folder) / MEMORY_FILE
+        if not (own.exists() and own.samefile(setting.memory)):
+            Memory.load(setting.memory).save(own)
+        setting = replace(setting, memory=MEMORY_FILE)
+    write_json(Path(folder) / WINNER, {"format": FORMAT if setting.memory else 1, "setting": setting.to_dict()})
+
+
+def load(source: Setting | Strategy | StrPath) -> Setting:
+    """The setting behind a schedule, a controller, the file of either, or a folder that `run` or `tune` has written.
+
+    Raises:
+        InputError: If the source is none of these, or names a heuristic that does not exist.
+    """
+    if isinstance(source, Setting):
+        return source
+    if isinstance(source, Strategy):
+        return Setting(attachable(source).kind, schedule=source)  # type: ignore[arg-type]
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected a schedule, a controller, or the path of a file or folder, not {source!r}")
+    path = Path(source)
+    if path.is_dir():
+        path = _winner_in(path)
+    name = Path(source).resolve().name if Path(source).is_dir() else path.stem
+    setting = _read(path, name)
+    try:
+        heuristics.check(() if setting.schedule is None else setting.schedule.heuristics)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return setting
+
+
+def resolve(source: Setting | Strategy | StrPath | None, goal: str | None = None) -> Setting:
+    """The setting behind a source, or with none the bundled default for `goal`."""
+    if source is None:
+        return Setting("heursched", schedule=default(goal or "balanced"))
+    if goal is not None:
+        raise InputError("a goal picks the bundled default, so give a goal or a schedule, not both")
+    return load(source)
+
+
+def _winner_in(folder: Path) -> Path:
+    for name in (WINNER, "schedule.json"):
+        if (folder / name).is_file():
+            return folder / name
+    raise InputError(f"{folder}: holds no {WINNER} or schedule.json; let `heursched tune` or `run` finish in it")
+
+
+def _read(path: Path, name: str) -> Setting:
+    if is_controller_file(path):
+        return Setting(name, schedule=Controller.load(path))
+    document = read_json(path, 16 * MEGABYTE)
+    if not isinstance(document, dict) or "setting" not in document:
+        return Setting(name, schedule=Schedule.from_dict(document, path))
+    check_format(document, path, "winner", FORMAT)
+    try:
+        setting = Setting.from_dict(document["setting"] | {"name": name})
+        return replace(setting, memory=str(path.absolute().with_name(MEMORY_FILE))) if setting.memory else setting
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{path}: the winner is damaged ({error!r})") from None

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from heursched_env import heuristics
-from heursched_env.control.remembering import OPENING
+from heursched_env.choosing.strategy import OPENING
 from heursched_env.evaluation.documents import Evaluation, KnownValues, Run
 from heursched_env.evaluation.metrics import measures
 from heursched_env.evaluation.scoring import analyse

@@ -1,6 +1,6 @@
 """Everything that knows SCIP: the executor, the heuristics, shadow mode and their bindings."""
 
-from heursched_env.control.protocol import Call
+from heursched_env.choosing.protocol import Call
 from heursched_env.scip.attaching import attach
 from heursched_env.scip.calls import Caller
 from heursched_env.scip.heuristics.base import Attempt, Heuristic

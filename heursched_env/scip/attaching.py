@@ -17,7 +17,7 @@ from heursched_env.scip.workers.crew import Crew
 
 _ADAPTERS = ("pulp", "cvxpy", "pyomo")
 
-Source = Schedule | Strategy | Setting | StrPath
+Source = Strategy | Setting | StrPath
 
 
 def attach(

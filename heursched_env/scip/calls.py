@@ -7,7 +7,7 @@ import pyscipopt
 from pyscipopt import SCIP_STAGE
 
 from heursched_env import heuristics as registry
-from heursched_env.control.protocol import Call
+from heursched_env.choosing.protocol import Call
 from heursched_env.errors import InputError, describe
 from heursched_env.heuristics.registry import runner
 from heursched_env.scip import kernels

@@ -1,7 +1,6 @@
 """The executor: a SCIP heuristic that asks a chooser what to call next, and calls it."""
 
 import ctypes
-import functools
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,10 +11,10 @@ import pyscipopt
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
 from heursched_env import control, heuristics
+from heursched_env.choosing.strategy import attachable
 from heursched_env.control import Call, Chooser, Phase, Request, Strategy, Totals, View
 from heursched_env.data.memory.store import Memory
 from heursched_env.errors import InputError
-from heursched_env.schedule import Schedule
 from heursched_env.scip import kernels
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.plugins import keep_past_exit
@@ -55,7 +54,7 @@ class Scheduler(pyscipopt.Heur):
     def __init__(
         self,
         model: pyscipopt.Model,
-        schedule: Schedule | Strategy,
+        schedule: Strategy,
         on_call: Callable[[Call], None] | None,
         memory: Memory | None = None,
     ) -> None:
@@ -70,18 +69,15 @@ class Scheduler(pyscipopt.Heur):
             self.solver.advice = Advice(model, memory)
             schedule = control.with_memory(schedule)
         self.schedule = schedule
-        self.make_chooser: Callable[[int], Chooser] = functools.partial(control.make_chooser, schedule)
+        self._strategy = strategy = attachable(schedule)
+        self.make_chooser: Callable[[int], Chooser] = strategy.chooser
         self.crew: Any = None
-        goal = schedule.provenance.get("default") if isinstance(schedule, Schedule) else None
-        callable_ = control.callable_heuristics(schedule)
-        self._caller.prepare(callable_, lazily=True)
-        if goal not in _SPARING and not set(callable_) <= set(heuristics.PAPER):
+        self._caller.prepare(strategy.callable, lazily=True)
+        if strategy.goal not in _SPARING and not set(strategy.callable) <= set(heuristics.PAPER):
             with suppress(RuntimeError):  # the first heuristic that needs the kernels reports it
                 kernels.load()
-        # A heuristic that the user has switched off runs only if the user's own schedule names it.
-        named = schedule.called if isinstance(schedule, Schedule) else schedule.heuristics
-        self._named = () if goal else named
-        self._with_lp = _WITH_LP[schedule.policy.timing if isinstance(schedule, Schedule) else "early"]
+        self._named = strategy.named
+        self._with_lp = _WITH_LP[strategy.timing]
         self._result = {"result": SCIP_RESULT.DIDNOTRUN}
         self._reset(seed=0)
         timing = _BEFORE_LP | self._with_lp
@@ -109,8 +105,7 @@ class Scheduler(pyscipopt.Heur):
         self.__dict__["heurexec"] = shielded(lambda *given: kind.heurexec(me, *given), arguments, self._result, fail)
 
     def _reset(self, seed: int) -> None:
-        planned = self.schedule.called if isinstance(self.schedule, Schedule) else ()
-        self.totals = {name: Totals() for name in planned}
+        self.totals = {name: Totals() for name in self._strategy.called}
         self._seed = seed
         self._chooser: Chooser | None = None
         self._meter: Meter | None = None

@@ -11,7 +11,6 @@ from pyscipopt import SCIP_EVENTTYPE
 
 from heursched_env import control, heuristics
 from heursched_env.control import Setting, Strategy, Totals
-from heursched_env.control.choosers import callable_heuristics
 from heursched_env.data.memory.store import Memory, as_memory, file_to_edit, files_in
 from heursched_env.errors import InputError, check_positive, check_seed
 from heursched_env.files import StrPath, check_apart, check_output, check_regular, reserved, write_json
@@ -98,9 +97,7 @@ def _for_scip(setting: Setting) -> Setting:
     return replace(setting, solver="scip") if setting.solver == WARM else setting
 
 
-def measure(
-    model: pyscipopt.Model, schedule: Schedule | Strategy | None, memory: Memory | None = None, workers: int = 1
-) -> Solve:
+def measure(model: pyscipopt.Model, schedule: Strategy | None, memory: Memory | None = None, workers: int = 1) -> Solve:
     """Solve a configured model. Ctrl-C raises, where SCIP would return as if it were done."""
     incumbents = _Incumbents()
     model.includeEventhdlr(incumbents, "incumbents", "keeps the time of each incumbent")
@@ -239,7 +236,7 @@ def compile_job(output: Path) -> None:
 def warm_up(*, setting: dict[str, Any] | None = None, **_: Any) -> None:
     """Load once, in a worker, what its runs would each load."""
     strategy = Setting.from_dict(setting).schedule if setting else None
-    if strategy is not None and not set(callable_heuristics(strategy)) <= set(heuristics.PAPER):
+    if strategy is not None and not set(strategy.callable) <= set(heuristics.PAPER):
         load_kernels()
 
 

@@ -9,8 +9,8 @@ import sys
 import time
 from typing import IO, Any
 
+from heursched_env.control.controllers.acting import PolicyStrategy
 from heursched_env.control.controllers.observation import Array
-from heursched_env.control.controllers.steering import PolicyStrategy
 from heursched_env.errors import InputError
 from heursched_env.jobs.lifetime import die_with_parent
 from heursched_env.scip.attaching import attach

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from heursched_env.control.controllers.steering import ActionPolicy
+from heursched_env.control.controllers.acting import ActionPolicy
 
 
 class Agent(Protocol):

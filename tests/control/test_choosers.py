@@ -3,11 +3,14 @@
 import math
 from collections import Counter
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from support import FIXTURES
 
 from heursched_env import InputError, Policy, Schedule, control
+from heursched_env.choosing.rules import Rules
+from heursched_env.choosing.strategy import attachable
 from heursched_env.control import Call, Phase, Request, Setting, Totals, View, make_chooser
 
 
@@ -63,6 +66,30 @@ def test_heuristics_keep_their_turn_while_they_pay_and_back_off_afterwards(sched
 def test_goals_differ_in_what_they_spend_in_vain():
     primal, balanced, proof = (share(simulate(control.default(g), lambda *_: False), 0, 200) for g in control.GOALS)
     assert primal > 2 * balanced > 2 * proof > 0
+
+
+def test_a_rule_is_switched_off_by_its_field():
+    class Tireless(Schedule):
+        _rules = Rules(head_start=math.inf)
+
+    usual = control.default("primal")
+    tireless = Tireless.from_dict(usual.to_dict())
+    assert share(simulate(tireless, lambda *_: False), 100, 200) == pytest.approx(3 / (3 + 1), abs=0.02)
+    assert share(simulate(usual, lambda *_: False), 100, 200) < 0.3
+
+
+def test_a_strategy_needs_only_its_heuristics_and_a_chooser():
+    schedule = Schedule([("jump", 5)])
+    own = SimpleNamespace(heuristics=("jump",), chooser=schedule.chooser)
+    assert isinstance(schedule, control.Strategy)
+    assert control.load(own).schedule is own
+    assert control.callable_heuristics(own) == attachable(own).named == ("jump",)
+    remembering = control.with_memory(own)
+    assert control.with_memory(remembering) is remembering
+    names = [name for _, name in simulate(remembering, lambda *_: False, 1)]
+    assert (names[0], names[4:6]) == ("recall@0.03", ["blend", "jump"])
+    with pytest.raises(InputError, match="only a schedule or a controller can be stored"):
+        control.load(own).to_dict()
 
 
 def calls_until_it_waits(chooser, phase, gain, incumbent=1000.0, bound=0.0, work=0.0):

@@ -238,7 +238,7 @@ def test_pyomo_takes_its_own_options_beside_the_goal(library):
     solver = library.ours(goal="proof", rel_gap=0.01, solver_options={"limits/nodes": 70})
     model = library(knapsack()).solve(solver).model
     assert (model.getParam("limits/gap"), model.getParam("limits/nodes")) == (0.01, 70)
-    assert solver.scheduler.schedule.provenance == {"default": "proof"}
+    assert solver.scheduler.schedule.goal == "proof"
 
 
 def test_pyomo_treats_the_duals_of_a_linear_program_as_with_its_own_solver():

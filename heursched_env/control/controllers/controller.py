@@ -4,16 +4,15 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from heursched_env.control.choosers import make_chooser
-from heursched_env.control.controllers.acting import heuristics_behind, heuristics_of
+from heursched_env.choosing.protocol import Chooser
+from heursched_env.choosing.strategy import Attachable, heuristics_behind
+from heursched_env.control.controllers.acting import Steering, heuristics_of
 from heursched_env.control.controllers.network import Network
 from heursched_env.control.controllers.observation import ACTION_FEATURES, SOLVE_FEATURES, Array
-from heursched_env.control.controllers.steering import Steering
-from heursched_env.control.protocol import Chooser
 from heursched_env.data.actions import Action, parse_actions
 from heursched_env.data.formats.npz import reading_npz, write_npz
 from heursched_env.errors import InputError, check_positive, describe
@@ -26,7 +25,7 @@ _FEATURES = [*SOLVE_FEATURES, *ACTION_FEATURES]
 
 
 @dataclass(frozen=True, eq=False)
-class Controller:
+class Controller(Attachable):
     """Chooses each next heuristic call from what it has seen of the solve. It runs on NumPy alone.
 
     Attributes:
@@ -35,6 +34,8 @@ class Controller:
         horizon: The seconds of the episodes on which it was trained. In longer solves its calls grow in proportion.
         provenance: Free-form JSON that says where it came from. Equality ignores it.
     """
+
+    can_be_stored: ClassVar[bool] = True
 
     rule: Network | Schedule
     actions: tuple[Action, ...]
@@ -55,7 +56,7 @@ class Controller:
     def chooser(self, seed: int) -> Chooser:
         """A chooser for a new solve. The same seed gives the same solve."""
         if isinstance(self.rule, Schedule):
-            return make_chooser(self.rule, seed)
+            return self.rule.chooser(seed)
         network = self.rule
         rng = np.random.default_rng(seed)
         bits = cast(np.random.PCG64, rng.bit_generator)

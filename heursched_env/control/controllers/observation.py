@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from heursched_env.control.protocol import Phase
+from heursched_env.choosing.protocol import Phase
 from heursched_env.gap import relative_gap
 
 Array = NDArray[Any]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from heursched_env import heuristics
+from heursched_env.choosing.protocol import Phase
 from heursched_env.control.controllers.observation import Array
-from heursched_env.control.protocol import Phase
 from heursched_env.data.actions import Action
 from heursched_env.data.solves import Step
 

@@ -10,9 +10,8 @@ import gymnasium
 import numpy as np
 
 from heursched_env import heuristics
-from heursched_env.control.controllers.acting import heuristics_of
+from heursched_env.control.controllers.acting import checked_action, heuristics_of
 from heursched_env.control.controllers.observation import Array, observation_size
-from heursched_env.control.controllers.steering import checked_action
 from heursched_env.data.actions import actions_of, parse_actions
 from heursched_env.env.controllers.live_process import Solver
 from heursched_env.env.controllers.rendering import render

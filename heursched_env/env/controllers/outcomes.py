@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from heursched_env import heuristics
+from heursched_env.choosing.protocol import Phase
 from heursched_env.control.controllers.observation import Array
-from heursched_env.control.protocol import Phase
 from heursched_env.data.actions import WAIT, Action, nearest_action, work_unit
 from heursched_env.data.solves import SolvedInstance, Solves, Step
 from heursched_env.env.controllers.conditions import LAST_PHASE, LP_SOLVER, Leftovers, allowed, leftovers_of

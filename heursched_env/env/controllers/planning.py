@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from heursched_env.choosing.protocol import Chooser
 from heursched_env.control.controllers.observation import Array
-from heursched_env.control.protocol import Chooser
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import NEAREST, Outcomes
 from heursched_env.errors import InputError

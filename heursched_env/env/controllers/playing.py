@@ -4,18 +4,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from heursched_env.control.choosers import make_chooser
+from heursched_env.choosing.protocol import Strategy
+from heursched_env.choosing.strategy import make_chooser
+from heursched_env.control.controllers.acting import Guard
 from heursched_env.control.controllers.controller import Controller
-from heursched_env.control.controllers.guard import Guard
 from heursched_env.control.controllers.network import Network
 from heursched_env.control.controllers.observation import Array
-from heursched_env.control.protocol import Strategy
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import Outcomes
 from heursched_env.env.controllers.planning import Foresight, plan
 from heursched_env.env.controllers.strategies import ChooserPolicy
 from heursched_env.errors import InputError
-from heursched_env.schedule import Schedule
 
 BatchPolicy = Callable[[Array, Array, np.random.Generator], Array]
 
@@ -64,7 +63,7 @@ def play_policy(
     return episodes.integral.reshape(-1, repeats)
 
 
-def play(outcomes: Outcomes, strategy: Schedule | Strategy, repeats: int, seed: int = 0) -> Array:
+def play(outcomes: Outcomes, strategy: Strategy, repeats: int, seed: int = 0) -> Array:
     """The normalised primal integrals of whatever `attach` takes, as instances × repeats."""
     if isinstance(strategy, Controller) and isinstance(strategy.rule, Network) and strategy.actions == outcomes.actions:
         return play_policy(outcomes, strategy.rule.draw, repeats, seed, strategy.horizon)
@@ -76,7 +75,7 @@ def play(outcomes: Outcomes, strategy: Schedule | Strategy, repeats: int, seed: 
     return play_each(outcomes, [strategy] * (repeats * len(outcomes.instances)), rng)
 
 
-def play_each(outcomes: Outcomes, strategies: Sequence[Schedule | Strategy], rng: np.random.Generator) -> Array:
+def play_each(outcomes: Outcomes, strategies: Sequence[Strategy], rng: np.random.Generator) -> Array:
     """`play` with a strategy for each episode. Those of the first instance come first."""
     repeats = len(strategies) // len(outcomes.instances)
     episodes = _start(outcomes, repeats, rng)

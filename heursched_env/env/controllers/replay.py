@@ -7,8 +7,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from heursched_env.control.controllers.acting import checked_action
 from heursched_env.control.controllers.observation import Array
-from heursched_env.control.controllers.steering import checked_action
 from heursched_env.data.actions import Action
 from heursched_env.data.formats.solves_file import DEFAULT_SOLVES, load_solves
 from heursched_env.data.solves import Solves

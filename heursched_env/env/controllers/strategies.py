@@ -4,7 +4,7 @@ import math
 import statistics
 
 from heursched_env import heuristics
-from heursched_env.control.protocol import Call, Chooser, Phase, Request, View
+from heursched_env.choosing.protocol import Call, Chooser, Phase, Request, View
 from heursched_env.data.actions import Action, nearest_action, work_unit
 from heursched_env.data.solves import SolvedInstance
 from heursched_env.env.controllers.episodes import Episodes, Moves

@@ -1,22 +1,33 @@
 """The main solve's side of its workers: when they start, what it takes from them, and how they end."""
 
+import os
 import time
 import weakref
+from collections.abc import Sequence
 from types import FrameType
+from typing import IO, Any
 
 import pyscipopt
 from pyscipopt import SCIP_STAGE
 
+from heursched_env.choosing.strategy import attachable
 from heursched_env.errors import describe
-from heursched_env.schedule import Schedule
+from heursched_env.heuristics.registry import INHERITED
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import Pointer, api
 from heursched_env.scip.bindings.reraise import on_return
+from heursched_env.scip.problem.extraction import original_variables
 from heursched_env.scip.scheduler import Scheduler
-from heursched_env.scip.workers import roles
-from heursched_env.scip.workers.link import Link
-from heursched_env.scip.workers.pool import State
-from heursched_env.scip.workers.shift import WORKER_BYTES, Shift
+from heursched_env.scip.solver import Solver
+from heursched_env.scip.workers import processes, roles
+from heursched_env.scip.workers.orders import write_orders
+from heursched_env.scip.workers.pool import BYTES, MAIN, PULSE, STATE, Exchange, Link, Pool, State, nameless_file
+
+# A worker that has shown no sign of life for this many seconds is not counted on.
+SILENCE = 10.0
+# What a worker takes before it has a problem.
+WORKER_BYTES = 100 * 2**20
+_SHARED_PARAMETERS = ("numerics/feastol", "numerics/epsilon", "randomization/randomseedshift")
 
 # Workers start when a solve has taken this many seconds, or when its presolve alone is likely to.
 SHORT = 0.1
@@ -30,6 +41,90 @@ NONZERO_BYTES = 400
 LINE_BYTES = 3000
 
 
+class Shift:
+    """The workers of one call of `optimize`, and their pool.
+
+    Attributes:
+        exchange: The main solve's side of the pool.
+        end: Stops the workers, and keeps them for the next solve. It is also called when the shift is dropped.
+    """
+
+    def __init__(self, solver: Solver, setting: dict[str, Any], count: int) -> None:
+        model = solver.model
+        variables = original_variables(solver.scip)
+        self._began = time.monotonic()
+        self._workers: dict[int, processes.Worker] = {}
+        terms = {
+            "cores": count + 1,
+            "setting": setting,
+            "parameters": {name: model.getParam(name) for name in _SHARED_PARAMETERS},
+            "megabytes": (solver.memory_left() / count - WORKER_BYTES) / 2**20,
+            "heuristics": os.environ.get(INHERITED, "{}"),
+        }
+        self._files = (nameless_file(), nameless_file())
+        self._pool = Pool(self._files[0], count + 1, len(variables))
+        self.exchange = Exchange(solver, self._pool, MAIN, variables)
+        self.end = weakref.finalize(self, _end, self._pool, self._workers, self._files, os.getpid())
+        self.end.atexit = False
+        as_fork = processes.can_fork(model)
+        # A new process needs longer for its imports than this one for the orders, which it then waits for.
+        for rank in range(1, count + 1):
+            self._workers[rank] = processes.hire(rank, self._files, as_fork)
+        write_orders(
+            self._files[1], model, terms, solver.advice.nearest(solver.hooks.solves) if solver.advice else None
+        )
+        self._pool.slots[MAIN, STATE] = State.WORKING
+
+    def state(self, now: float) -> State:
+        """The state of the worker that is of most use."""
+        slots = [self._pool.slots[rank] for rank in self._workers]
+        states = {
+            slot[STATE] for slot in slots if slot[STATE] == State.SOLVED or now < (slot[PULSE] or self._began) + SILENCE
+        }
+        return next(
+            (state for state in (State.WORKING, State.SOLVED, State.STARTING) if state in states), State.STOPPED
+        )
+
+    def bytes(self) -> float:
+        """The memory that the workers hold."""
+        return float(sum(WORKER_BYTES + self._pool.slots[rank, BYTES] for rank in self._workers))
+
+    def bury(self) -> list[str]:
+        """Forget the workers that have died, and return the causes. One that an earlier solve wore out is replaced."""
+        causes = []
+        for rank, worker in list(self._workers.items()):
+            if cause := worker.ending():
+                self._workers.pop(rank).kill()
+                if worker.solves > 1 and not self._pool.slots[rank, PULSE]:
+                    self._workers[rank] = processes.hire(rank, self._files)
+                else:
+                    causes.append(cause)
+        return causes
+
+    def kill_largest(self) -> bool:
+        """End the worker that holds most memory, and return whether there was one."""
+        if not self._workers:
+            return False
+        self._workers.pop(max(self._workers, key=lambda rank: self._pool.slots[rank, BYTES])).kill()
+        return True
+
+
+def _end(pool: Pool, workers: dict[int, processes.Worker], files: Sequence[IO[bytes]], owner: int) -> None:
+    for file in files:
+        file.close()
+    if os.getpid() != owner:
+        return
+    pool.slots[MAIN, STATE] = State.STOPPED
+    for rank, worker in workers.items():
+        state, pulse = pool.slots[rank, [STATE, PULSE]]
+        if pulse and state <= State.WORKING:
+            worker.stop()
+        if state == State.WORKING and time.monotonic() > pulse + SILENCE:
+            worker.kill()
+        else:
+            processes.release(worker)
+
+
 class Crew:
     """The workers of one model.
 
@@ -41,7 +136,7 @@ class Crew:
         self.taken = 0
         self._cores = cores
         self._solver = scheduler.solver
-        self._strategy = scheduler.schedule
+        self._strategy = strategy = attachable(scheduler.schedule)
         self._shift: Shift | None = None
         self._solve = 0
         self._is_alone = False
@@ -54,8 +149,8 @@ class Crew:
         theirs = weakref.proxy(scheduler)
         Link(model, lambda caller: me._visit(caller), lambda error, caller: theirs.fail(error, caller))
         self._solver.at_pauses = lambda: me._trade()
-        if isinstance(schedule := scheduler.schedule, Schedule) and roles.is_for_the_proof(schedule):
-            scheduler.make_chooser = lambda seed: roles.Delegating(schedule, seed, lambda: me._standing())
+        if strategy.is_for_the_proof:
+            scheduler.make_chooser = lambda seed: roles.Delegating(strategy, seed, lambda: me._standing())
 
     def _standing(self) -> State:
         """How far the main solve can count on its workers. One that has brought nothing yet is only starting."""
@@ -125,7 +220,7 @@ class Crew:
         if refused >= MOST_REFUSED or (refused and state == State.SOLVED):
             return self._go_alone("their solutions fail constraints that they cannot copy")
         self._state = State.STOPPED if refused else state
-        if roles.is_for_the_proof(self._strategy):
+        if self._strategy.is_for_the_proof:
             self._let_heuristics_rest(self._standing() in (State.WORKING, State.SOLVED))
         return None
 

@@ -1,13 +1,12 @@
 """Who does what: how workers differ from each other, and when the main solve leaves heuristics to them."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from heursched_env import control, heuristics
-from heursched_env.control import Call, Chooser, Controller, Phase, Request, Setting, Strategy, View, Wait
+from heursched_env.choosing.strategy import Attachable
+from heursched_env.control import Call, Chooser, Phase, Request, Setting, View, Wait
 from heursched_env.control.setting import PARAMETERS
-from heursched_env.schedule import Schedule
 from heursched_env.scip.workers.pool import State
 
 # Workers take these SCIP parameters in turn. Each also has a seed of its own.
@@ -26,15 +25,10 @@ COSTLY = (
 NAP = 0.5
 
 
-def is_for_the_proof(strategy: Schedule | Strategy) -> bool:
-    """Whether it is an adaptive schedule that gives SCIP most of the time, as `balanced` and `proof` do."""
-    return isinstance(strategy, Schedule) and strategy.policy.adapt and strategy.policy.effort < 1
-
-
-def to_send(strategy: Schedule | Strategy) -> dict[str, Any]:
+def to_send(strategy: Attachable) -> dict[str, Any]:
     """The strategy as JSON. A policy cannot leave its process, so the bundled default stands in for it."""
-    can_leave = isinstance(strategy, Schedule | Controller)
-    return Setting("worker", schedule=strategy if can_leave else control.default("primal")).to_dict()  # type: ignore[arg-type]
+    sent = strategy if strategy.can_be_stored else control.default("primal")
+    return {"name": "worker", "schedule": sent.to_dict()}
 
 
 def role(sent: dict[str, Any], rank: int) -> Setting:
@@ -42,12 +36,10 @@ def role(sent: dict[str, Any], rank: int) -> Setting:
     schedule = Setting.from_dict(sent).schedule
     assert schedule is not None
     is_here = all(heuristics.is_known(name) and not name.startswith("__main__:") for name in schedule.heuristics)
-    if not is_here or not control.callable_heuristics(schedule):
+    if not is_here or not schedule.callable:
         schedule = control.default("primal")
-    if isinstance(schedule, Schedule) and schedule.policy.adapt:
-        # The main solve has begun with the opening, so every second worker makes straight for the first LP.
-        start = () if rank % 2 else schedule.start
-        schedule = replace(schedule, start=start, policy=control.policies("primal")[rank % 2])
+    # The main solve has begun with the opening, so every second worker makes straight for the first LP.
+    schedule = schedule.paced(control.policies("primal")[rank % 2], skips_start=rank % 2 == 1)
     return Setting("worker", _STYLES[(rank - 1) % len(_STYLES)], schedule=schedule)
 
 
@@ -57,9 +49,9 @@ class Delegating:
     While its workers start, it looks for solutions as the goal `primal` does. With none at work, it keeps its own pace.
     """
 
-    def __init__(self, schedule: Schedule, seed: int, state: Callable[[], State]) -> None:
-        self._own = control.make_chooser(schedule, seed)
-        self._eager = control.make_chooser(replace(schedule, policy=control.policies("primal")[0]), seed)
+    def __init__(self, strategy: Attachable, seed: int, state: Callable[[], State]) -> None:
+        self._own = strategy.chooser(seed)
+        self._eager = strategy.paced(control.policies("primal")[0]).chooser(seed)
         self._state = state
         self._last: Chooser = self._own
 

@@ -20,10 +20,8 @@ from heursched_env.scip.memory.advice import LentAdvice
 from heursched_env.scip.scheduler import Scheduler
 from heursched_env.scip.settings import configure
 from heursched_env.scip.workers import roles
-from heursched_env.scip.workers.exchange import Exchange
-from heursched_env.scip.workers.link import Link
 from heursched_env.scip.workers.orders import Orders, read_orders
-from heursched_env.scip.workers.pool import BYTES, MAIN, PULSE, STATE, Pool, State
+from heursched_env.scip.workers.pool import BYTES, MAIN, PULSE, STATE, Exchange, Link, Pool, State
 from heursched_env.scip.workers.processes import STOP, ULTIMATUM
 
 # A worker that has had no solve for this many seconds ends.

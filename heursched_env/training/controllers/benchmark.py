@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from heursched_env.choosing.protocol import Strategy
 from heursched_env.control.controllers.controller import Controller
-from heursched_env.control.protocol import Strategy
 from heursched_env.data.formats.solves_file import write_solves
 from heursched_env.data.solves import Solves
 from heursched_env.data.tau import SPLITS

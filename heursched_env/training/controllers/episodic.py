@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from heursched_env.choosing.protocol import Strategy
+from heursched_env.control.controllers.acting import PolicyStrategy, Steering
 from heursched_env.control.controllers.observation import Array
-from heursched_env.control.controllers.steering import PolicyStrategy, Steering
-from heursched_env.control.protocol import Strategy
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import Outcomes
 from heursched_env.env.controllers.playing import play, play_policy
 from heursched_env.env.controllers.strategies import ChooserPolicy
-from heursched_env.schedule import Schedule
 from heursched_env.training.agent import acts_on_batches, begin_episode
 
 
@@ -24,7 +23,7 @@ class Episodic(PolicyStrategy):
         return Steering(begin_episode(self.policy, deterministic=False), self.actions, self.horizon)
 
 
-def mean_integrals(outcomes: Outcomes, strategy: Schedule | Strategy, repeats: int, seed: int = 0) -> Array:
+def mean_integrals(outcomes: Outcomes, strategy: Strategy, repeats: int, seed: int = 0) -> Array:
     """Per instance, the mean normalised primal integral of whatever `attach` takes."""
     if not isinstance(strategy, Episodic) or repeats < 1:
         return play(outcomes, strategy, repeats, seed).mean(axis=1)

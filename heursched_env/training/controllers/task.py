@@ -7,11 +7,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from heursched_env.choosing.protocol import Strategy
+from heursched_env.control.controllers.acting import PolicyStrategy
 from heursched_env.control.controllers.controller import Controller
 from heursched_env.control.controllers.network import Network
 from heursched_env.control.controllers.observation import Array
-from heursched_env.control.controllers.steering import PolicyStrategy
-from heursched_env.control.protocol import Strategy
 from heursched_env.data.actions import nearest_action
 from heursched_env.data.solves import Solves
 from heursched_env.env.controllers.outcomes import Outcomes, tabulate

@@ -5,13 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from heursched_env.choosing.protocol import Strategy
 from heursched_env.control.controllers.controller import Controller
-from heursched_env.control.protocol import Strategy
 from heursched_env.data.formats.solves_file import DEFAULT_SOLVES
 from heursched_env.env.controllers.outcomes import tabulate
 from heursched_env.env.controllers.replay import Source, load_recordings
 from heursched_env.errors import InputError
-from heursched_env.schedule import Schedule
 from heursched_env.training.controllers.episodic import mean_integrals
 from heursched_env.training.controllers.task import DEFAULT_STEPS, Task
 from heursched_env.training.registry import CONTROLLER_GROUP, make_agent
@@ -69,7 +68,7 @@ def learn(task: Task, agent: Any, seed: int, settings: Mapping[str, Any] | None,
 
 
 def replay_integrals(
-    strategy: Schedule | Strategy,
+    strategy: Strategy,
     dataset: Source | Sequence[Source] = DEFAULT_SOLVES,
     *,
     split: str = "test",

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from heursched_env.control.controllers.steering import checked_action
+from heursched_env.control.controllers.acting import checked_action
 from heursched_env.data.dataset import Score, TauDataset, nodes_needed
 from heursched_env.errors import InputError
 from heursched_env.schedule import Schedule

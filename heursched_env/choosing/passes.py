@@ -1,27 +1,38 @@
-"""The chooser that runs a schedule's entries in passes."""
+"""The chooser that runs a schedule's entries in passes, and the budget that says when one is due.
+
+Effort is counted in LP iterations, not seconds, so that a solve with a schedule is as repeatable as one without.
+"""
 
 import math
 from collections import deque
+from dataclasses import dataclass
 
-from heursched_env import heuristics
-from heursched_env.control.protocol import Call, Phase, Request, View, Wait
-from heursched_env.control.schedules.budget import Budget
-from heursched_env.schedule import MAX_LIMIT, Entry, Schedule
+from heursched_env.choosing.lineup import Entry, Lineup, Policy, scaled_limit
+from heursched_env.choosing.protocol import Call, Phase, Request, View, Wait
 
 # Before the first LP nothing bounds the objective, and on an unbounded problem every pass would improve it.
 MOST_PASSES_BEFORE_LP = 30
 
 
-def scale_of(schedule: Schedule, view: View) -> float:
-    """By how much limits grow on this instance, judged at its first LP solution."""
-    return max(1.0, view.fractional / schedule.reference_size) if schedule.reference_size else 1.0
+@dataclass
+class Budget:
+    """What a schedule's passes have cost, and how many may follow whatever the cost."""
 
+    policy: Policy
+    passes: int = 0
+    free_passes: int = 0
+    spent: float = 0
 
-def scaled_limit(entry: Entry, scale: float) -> int | None:
-    """The entry's limit on an instance that is `scale` times as large as those it was learned on."""
-    if entry.limit is None or not heuristics.describe(entry.heuristic).scales:
-        return entry.limit
-    return min(math.ceil(entry.limit * scale), MAX_LIMIT)
+    def due(self, lp_iterations: int) -> bool:
+        """Whether a pass may start, given SCIP's own LP iterations so far."""
+        return self.passes == 0 or self.free_passes > 0 or self.spent < self.policy.effort * lp_iterations
+
+    def charge(self, calls: list[Call]) -> None:
+        """Account for one pass."""
+        self.passes += 1
+        improved = any(call.incumbents for call in calls)
+        self.free_passes = self.policy.patience if improved else max(0, self.free_passes - 1)
+        self.spent += sum(call.effort for call in calls)
 
 
 class Passes:
@@ -31,10 +42,10 @@ class Passes:
         passes: How many passes have begun.
     """
 
-    def __init__(self, schedule: Schedule) -> None:
+    def __init__(self, lineup: Lineup) -> None:
         self.passes = 0
-        self._schedule = schedule
-        self._budget = Budget(schedule.policy)
+        self._lineup = lineup
+        self._budget = Budget(lineup.policy)
         self._queue: deque[Entry] = deque()
         self._calls: list[Call] = []
         self._phase: Phase | None = None
@@ -49,35 +60,35 @@ class Passes:
             self.passes += bool(entries)
         self._phase = view.phase
         if not self._queue:
-            return Wait(0.0 if self._schedule.entries else math.inf)
+            return Wait(0.0 if self._lineup.entries else math.inf)
         entry = self._queue.popleft()
         return Request(entry.heuristic, scaled_limit(entry, self._scale))
 
     def observe(self, call: Call) -> None:
         """End the pass at a new incumbent if the policy says so, and charge a pass that has ended."""
         self._calls.append(call)
-        if call.incumbents and self._schedule.policy.stop == "incumbent":
+        if call.incumbents and self._lineup.policy.stop == "incumbent":
             self._queue.clear()
         if not self._queue and self._phase is not None and self._phase >= Phase.ROOT:
             self._budget.charge(self._calls)
 
     def _due_before_lp(self, view: View) -> tuple[Entry, ...]:
         if self._calls:
-            may_repeat = self._schedule.policy.patience > 0 and self.passes < MOST_PASSES_BEFORE_LP
+            may_repeat = self._lineup.policy.patience > 0 and self.passes < MOST_PASSES_BEFORE_LP
             due = may_repeat and any(call.incumbents for call in self._calls)
         else:
             # Presolve makes a problem easier, so a start that found nothing gets a second try after it.
             due = view.phase != self._phase and (self.passes == 0 or view.incumbent == math.inf)
-        return self._schedule.before_lp if due else ()
+        return self._lineup.before_lp if due else ()
 
     def _due(self, view: View) -> tuple[Entry, ...]:
-        schedule = self._schedule
+        lineup = self._lineup
         budget = self._budget
         if budget.passes == 0:
-            self._scale = scale_of(schedule, view)
-            if not schedule.first_pass:
+            self._scale = lineup.scale_at(view)
+            if not lineup.first_pass:
                 budget.charge([])
-            return schedule.first_pass
+            return lineup.first_pass
         if view.fractional == 0 or (self._calls and not budget.free_passes):
             return ()  # SCIP gets a turn between two passes that nothing has earned
-        return schedule.entries if budget.due(view.lp_iterations) else ()
+        return lineup.entries if budget.due(view.lp_iterations) else ()

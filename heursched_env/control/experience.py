@@ -1,18 +1,53 @@
-"""Learning a schedule from what heuristics did in earlier solves."""
+"""What heuristics have cost and found over many calls, and a schedule that is learned from that."""
 
 import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from heursched_env import heuristics
-from heursched_env.control.totals import Totals
+from heursched_env.choosing.protocol import Call
 from heursched_env.schedule import Entry, Policy, Schedule
 
 MOST_ENTRIES = 3
 # A heuristic is kept if it has at least this share of the best one's successes per second.
 LEAST_SHARE = 0.3
+
+
+@dataclass
+class Totals:
+    """What one heuristic has cost and found in a solve.
+
+    Attributes:
+        calls: Those in which it ran.
+        successes: Calls that gave a new incumbent.
+        gain: The sum of `Call.gain`, without that of a first solution.
+        size: The size of its last successful call, if it has sizes.
+    """
+
+    calls: int = 0
+    iterations: int = 0
+    lp_iterations: int = 0
+    seconds: float = 0.0
+    solutions: int = 0
+    incumbents: int = 0
+    successes: int = 0
+    gain: float = 0.0
+    size: float | None = None
+
+    def add(self, call: Call) -> None:
+        """Count one more call."""
+        self.calls += call.ran
+        self.iterations += call.iterations
+        self.lp_iterations += call.lp_iterations
+        self.seconds += call.seconds
+        self.solutions += len(call.trail)
+        self.incumbents += call.incumbents
+        if call.incumbents:
+            self.successes += 1
+            self.gain += call.gain if call.gain < 1 else 0.0
+            self.size = call.size
 
 
 def from_totals(solves: Iterable[Mapping[str, Totals | Mapping[str, Any]]], policy: Policy | None = None) -> Schedule:

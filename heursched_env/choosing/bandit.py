@@ -4,39 +4,50 @@ import functools
 import math
 import random
 from collections import defaultdict, deque
+from dataclasses import dataclass
 
 from heursched_env import heuristics
-from heursched_env.control.protocol import Call, Phase, Request, View, Wait
-from heursched_env.control.schedules.account import LEAST_CALL, TINY, Account, sweep_of, typical_work
-from heursched_env.control.schedules.arms import FIRST_STRIDE, Arm, arms_of
-from heursched_env.control.schedules.passes import scale_of, scaled_limit
-from heursched_env.schedule import MAX_LIMIT, Entry, Schedule
+from heursched_env.choosing.account import Account
+from heursched_env.choosing.lineup import MAX_LIMIT, Entry, Lineup, scaled_limit
+from heursched_env.choosing.protocol import Call, Phase, Request, View, Wait
+from heursched_env.choosing.rules import Rules
 
-# Each call counts this many times as much as the next, since the best heuristic changes during a solve.
-MEMORY = 0.97
-# A dive may do this many times the typical work,
-CAP = 3.0
-# and a share of SCIP's work on top: the first until there is an incumbent, then the second or so many times `effort`.
-FIRST_DIVE_SHARE = 3.0
-DIVE_SHARE = 0.5
-DIVE_EFFORTS = 7.0
-# A call that reaches its limit in vain makes its arm's next one this much deeper, and one that pays a little less deep.
-DEEPER = 1.4
-SHALLOWER = 0.9
-# The typical calls that one call of an arm may take at most.
-MOST_STRIDE = 16.0
-# The share of what its kin have cost in vain that counts against an arm.
-KINSHIP = 0.5
-# A neighbourhood in the opening that has nothing to search is tried again wider, up to this size.
-WIDEST_RETRY = 0.7
-# Before the first LP, a neighbourhood in the opening may take this many allowances.
-OPENING_SEARCH = 2.2
-# There, a heuristic that reads a memory may take this many typical calls.
-RECALL_STRIDE = 4.0
-# A larger gain, such as that of a first solution, counts as this much.
-LARGEST_GAIN = 0.1
-# A limit on steps grows in proportion on a problem whose sweep is longer than this.
-STEADY_SWEEP = 0.05
+
+@dataclass
+class Arm:
+    """A heuristic, how much is expected of it, the typical calls that one may take, and its recent reward and work."""
+
+    entry: Entry
+    weight: float
+    stride: float
+    reward: float = 0.0
+    work: float = 0.0
+
+    @functools.cached_property
+    def reads_memory(self) -> bool:
+        """Whether it needs a memory."""
+        return heuristics.reads_memory(self.entry.heuristic)
+
+    @functools.cached_property
+    def kin(self) -> str:
+        """Its class, if it is one of SCIP's heuristics."""
+        descriptor = heuristics.describe(self.entry.heuristic)
+        return descriptor.group if descriptor.scip_plugin else ""
+
+
+@functools.lru_cache(maxsize=16)
+def priors_of(lineup: Lineup, rules: Rules) -> tuple[tuple[Entry, float], ...]:
+    """The entry and weight of each arm: one per entry, and one per built-in heuristic that has no entry."""
+    priors = [(entry, max(1.0, rules.favour / rank)) for rank, entry in enumerate(lineup.entries, 1)]
+    held = {heuristics.split_variant(entry.heuristic)[0] for entry in lineup.entries}
+    others = [Entry(item.name, item.limit) for item in heuristics.BUILT_IN if not heuristics.reads_memory(item.name)]
+    for entry in (*lineup.before_lp, *lineup.first_pass, *others):
+        base = heuristics.split_variant(entry.heuristic)[0]
+        if base not in held:
+            held.add(base)
+            was_left_out = lineup.entries and not heuristics.reads_memory(base)
+            priors.append((entry, heuristics.describe(base).weight * (rules.disfavour if was_left_out else 1.0)))
+    return tuple(priors)
 
 
 class Bandit:
@@ -46,11 +57,12 @@ class Bandit:
         passes: How often it has taken over from SCIP.
     """
 
-    def __init__(self, schedule: Schedule, seed: int = 0) -> None:
+    def __init__(self, lineup: Lineup, rules: Rules, seed: int) -> None:
         self.passes = 0
-        self._schedule = schedule
+        self._lineup = lineup
+        self._rules = rules
         self._random = random.Random(seed)
-        self._account = Account(schedule.policy)
+        self._account = Account(lineup.policy, rules)
         self._opening: deque[Entry] = deque()
         self._phase: Phase | None = None
         self._seen_lp = False
@@ -65,7 +77,8 @@ class Bandit:
 
     @functools.cached_property
     def _arms(self) -> dict[str, Arm]:
-        return arms_of(self._schedule)
+        priors = priors_of(self._lineup, self._rules)
+        return {entry.heuristic: Arm(entry, weight, self._rules.first_stride) for entry, weight in priors}
 
     def choose(self, view: View) -> Request | Wait:
         """The next entry of the opening, or else the best arm for as long as the account has credit."""
@@ -89,21 +102,23 @@ class Bandit:
         if not call.ran:
             self._idle.add(call.heuristic)
         for arm in self._arms.values():
-            arm.reward *= MEMORY
-            arm.work *= MEMORY
+            arm.reward *= self._rules.retention
+            arm.work *= self._rules.retention
         pulled = self._arm_of(call.heuristic)
         pulled.work += call.work
-        is_too_narrow = call.size and call.size < WIDEST_RETRY and call.ran and call.iterations <= 1 and not call.gain
+        can_widen = call.size and call.size < self._rules.widest_retry
+        is_too_narrow = can_widen and call.ran and call.iterations <= 1 and not call.gain
         if self._from_opening is not None and is_too_narrow and call.work < self._last_cap / 2:
             self._opening.appendleft(self._from_opening)
         if call.gain:
-            pulled.stride = max(FIRST_STRIDE, SHALLOWER * pulled.stride)
+            pulled.stride = max(self._rules.first_stride, self._rules.shallower * pulled.stride)
         elif call.work >= self._last_cap or call.iterations == call.limit:
-            pulled.stride = min(MOST_STRIDE, DEEPER * pulled.stride) if call.size else min(CAP, DEEPER * pulled.stride)
+            longest = self._rules.most_stride if call.size else self._rules.dive_stride
+            pulled.stride = min(longest, self._rules.deeper * pulled.stride)
         if call.gain > 0:
-            gain = min(call.gain, LARGEST_GAIN)
-            self._usual_gain += 0.3 * (gain - self._usual_gain) if self._usual_gain else gain
-            pulled.reward += 3 * gain / (gain + self._usual_gain)
+            gain = min(call.gain, self._rules.largest_gain)
+            self._usual_gain += self._rules.gain_weight * (gain - self._usual_gain) if self._usual_gain else gain
+            pulled.reward += self._rules.most_reward * gain / (gain + self._usual_gain)
 
     def _arm_of(self, name: str) -> Arm:
         base = heuristics.split_variant(name)[0]
@@ -117,22 +132,22 @@ class Bandit:
         self._opened &= self._seen_lp
         if view.phase < Phase.ROOT:
             if self._phase is None or view.incumbent == math.inf:
-                self._opening = deque(self._schedule.before_lp)
+                self._opening = deque(self._lineup.before_lp)
         elif not self._seen_lp:
             self._seen_lp = True
-            self._scale = scale_of(self._schedule, view)
-            self._opening = deque(self._schedule.first_pass)
+            self._scale = self._lineup.scale_at(view)
+            self._opening = deque(self._lineup.first_pass)
         self._phase = view.phase
 
     def _decide(self, view: View, is_first_lp: bool) -> Request | Wait:
         account = self._account
         if account.is_tiny():
-            return Wait(TINY - view.work)
+            return Wait(self._rules.tiny - view.work)
         if self._has_called_with_lp and account.is_scips_turn():
             return Wait()
         if is_first_lp and view.incumbent == math.inf and not account.has_earned_a_start():
             return Wait()  # we could only dive, and SCIP's feasibility pump does worse after a dive
-        typical = typical_work(view, account.spent)
+        typical = account.typical_work(view)
         self._from_opening = None
         while self._opening:
             entry = self._opening.popleft()
@@ -156,7 +171,7 @@ class Bandit:
             in_vain[arm.kin] += arm.work / (1 + arm.reward)
 
         def promise(arm: Arm) -> float:
-            work = typical + arm.work + (KINSHIP * in_vain[arm.kin] if arm.kin else 0.0)
+            work = typical + arm.work + (self._rules.kinship * in_vain[arm.kin] if arm.kin else 0.0)
             return self._random.gammavariate(arm.weight + arm.reward, 1.0) / work
 
         arms.sort(key=promise, reverse=True)
@@ -178,31 +193,35 @@ class Bandit:
         self._has_called_with_lp = view.phase >= Phase.ROOT
         limit = scaled_limit(entry, self._scale)
         if limit is not None:
-            size = sweep_of(view) / STEADY_SWEEP if heuristics.describe(entry.heuristic).unit == "steps" else 1.0
-            depth = self._arm_of(entry.heuristic).stride / FIRST_STRIDE
-            limit = min(MAX_LIMIT, math.ceil(limit * depth * max(1.0, size, (view.work + self._account.spent) / 10)))
+            counts_steps = heuristics.describe(entry.heuristic).unit == "steps"
+            size = self._rules.sweep(view) / self._rules.steady_sweep if counts_steps else 1.0
+            length = (view.work + self._account.spent) / self._rules.steady_work
+            depth = self._arm_of(entry.heuristic).stride / self._rules.first_stride
+            limit = min(MAX_LIMIT, math.ceil(limit * depth * max(1.0, size, length)))
         self._last_cap = work
         return Request(entry.heuristic, limit, work)
 
     def _opening_cap(self, entry: Entry, view: View, typical: float) -> float:
-        """Before the first LP, each entry may take four times the share of the credit that the one before it could."""
+        """Before the first LP, each entry may take a larger share of the credit than the one before it could."""
         if view.phase >= Phase.ROOT:
             return self._cap(entry, view, typical)
         account = self._account
         if heuristics.reads_memory(entry.heuristic):
-            return max(typical, min(RECALL_STRIDE * typical, account.share()))
+            return max(typical, min(self._rules.recall_stride * typical, account.share()))
         if heuristics.describe(entry.heuristic).sizes and view.incumbent < math.inf:
             # No first solution is waiting for it to end.
-            return min(OPENING_SEARCH * account.allowance(), account.share(), MOST_STRIDE * typical)
+            return min(
+                self._rules.opening_search * account.allowance(), account.share(), self._rules.most_stride * typical
+            )
         to_come = sum(not heuristics.reads_memory(other.heuristic) for other in self._opening)
-        return max(LEAST_CALL, account.credit * min(1.0, 4.0 ** (1 - to_come)))
+        return max(self._rules.least_call, account.credit * min(1.0, self._rules.opening_growth ** (1 - to_come)))
 
     def _cap(self, entry: Entry, view: View, typical: float) -> float:
         """A call that runs to its own end, as a dive does, is worth nothing if it is cut short, so it gets more."""
         most = self._account.credit if view.phase < Phase.ROOT else self._account.share()
-        stride = CAP if entry.limit is None else self._arm_of(entry.heuristic).stride
-        cap = min(stride * typical, max(most, LEAST_CALL))
+        stride = self._rules.dive_stride if entry.limit is None else self._arm_of(entry.heuristic).stride
+        cap = min(stride * typical, max(most, self._rules.least_call))
         if entry.limit is None and view.phase >= Phase.ROOT:
-            with_incumbent = min(DIVE_SHARE, DIVE_EFFORTS * self._schedule.policy.effort)
-            return cap + (FIRST_DIVE_SHARE if view.incumbent == math.inf else with_incumbent) * view.work
+            with_incumbent = min(self._rules.dive_share, self._rules.dive_efforts * self._lineup.policy.effort)
+            return cap + (self._rules.first_dive_share if view.incumbent == math.inf else with_incumbent) * view.work
         return cap

@@ -125,7 +125,7 @@ class Chooser(Protocol):
 
 @runtime_checkable
 class Strategy(Protocol):
-    """What `attach` takes besides a schedule: anything that makes a chooser for each solve."""
+    """What `attach` takes: a schedule, a controller, or anything else that makes a chooser for each solve."""
 
     @property
     def heuristics(self) -> tuple[str, ...]:

@@ -1,0 +1,78 @@
+"""The parts of a schedule that its choosers go by: its entries and its policy."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple
+
+from heursched_env import heuristics
+from heursched_env.choosing.protocol import View
+from heursched_env.errors import InputError, unknown
+
+MAX_LIMIT = 2**31 - 1
+
+
+class Entry(NamedTuple):
+    """One heuristic and the most iterations that it may use. `None` sets no limit."""
+
+    heuristic: str
+    limit: int | None
+
+
+def is_number(value: Any) -> bool:
+    """Whether it is a finite number, which a bool is not."""
+    real: bool = isinstance(value, Real) and not isinstance(value, bool)
+    return real and bool(abs(value) < 1e300)
+
+
+@dataclass(frozen=True)
+class Policy:
+    """When the live scheduler makes a pass over its schedule, and when a pass ends.
+
+    Attributes:
+        timing: `early` starts right after the first root LP. `plunge` waits for the end of a plunge, as the paper does.
+        stop: `incumbent` ends a pass at its first new incumbent, as the paper does. `never` runs every entry.
+        effort: A pass starts while the schedule's work so far is at most this multiple of the solver's own.
+        patience: After a pass that found an incumbent, up to this many more follow at once, whatever the effort.
+        adapt: After `start` and `root`, an online bandit chooses each call among all heuristics, and favours the
+            schedule's entries. `effort` then shrinks while calls fail, `patience` counts typical calls, and `stop`
+            has no effect.
+    """
+
+    timing: str = "early"
+    stop: str = "never"
+    effort: float = 0.1
+    patience: int = 2
+    adapt: bool = False
+
+    def __post_init__(self) -> None:
+        for name, choices in (("timing", ("early", "plunge")), ("stop", ("never", "incumbent"))):
+            if getattr(self, name) not in choices:
+                raise InputError(unknown(name, getattr(self, name), choices))
+        if not is_number(self.effort) or self.effort < 0:
+            raise InputError(f"effort must be a number of at least 0, not {self.effort!r}")
+        if type(self.patience) is not int or self.patience < 0:
+            raise InputError(f"patience must be a whole number of at least 0, not {self.patience!r}")
+        if type(self.adapt) is not bool:
+            raise InputError(f"adapt must be true or false, not {self.adapt!r}")
+
+
+class Lineup(NamedTuple):
+    """A schedule with its defaults filled in. `Schedule` explains each part under the same name."""
+
+    before_lp: tuple[Entry, ...]
+    first_pass: tuple[Entry, ...]
+    entries: tuple[Entry, ...]
+    reference_size: float | None
+    policy: Policy
+
+    def scale_at(self, view: View) -> float:
+        """By how much limits grow on this instance, judged at its first LP solution."""
+        return max(1.0, view.fractional / self.reference_size) if self.reference_size else 1.0
+
+
+def scaled_limit(entry: Entry, scale: float) -> int | None:
+    """The entry's limit on an instance that is `scale` times as large as those it was learned on."""
+    if entry.limit is None or not heuristics.describe(entry.heuristic).scales:
+        return entry.limit
+    return min(math.ceil(entry.limit * scale), MAX_LIMIT)
