@@ -29,7 +29,6 @@ def solve_to(optimum, model, schedule=None):
     return {call.heuristic.split("@")[0] for call in calls if call.incumbents}
 
 
-@pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize("name", SCHEDULES)
 def test_random_mips_of_every_kind_of_variable_and_row(name):
     finders = set()
@@ -49,10 +48,9 @@ def test_constraints_that_the_matrix_lacks(extra, name):
     assert finders or extra == "handler"  # a sub-MIP cannot know a user's own handler
 
 
-@pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize("schedule", [Schedule.control_all(), Schedule([("jump", 1000)])], ids=["bandit", "passes"])
 @pytest.mark.parametrize("case", ["infeasible", "unbounded", "empty", "no rows", "continuous"])
-def test_the_status_of_odd_problems_is_that_of_default_scip(case, schedule):
+def test_the_status_of_odd_problems_is_that_of_default_scip(case, schedule, gates):
     def outcome(attached):
         model = silent_model(**{"limits/time": 20})
         if case != "empty":
@@ -65,7 +63,32 @@ def test_the_status_of_odd_problems_is_that_of_default_scip(case, schedule):
         model.optimize()
         return model.getStatus(), model.getDualbound()
 
-    assert outcome(True) == outcome(False)
+    expected = outcome(False)
+    assert outcome(True) == expected
+    gates(False)
+    assert outcome(True) == expected
+
+
+@pytest.mark.parametrize("goal", ["balanced", "proof"])
+def test_a_sparing_goal_as_users_get_it_only_dives_in_a_short_solve(goal, gates):
+    def finders():
+        model, optimum = random_mip(0)
+        return solve_to(optimum, model, control.default(goal))
+
+    assert finders() <= set(heuristics.DIVING)
+    gates(False)
+    assert finders() - set(heuristics.DIVING)
+
+
+@pytest.mark.parametrize("goal", control.GOALS)
+def test_a_goal_as_users_get_it_finds_solutions_that_hold_once_a_solve_passes_the_gates(goal, mips):
+    model = read_model(mips["gisp"])
+    model.setParam("limits/nodes", 1)
+    calls = []
+    attach(model, goal=goal, on_call=calls.append)
+    model.optimize()
+    assert any(call.incumbents for call in calls)
+    assert model.checkSol(model.getBestSol(), original=True)
 
 
 @needs_shared

@@ -32,7 +32,6 @@ from heursched_env.scip.memory.original import origin_of, variable_names
 from heursched_env.scip.memory.solutions import start_from
 from heursched_env.scip.problem.models import read_model
 
-pytestmark = pytest.mark.usefixtures("eager")
 ONCE = Policy(patience=0, effort=0)
 
 
@@ -53,11 +52,13 @@ def recalls(calls):
 
 
 @pytest.mark.parametrize("sense", ["minimize", "maximize"])
-def test_the_first_call_is_nearly_optimal_with_a_memory_and_far_off_without(sense):
+def test_the_first_call_is_nearly_optimal_with_a_memory_and_far_off_without(sense, gates):
     memory = memory_of(range(1, 6), sense=sense)
     for number in (10, 11):
         model = day(number, sense=sense)
+        gates(True)
         first = calls_of(model, goal="primal", memory=memory)[0]
+        gates(False)  # or nothing of ours would start from scratch on so small a problem
         unaided = next(call for call in calls_of(day(number, sense=sense), goal="primal") if call.incumbents)
         assert first.heuristic.startswith("recall")
         assert first.after < 1.03 * abs(model.getObjVal()) < unaided.after / 1.1
@@ -220,6 +221,7 @@ def test_a_memory_that_steps_aside_leaves_the_bandits_draws_alone():
     assert requests(control.with_memory(control.default("primal"))) == plain
 
 
+@pytest.mark.usefixtures("eager")
 @settings(max_examples=15)
 @given(
     seed=st.integers(0, 10_000), kind=st.sampled_from(["own", "foreign", "noisy", "wild", "partial"]), data=st.data()
@@ -241,6 +243,7 @@ def test_no_memory_changes_an_optimum(seed, kind, data):
 
 
 @pytest.mark.parametrize("extra", ["indicator", "sos", "nonlinear", "handler"])
+@pytest.mark.usefixtures("eager")
 def test_a_solution_that_breaks_a_constraint_beyond_the_matrix_is_not_taken(extra):
     model, optimum = knapsack(extra)
     relaxed = knapsack(extra)[0]

@@ -17,7 +17,7 @@ EVERYTHING = Schedule(
 )
 WAYS = [{"schedule": EVERYTHING}, *({"goal": goal} for goal in control.GOALS)]
 
-pytestmark = [pytest.mark.usefixtures("eager"), pytest.mark.filterwarnings("ignore:.*disjunction constraints")]
+pytestmark = pytest.mark.filterwarnings("ignore:.*disjunction constraints")
 
 
 def solved(model, **way):
@@ -29,7 +29,8 @@ def solved(model, **way):
     return calls
 
 
-def test_status_and_optimum_are_those_of_default_scip():
+def test_status_and_optimum_are_those_of_default_scip(gates):
+    """On each model one goal runs as users get it. The others have no gates, or few heuristics would be tried."""
     found = []
     statuses = Counter()
     finders = Counter()
@@ -37,6 +38,7 @@ def test_status_and_optimum_are_those_of_default_scip():
         solved(plain := random_model(seed))
         statuses[plain.getStatus()] += 1
         for way in WAYS:
+            gates(way.get("goal") == control.GOALS[seed % len(control.GOALS)])
             calls = solved(model := random_model(seed), **way)
             finders.update({way.get("goal", "schedule") for call in calls if call.incumbents})
             found += [(seed, way.get("goal"), difference) for difference in differences(plain, model)]
@@ -46,6 +48,7 @@ def test_status_and_optimum_are_those_of_default_scip():
     assert len(finders) == len(WAYS)
 
 
+@pytest.mark.usefixtures("eager")
 def test_the_duals_of_a_linear_program_are_those_of_default_scip():
     def duals(seed, **way):
         model, rows = random_lp(seed)
@@ -65,6 +68,7 @@ def test_a_disjunction_on_which_an_early_incumbent_makes_scip_lose_the_optimum()
     assert model.getObjVal() == pytest.approx(59)
 
 
+@pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize("seed", [110, 350, 889, 1081])
 def test_sos1_constraints_with_a_fixed_member(seed):
     solved(plain := random_model(seed))
@@ -73,6 +77,7 @@ def test_sos1_constraints_with_a_fixed_member(seed):
         assert not list(differences(plain, model))
 
 
+@pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize("seed", [456, 878])
 def test_a_dive_that_closes_the_gap_leaves_the_status_optimal(seed):
     solved(model := random_model(seed), goal="primal")
