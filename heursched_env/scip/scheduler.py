@@ -18,6 +18,7 @@ from heursched_env.errors import InputError
 from heursched_env.schedule import Schedule
 from heursched_env.scip import kernels
 from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.parameters import set_unless_fixed
 from heursched_env.scip.bindings.plugins import keep_past_exit
 from heursched_env.scip.bindings.reraise import raise_on_return
 from heursched_env.scip.bindings.shield import shielded
@@ -83,6 +84,7 @@ class Scheduler(pyscipopt.Heur):
         self._named = () if goal else named
         self._with_lp = _WITH_LP[schedule.policy.timing if isinstance(schedule, Schedule) else "early"]
         self._result = {"result": SCIP_RESULT.DIDNOTRUN}
+        self._to_restore: dict[str, float] = {}
         self._reset(seed=0)
         timing = _BEFORE_LP | self._with_lp
         model.includeHeur(self, NAME, "runs a schedule of heuristics", "H", priority=PRIORITY, timingmask=timing)
@@ -129,7 +131,7 @@ class Scheduler(pyscipopt.Heur):
     def heurinit(self) -> None:
         """SCIP calls this for each new solve, but neither at a restart nor when a stopped solve goes on."""
         self._reset(self._model.getParam("randomization/randomseedshift"))
-        welcome_partial_starts(self._model)
+        self._to_restore |= welcome_partial_starts(self._model)
         if self._model.getParam(f"heuristics/{NAME}/freq") < 0:
             self._warn(f"heuristics/{NAME}/freq is -1, as after setHeuristics(OFF); set it to 1, or attach afterwards")
         needs_lp = [name for name in self._named if heuristics.LP in heuristics.describe(name).needs]
@@ -160,6 +162,9 @@ class Scheduler(pyscipopt.Heur):
         """Keep the meter up to date, and return the phase, or `None` if the chooser has no turn here."""
         c = capi.api()
         scip = self._caller.scip
+        if self._to_restore and timing != SCIP_HEURTIMING.BEFOREPRESOL:  # `completesol` has had its turn
+            set_unless_fixed(self._model, self._to_restore)
+            self._to_restore = {}
         if self._meter is None:
             self._meter = Meter(self.solver)
             self._nonzeros = c.getNNZs(scip)

@@ -266,7 +266,7 @@ def test_a_solution_that_is_named_after_an_instance_is_kept_from_it(
     simulate, tmp_path, monkeypatch, has_time, name, is_own
 ):
     monkeypatch.setattr(stages, "MATCHING", 1 if has_time else -1)
-    (tmp_path / name).write_text("x 1\n")
+    (tmp_path / name).write_text("objective value: 123\nx 1\n")
     simulate(World(learning_pays), count=2, seconds=4, solutions=tmp_path / name)
     lent = [len(of_others(read_model(tmp_path / "in" / f"{n}.lp"), tmp_path / "out" / "memory.npz")) for n in (0, 1)]
     assert lent == [1, 0 if is_own else 1]

@@ -18,7 +18,11 @@ _ours: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 def users_plugins(model: pyscipopt.Model) -> list[Any]:
     """Those that the model includes and that are not heursched's."""
-    return [item for item in _listed_by(model) if not type(item).__module__.startswith("heursched_env.")]
+    return [item for item in _listed_by(model) if not _is_ours(item)]
+
+
+def _is_ours(plugin: Any) -> bool:
+    return any(kind.__module__.startswith("heursched_env.") for kind in type(plugin).__mro__)
 
 
 def runs_before_the_search(plugin: Any) -> bool:

@@ -129,10 +129,16 @@ def give(model: pyscipopt.Model, values: Reals, *, as_partial: bool = False) -> 
     welcome_partial_starts(model)
 
 
-def welcome_partial_starts(model: pyscipopt.Model) -> None:
-    """SCIP drops a start that names few variables. Keep it from that, unless the user has chosen how few."""
-    if model.getParam(_UNKNOWN_RATE) == _SCIPS_UNKNOWN_RATE:
-        set_unless_fixed(model, {_UNKNOWN_RATE: 1.0})
+def welcome_partial_starts(model: pyscipopt.Model) -> dict[str, float]:
+    """Keep SCIP from dropping a start that names few variables, unless the user has chosen how few.
+
+    Returns:
+        The parameter as it was, if it has been changed.
+    """
+    if model.getParam(_UNKNOWN_RATE) != _SCIPS_UNKNOWN_RATE:
+        return {}
+    set_unless_fixed(model, {_UNKNOWN_RATE: 1.0})
+    return {_UNKNOWN_RATE: _SCIPS_UNKNOWN_RATE}
 
 
 def objective_if_feasible(model: pyscipopt.Model, values: Reals) -> float | None:
