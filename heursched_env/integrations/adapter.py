@@ -75,7 +75,8 @@ class Adapter:
         model.data = Naming(names)
         values = values_of(model, start)
         keywords: dict[str, Any] = {"workers": max(1, min(int(threads or 1), cores.available())), **self._keywords}
-        self.scheduler = attach(model, **keywords | {"memory": self._memory(model, values)})
+        keywords["memory"] = self._memory(model, values)
+        self.scheduler = attach(model, **keywords)
         if values is not None:
             give_start(model, values)
         self.scip_model = model
