@@ -22,7 +22,7 @@ from untrained import FAMILIES, parser_for_families, print_beside_highs, series,
 
 from heursched_env import Memory, control, evaluation, experiment, instances
 from heursched_env.data.memory.solution import Solution
-from heursched_env.evaluation.harness import Cell, as_runs
+from heursched_env.evaluation.live import Cell, as_runs
 from heursched_env.evaluation.peers import WARM_VARIANTS
 from heursched_env.evaluation.references import stated_references
 from heursched_env.evaluation.scoring import score

@@ -16,7 +16,7 @@ from parts import show
 
 from heursched_env import Schedule, control, instances, scip
 from heursched_env.choosing.rules import Rules
-from heursched_env.evaluation import Estimate, harness
+from heursched_env.evaluation import Estimate, live
 from heursched_env.evaluation.comparison import compare
 from heursched_env.evaluation.references import stated_references
 from heursched_env.files import write_json
@@ -92,11 +92,11 @@ def evaluate(options: argparse.Namespace) -> list[Any]:
         files = {item.name: item.path for item in named}
         known = stated_references(read_known(options.solu), options.solu, files) if options.solu else {}
         turns = [(instance, seed) for seed in range(options.seeds) for instance in named]
-        usual = harness.solve_jobs(turns, settings, options.time_limit, workspace.folder / "runs")
+        usual = live.solve_jobs(turns, settings, options.time_limit, workspace.folder / "runs")
         jobs = {cell: replace(job, function="rules:run") for cell, job in usual.items()}
         failures = Executor(options.jobs).run("rules", list(jobs.values()))
         solves = {cell: None if job in failures else read_result(job.output) for cell, job in jobs.items()}
-    result = harness.assemble(solves, settings, options.variants, known, time_limit=options.time_limit, failures=[])
+    result = live.assemble(solves, settings, options.variants, known, time_limit=options.time_limit, failures=[])
     for doubt in (*failures.values(), *result["disagreements"], *result["warnings"]):
         print(doubt)
     return result["runs"]

@@ -24,7 +24,7 @@ from heursched_env.evaluation.settings import BASELINES
 from heursched_env.experiment import config
 from heursched_env.instances import generating as families
 from heursched_env.schedule import Policy
-from heursched_env.training import registry
+from heursched_env.training import agent
 
 # The tutorials' blocks have titles, so only their flags and links are checked here. test_tutorials.py follows them.
 PAGES = sorted([*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md"), *(ROOT / "docs" / "tutorials").glob("*.md")])
@@ -96,7 +96,7 @@ def defaults(function):
 @pytest.mark.parametrize(
     ("page", "header", "names"),
     [
-        ("agents.md", "Agent | Method | Hyperparameters", registry.agent_names()),
+        ("agents.md", "Agent | Method | Hyperparameters", agent.agent_names()),
         ("closed-loop.md", "Of the solve", control.SOLVE_FEATURES),
         ("closed-loop.md", "Of each action", control.ACTION_FEATURES),
         ("datasets.md", "`rule`", rules.RULES),
@@ -107,7 +107,7 @@ def defaults(function):
         ("heuristics.md", "Kind", [item.name for item in heuristics.BUILT_IN if item.group == "neighbourhood"]),
         ("measuring.md", "Baseline", [*BASELINES, "FILE.set"]),
         ("reference.md", "Preset", config.presets()),
-        ("agents.md", "Agent | What it is", registry.agent_names(registry.CONTROLLER_GROUP)),
+        ("agents.md", "Agent | What it is", agent.agent_names(agent.CONTROLLER_GROUP)),
     ],
 )
 def test_a_table_names_what_the_code_has(page, header, names):
@@ -182,7 +182,7 @@ def test_each_agent_has_its_hyperparameters():
     listed = {name: code(cells[1]) for name, cells in keyed("agents.md", "Agent | Method | Hyperparameters").items()}
     listed["ppo"] = list(keyed("agents.md", "Hyperparameters of `ppo`"))
     for name, items in listed.items():
-        actual = defaults(registry.find_agent(name))
+        actual = defaults(agent.find_agent(name))
         stated = {key: value for key, _, value in (item.partition("=") for item in items)}
         assert stated.keys() == actual.keys(), name
         for key, value in stated.items():
@@ -208,7 +208,7 @@ def test_each_format_has_its_version():
         "Recorded solves": "heursched_env.data.formats.solves_file:FORMAT",
         "τ table": "heursched_env.data.formats.table:FORMAT",
         "Snapshot": "heursched_env.data.formats.snapshot:FORMAT",
-        "Checkpoint": "heursched_agents.schedules.checkpoint:FORMAT",
+        "Checkpoint": "heursched_agents.schedules.ppo:CHECKPOINT_FORMAT",
         "Config": "heursched_env.experiment.config:FORMAT",
         "`controllers.json`": "heursched_env.results:CONTROLLERS_FORMAT",
         "Other results": "heursched_env.results:FORMAT",

@@ -3,11 +3,11 @@
 from support import FIXTURES
 
 from heursched_env.data import read_recording
-from heursched_env.data.journal import Journal
+from heursched_env.data.formats.recording_file import Journal
 from heursched_env.data.recording import CallRecord, NodeRecord
 from heursched_env.results import read_result
 from heursched_env.scip.reference import check
-from heursched_env.training.controllers.judge import ControllerBenchmark, Standing
+from heursched_env.training.controllers.benchmark import ControllerBenchmark, Standing
 
 BEFORE_PRESOLVE = NodeRecord(0, 0, 0, 0.0, None, None, 0, phase=0)
 

@@ -7,7 +7,7 @@ import shutil
 import pytest
 from support import FIXTURES
 
-from heursched_env.evaluation.metrics import measures
+from heursched_env.evaluation.scoring import measures
 from heursched_env.jobs.workspace import open_workspace
 from heursched_env.report.folder import Results
 from heursched_env.results import read_result

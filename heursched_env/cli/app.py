@@ -1,25 +1,25 @@
 """The command tree, and how errors become one line and an exit status."""
 
 import itertools
-import pkgutil
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 import heursched_env
+from heursched_env.cli.commands import agents, datasets, measuring, run, solving
 from heursched_env.cli.output import say
 from heursched_env.errors import InputError, describe
 
-# What a person wants to do, and the commands for it. The command NAME is the function NAME in commands/NAME.py.
-GROUPS = {
-    "Solve your problems faster": ["solve", "tune"],
-    "Measure on the live solver": ["evaluate", "reference", "report"],
-    "Train an agent": ["generate", "collect", "inspect", "train", "benchmark"],
-    "Run a whole experiment, such as the demo or the paper's": ["run"],
+# What a person wants to do, and the commands for it.
+GROUPS: dict[str, list[Callable[..., None]]] = {
+    "Solve your problems faster": [solving.solve, solving.tune],
+    "Measure on the live solver": [measuring.evaluate, measuring.reference, measuring.report],
+    "Train an agent": [datasets.generate, datasets.collect, datasets.inspect, agents.train, agents.benchmark],
+    "Run a whole experiment, such as the demo or the paper's": [run.run],
 }
 
 
@@ -27,7 +27,8 @@ class _Grouped(TyperGroup):
     """Lists the commands under `GROUPS`. Typer itself groups them only in help that Rich draws."""
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
-        for title, names in GROUPS.items():
+        for title, functions in GROUPS.items():
+            names = [function.__name__ for function in functions]
             with formatter.section(title):
                 formatter.write_dl([(f"{name:10}", self.commands[name].get_short_help_str(200)) for name in names])
 
@@ -41,8 +42,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _name in itertools.chain(*GROUPS.values()):
-    app.command()(pkgutil.resolve_name(f"heursched_env.cli.commands.{_name}:{_name}"))
+for _function in itertools.chain(*GROUPS.values()):
+    app.command()(_function)
 
 
 @app.callback(invoke_without_command=True)

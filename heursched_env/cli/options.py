@@ -1,4 +1,4 @@
-"""Arguments and options that several commands share."""
+"""Arguments and options that several commands share, and which of them apply to a dataset's track."""
 
 import json
 from collections.abc import Iterable
@@ -8,10 +8,13 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 from heursched_env import cores
+from heursched_env.data.formats.solves_file import holds_solves
 from heursched_env.errors import InputError
 from heursched_env.files import check_apart
+from heursched_env.heuristics import words
 from heursched_env.instances import with_sense
 from heursched_env.jobs.workspace import locked
+from heursched_env.training.controllers.trainer import DEFAULT_STEPS
 
 RUN_JOBS = min(2, cores.available())
 SCHEDULE = "A schedule or controller file, or the folder of tune or run."
@@ -38,6 +41,8 @@ Memory = Annotated[
 ]
 Sense = Annotated[str | None, Option(metavar="max|min", help="For files that do not say which way to optimise.")]
 Split = Annotated[str | None, Option(help="train, validation, test or all.")]
+
+TAU_OPTIONS = ("alpha", "max_length", "rule", "tolerance", "heuristics", "margins")
 
 
 def is_given(context: Context, option: str) -> bool:
@@ -81,3 +86,19 @@ def check_not_input(output: Path, *inputs: str | Path) -> None:
     for source in inputs:
         if output.suffix == ".parquet" and output.resolve().parent == Path(source).resolve():
             raise InputError(f"{output}: would join the recording {source}; choose another folder")
+
+
+def recordings_in(dataset: str, out: Path | None = None) -> list[str]:
+    """The recordings of solves that the argument names, with commas between several; none if it is a τ-dataset.
+
+    A recording of shadow mode serves both, and counts here if `out` is the file of a controller.
+    """
+    sources = [dataset] if Path(dataset).exists() else words(dataset)
+    wants_controller = out is not None and out.suffix == ".npz"
+    return sources if wants_controller or any(map(holds_solves, sources)) else []
+
+
+def replay_steps(context: Context, steps: int) -> int:
+    """The budget on recorded solves, which has its own default. Options that have no meaning there are refused."""
+    refuse(context, TAU_OPTIONS, "is for τ-datasets, and has no meaning for recorded solves")
+    return steps if is_given(context, "steps") else DEFAULT_STEPS

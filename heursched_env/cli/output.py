@@ -17,7 +17,7 @@ from rich.text import Text
 
 from heursched_env.jobs import Executor, Failure
 from heursched_env.jobs.executor import Progress
-from heursched_env.jobs.lifetime import ending_cleanly
+from heursched_env.jobs.processes import ending_cleanly
 from heursched_env.report.tables import Table
 
 

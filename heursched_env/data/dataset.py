@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
-from heursched_env.data.formats.export import export
 from heursched_env.data.formats.sources import read_source
+from heursched_env.data.formats.table import export
 from heursched_env.data.recording import InstanceRecord
 from heursched_env.data.rules import tabulate
 from heursched_env.data.tau import MAX_CELLS, MAX_HEURISTICS, SPLITS, Floats, Score, TauTable, check_size, nodes_needed

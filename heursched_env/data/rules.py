@@ -8,8 +8,7 @@ import numpy as np
 
 from heursched_env import heuristics as known
 from heursched_env.data.recording import ROOT_PHASE, CallRecord, InstanceRecord, NodeRecord
-from heursched_env.data.tau import TauTable
-from heursched_env.data.trails import Trails
+from heursched_env.data.tau import TauTable, Trails
 from heursched_env.errors import DataWarning, InputError, unknown
 from heursched_env.gap import primal_gap
 

@@ -5,12 +5,11 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Self, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from heursched_env.data.trails import Trails
 from heursched_env.errors import InputError, unknown
 from heursched_env.heuristics import is_known
 from heursched_env.schedule import MAX_LIMIT, Entry, Schedule
@@ -21,6 +20,48 @@ MAX_HEURISTICS = 256
 MAX_CELLS = 50_000_000
 
 Floats = NDArray[np.float64]
+
+QUANTILES = (0.1, 0.5, 0.9, 1.0)
+_CURVE_POINTS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Trails:
+    """Times are in units of the instance's mean seconds per call, so that instances weigh alike.
+
+    Attributes:
+        first: Per node, whether it is the first root LP of its instance.
+        gap: Per node, the primal gap of the incumbent.
+        iterations: Heuristics × nodes: how many the whole call took; 0 if it could not run.
+        time: Heuristics × nodes: how long the whole call took.
+        span: Heuristics × nodes × 2: where the call's solutions start and stop in `points`.
+        points: One row of (iteration, time, primal gap) per solution.
+        early: Per node, whether it comes before the first LP. By default none does.
+    """
+
+    first: NDArray[np.bool_]
+    gap: NDArray[np.float64]
+    iterations: NDArray[np.float64]
+    time: NDArray[np.float64]
+    span: NDArray[np.int64]
+    points: NDArray[np.float64]
+    early: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
+
+    def __post_init__(self) -> None:
+        if not len(self.early):
+            object.__setattr__(self, "early", np.zeros(len(self.first), bool))
+
+    def subset(self, nodes: NDArray[np.intp]) -> "Trails":
+        """The trails of these nodes."""
+        return Trails(
+            first=self.first[nodes],
+            gap=self.gap[nodes],
+            iterations=self.iterations.take(nodes, 1),
+            time=self.time.take(nodes, 1),
+            span=self.span.take(nodes, 1),
+            points=self.points,
+            early=self.early[nodes],
+        )
 
 
 @dataclass(frozen=True)
@@ -274,3 +315,73 @@ def _numbers(values: ArrayLike, name: str, what: str) -> Floats:
         return np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name}: {what} must be an array of numbers ({error})") from None
+
+
+class HeuristicSummary(TypedDict):
+    """One heuristic's figures. `success_by_limit` holds pairs of a limit and the share of nodes that it solves."""
+
+    heuristic: str
+    success_rate: float
+    cost: float
+    setup: float
+    iterations_per_call: float | None
+    success_by_limit: list[list[float]]
+    tau_quantiles: dict[str, int]
+
+
+class DatasetSummary(TypedDict):
+    """A dataset's size and its heuristics. `splits` counts instances, and `degenerate` is from `degeneracy`."""
+
+    name: str
+    instances: int
+    nodes: int
+    solvable: int
+    splits: dict[str, int]
+    degenerate: str | None
+    heuristics: list[HeuristicSummary]
+    provenance: dict[str, Any]
+
+
+def degeneracy(data: TauTable) -> str | None:
+    """Why there is nothing to learn from the dataset, if so."""
+    solvable = int(data.solvable.sum())
+    at_once = (data.tau <= 5).sum(axis=1)
+    if at_once.max() >= 0.95 * solvable:
+        name = data.heuristics[at_once.argmax()]
+        return f"{name} solves {at_once.max() / solvable:.0%} of the solvable nodes within five iterations"
+    if np.isfinite(data.tau).any(axis=1).sum() == 1:
+        return "only one heuristic ever succeeds"
+    if solvable < 10:
+        return f"only {solvable} nodes are solvable"
+    return None
+
+
+def _heuristic_summary(data: TauTable, h: int) -> HeuristicSummary:
+    found = np.sort(data.tau[h][np.isfinite(data.tau[h])])
+    calls = data.trails.iterations[h] if data.trails else np.zeros(0)
+    quantiles = np.quantile(found, QUANTILES, method="inverted_cdf").astype(int).tolist() if len(found) else []
+    picked = np.linspace(0, len(found) - 1, min(_CURVE_POINTS, len(found))).astype(int)
+    limits = np.unique(found[picked]).tolist()
+    return {
+        "heuristic": data.heuristics[h],
+        "success_rate": len(found) / data.n_nodes,
+        "cost": float(data.costs[h]),
+        "setup": float(data.setups[h]),
+        "iterations_per_call": float(calls[calls > 0].mean()) if calls.any() else None,
+        "success_by_limit": [[limit, int((found <= limit).sum()) / data.n_nodes] for limit in limits],
+        "tau_quantiles": dict(zip(map(str, QUANTILES), quantiles, strict=False)),
+    }
+
+
+def summarize(data: TauTable) -> DatasetSummary:
+    """Success rate, costs and quantiles of τ per heuristic, as JSON."""
+    return {
+        "name": data.name,
+        "instances": len(data.instances),
+        "nodes": data.n_nodes,
+        "solvable": int(data.solvable.sum()),
+        "splits": {split: list(data.splits.values()).count(split) for split in SPLITS if data.splits},
+        "degenerate": degeneracy(data),
+        "heuristics": [_heuristic_summary(data, h) for h in range(len(data.heuristics))],
+        "provenance": dict(data.provenance),
+    }

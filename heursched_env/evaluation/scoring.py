@@ -1,18 +1,88 @@
-"""Scoring live runs against references. It needs neither a solver nor the instance files."""
+"""Scoring live runs: what is measured of each against the references, and its loss under each goal.
 
+It needs neither a solver nor the instance files.
+"""
+
+import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, Literal, cast
 
-from heursched_env.evaluation.comparison import beats, compare, contradictions, disagreements, summary
-from heursched_env.evaluation.documents import Analysis, KnownValues, Reference, Run
-from heursched_env.evaluation.metrics import measures
+from heursched_env.evaluation.comparison import RESOLUTION, beats, compare, contradictions, disagreements, summary
+from heursched_env.evaluation.documents import Analysis, KnownValues, Measures, Reference, Run
+from heursched_env.gap import FINISHED, primal_gap, primal_integral
+
+# How long a solver may take to stop after the time limit: these seconds or this share of the limit, whichever is more.
+GRACE_SECONDS = 0.5
+GRACE_SHARE = 0.05
 
 # Every setting is compared with these, as far as they ran.
 MAIN_BASELINES = ("default", "control")
 # Each schedule is also compared with these: what a user would try first, and what needs no training.
 FURTHER_BASELINES = ("highs", "cpsat", "scip-warm", "highs-warm", "no-cuts", "control-lns", "control-all")
 _FROM_REFERENCE = ("primal_integral", "final_gap", "dual_gap", "primal_gaps")
+
+GOAL_DESCRIPTIONS = {
+    "primal": "the primal integral",
+    "proof": "the time to optimality, or the primal-dual integral where the limit comes first",
+    "balanced": "the product of primal integral and solving time",
+}
+
+
+def _credited(incumbents: Sequence[tuple[float, float]], time_limit: float) -> list[tuple[float, float]]:
+    """The incumbents that count. One that a solver hands over as it stops, say from a sub-MIP, counts at the limit."""
+    latest = time_limit + max(GRACE_SECONDS, GRACE_SHARE * time_limit)
+    in_time = [(seconds, objective) for seconds, objective in incumbents if seconds <= time_limit]
+    late = [(time_limit, objective) for seconds, objective in incumbents if time_limit < seconds <= latest]
+    return in_time + late[-1:]
+
+
+def measures(
+    solve: Mapping[str, Any] | None, best: float | None, time_limit: float, counted: Collection[str]
+) -> Measures:
+    """Measure a solve against the reference value `best`.
+
+    Args:
+        solve: A job's output. A failed run (`None`) counts as one that ran to the limit and found nothing.
+        best: The reference value, or None if no solution is known.
+        time_limit: Seconds.
+        counted: The heuristics that the heuristic measures cover, whether a schedule or SCIP's own loop called them.
+    """
+    if solve is None:
+        solve = {"status": "failed", "objective": None, "incumbents": [], "seconds": time_limit}
+    incumbents = _credited(solve["incumbents"], time_limit)
+    solved = solve["status"] in FINISHED
+    horizon = min(time_limit, solve["seconds"]) if solved else time_limit
+    totals = [own for key in ("scheduled", "builtin") for name, own in solve.get(key, {}).items() if name in counted]
+    calls = sum(own["calls"] for own in totals)
+    found = sum(own["incumbents"] for own in totals)
+    gaps = [(seconds, primal_gap(objective, best)) for seconds, objective in incumbents]
+    final_gap = gaps[-1][1] if gaps else 1.0
+    dual_gap = primal_gap(solve.get("dual_bound"), best)
+    if solved and solve["status"] != "optimal" and (best is None or solve["status"] == "unbounded"):
+        final_gap = dual_gap = 0.0  # it has shown that there is no optimum to find
+    return {
+        "status": solve["status"],
+        "solved": solved,
+        "sense": solve.get("sense"),
+        "primal_integral": primal_integral(incumbents, best, horizon),
+        "final_gap": final_gap,
+        "time_to_first": incumbents[0][0] if incumbents else horizon,
+        "time_to_best": incumbents[-1][0] if incumbents else horizon,
+        "objective": solve["objective"],
+        "dual_bound": solve.get("dual_bound"),
+        "dual_gap": dual_gap,
+        "heuristic_calls": calls,
+        "heuristic_seconds": sum(own["seconds"] for own in totals),
+        "heuristic_incumbents": found,
+        "heuristic_success_rate": found / calls if calls else None,
+        "gap": solve.get("gap"),
+        "primal_dual_integral": solve.get("primal_dual_integral"),
+        "seconds": solve["seconds"],
+        "nodes": solve.get("nodes"),
+        "incumbents": incumbents,
+        "primal_gaps": gaps,
+    }
 
 
 def choose_reference(runs: Sequence[Mapping[str, Any]], known: Sequence[Reference]) -> Reference:
@@ -104,3 +174,41 @@ def reference_warnings(references: Mapping[str, Reference], known: KnownValues) 
             "the best of the compared runs, and the true gaps may be larger."
         )
     return found
+
+
+def losses(
+    runs: Sequence[Run], goal: str, time_limit: float, *, horizon: float | None = None, shift: float = RESOLUTION
+) -> list[float]:
+    """Each run's loss. Only ratios between runs of one instance and seed have a meaning.
+
+    Args:
+        runs: Scored runs of several settings.
+        goal: A key of `GOAL_DESCRIPTIONS`.
+        time_limit: The seconds that each run had.
+        horizon: The time limit that matters, if the runs were cut short of it. The loss is then a forecast.
+        shift: Seconds added to each measure, so that differences far below it count for little.
+    """
+    horizon = max(horizon or time_limit, time_limit)
+    proven = {(run["instance"], run["seed"]) for run in runs if run["solved"]}
+    found = []
+    for run in runs:
+        primal = _primal(run, time_limit, horizon) + shift
+        proof = _proof(run, time_limit, (run["instance"], run["seed"]) in proven) + shift
+        # Runs that were cut short all take as long, so only their bounds tell which proof would end first.
+        duration = proof if horizon > time_limit else run["seconds"] + shift
+        found.append({"primal": primal, "proof": proof, "balanced": primal * duration}[goal])
+    return found
+
+
+def _primal(run: Run, time_limit: float, horizon: float) -> float:
+    """The primal integral up to the horizon, if the gap that is left goes on to shrink like 1 / time."""
+    rest = 0.0 if run["solved"] else run["final_gap"] * time_limit * math.log(horizon / time_limit)
+    return run["primal_integral"] + rest
+
+
+def _proof(run: Run, time_limit: float, someone_solved: bool) -> float:
+    if run["solved"]:
+        return run["seconds"]
+    integral = run["primal_dual_integral"]
+    open_seconds = time_limit if integral is None else integral / 100  # SCIP integrates the gap in percent
+    return time_limit + open_seconds if someone_solved else open_seconds

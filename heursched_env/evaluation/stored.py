@@ -6,11 +6,9 @@ from typing import Any, cast
 from heursched_env.errors import InputError
 from heursched_env.evaluation.comparison import compare, summary
 from heursched_env.evaluation.documents import Evaluation, Reference
-from heursched_env.evaluation.harness import solve_file
-from heursched_env.evaluation.live import RUNS
-from heursched_env.evaluation.metrics import measures
+from heursched_env.evaluation.live import RUNS, solve_file
 from heursched_env.evaluation.references import stated_references
-from heursched_env.evaluation.scoring import analyse, reference_warnings
+from heursched_env.evaluation.scoring import analyse, measures, reference_warnings
 from heursched_env.files import StrPath, read_json, write_json
 from heursched_env.instances.solu import read_known
 from heursched_env.jobs.workspace import MANIFEST, open_workspace

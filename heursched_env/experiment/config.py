@@ -17,8 +17,8 @@ from heursched_env.evaluation.settings import BASELINES
 from heursched_env.files import StrPath, check_format, read_toml
 from heursched_env.instances import get_family
 from heursched_env.schedule import Schedule
-from heursched_env.training.registry import check_name
-from heursched_env.training.schedules.task import DEFAULT_STEPS
+from heursched_env.training.agent import check_name
+from heursched_env.training.schedules.trainer import DEFAULT_STEPS
 
 FORMAT = 1
 

@@ -11,8 +11,8 @@ from heursched_env import heuristics
 from heursched_env.control import Setting
 from heursched_env.errors import InputError, check_positive, check_seed
 from heursched_env.evaluation.comparison import beats
-from heursched_env.evaluation.harness import solve_jobs
-from heursched_env.evaluation.metrics import measures
+from heursched_env.evaluation.live import solve_jobs
+from heursched_env.evaluation.scoring import measures
 from heursched_env.files import StrPath, write_json
 from heursched_env.instances import find_instances
 from heursched_env.jobs import Executor

@@ -17,7 +17,7 @@ from heursched_env.files import sha256
 from heursched_env.instances import find_instances, generate
 from heursched_env.instances.solu import read_known
 from heursched_env.jobs.workspace import MANIFEST, Workspace
-from heursched_env.training.registry import make_agent
+from heursched_env.training.agent import make_agent
 
 # Per key of the config: the folder of the stage that it rules, and the files that are results of that stage.
 _STAGES = {

@@ -1,17 +1,32 @@
 """What a heuristic is, and the registry of all heuristics. Nothing here imports SCIP."""
 
-from heursched_env.heuristics.builtin import BUILT_IN
-from heursched_env.heuristics.descriptor import INCUMBENT, LP, MEMORY, SUB_MIP_NODES, Descriptor, split_variant, variant
+from heursched_env.heuristics.descriptors import (
+    BUILT_IN,
+    INCUMBENT,
+    LP,
+    MEMORY,
+    SUB_MIP_NODES,
+    Descriptor,
+    split_variant,
+    variant,
+)
 from heursched_env.heuristics.registry import (
+    CLASSES,
+    DIVING,
+    LNS,
+    PAPER,
+    check,
     describe,
+    expand,
     find,
     is_known,
     names,
     reads_memory,
     register,
+    select,
     starts_from_nothing,
+    words,
 )
-from heursched_env.heuristics.selection import CLASSES, DIVING, LNS, PAPER, check, expand, select, words
 
 __all__ = [
     "BUILT_IN",

@@ -1,15 +1,22 @@
-"""The one registry of heuristics: the built-in ones, those of installed packages, and those that a program adds."""
+"""The one registry of heuristics, and choosing from it by name and by class.
+
+It holds the built-in ones, those of installed packages, and those that a program adds.
+"""
 
 import functools
+import inspect
 import json
 import os
+import re
+import sys
+from collections.abc import Iterable
 from dataclasses import replace
+from importlib.machinery import PathFinder
+from pathlib import Path
 from typing import Any, TypeVar
 
 from heursched_env.errors import InputError, unknown
-from heursched_env.heuristics.builtin import BUILT_IN
-from heursched_env.heuristics.descriptor import MEMORY, Descriptor, split_variant
-from heursched_env.heuristics.plugins import check_is_heuristic_module, descriptor_of
+from heursched_env.heuristics.descriptors import BUILT_IN, MEMORY, Descriptor, split_variant
 from heursched_env.loading import installed, load
 
 ENTRY_POINT_GROUP = "heursched.heuristics"
@@ -121,3 +128,104 @@ def runner(name: str) -> Any:
     if descriptor.name not in _classes:
         _classes[descriptor.name] = load(descriptor.runner, "heuristic")
     return _classes[descriptor.name]
+
+
+def descriptor_of(kind: Any, label: str) -> Descriptor:
+    """The descriptor that a heuristic's class carries."""
+    found = getattr(kind, "descriptor", None) if inspect.isclass(kind) else None
+    if not isinstance(found, Descriptor) or not hasattr(kind, "run"):
+        raise InputError(f"heuristic {label!r} must be a subclass of heursched_env.scip.Heuristic with a `descriptor`")
+    return found
+
+
+def check_is_heuristic_module(target: str) -> None:
+    """Refuse `module:Class` unless the module's text defines that class and mentions a `Descriptor`.
+
+    The name may come from a schedule file, which must not be able to start just any module on the machine.
+    """
+    module, _, name = target.partition(":")
+    if module in sys.modules:
+        return
+    source = _source_file(module)
+    if source is None:
+        raise InputError(f"heuristic {target!r} cannot be loaded: there is no module {module!r}")
+    text = source.read_text(encoding="utf-8", errors="replace")
+    if "Descriptor" not in text or not re.search(rf"^class {re.escape(name)}\b", text, re.MULTILINE):
+        raise InputError(f"heuristic {target!r}: {source} defines no class {name} with a Descriptor")
+
+
+def _source_file(module: str) -> Path | None:
+    """Find a module without importing the packages that hold it."""
+    folders = [*sys.path, str(Path.cwd())]
+    origin = None
+    for part in module.split("."):
+        spec = PathFinder.find_spec(part, folders) if part.isidentifier() else None
+        if spec is None:
+            return None
+        origin = spec.origin
+        folders = list(spec.submodule_search_locations or [])
+    return Path(origin) if origin and origin.endswith(".py") else None
+
+
+def _members(*groups: str) -> tuple[str, ...]:
+    return tuple(name for item in BUILT_IN if item.group in groups for name in item.variants)
+
+
+DIVING = _members("diving")
+LNS = _members("lns")
+PAPER = DIVING + LNS
+_OWN = _members("jump", "neighbourhood", "fixing")
+CLASSES = {
+    "diving": DIVING,
+    "lns": LNS,
+    "jump": _members("jump"),
+    "neighbourhood": _members("neighbourhood"),
+    "fixing": _members("fixing"),
+    "memory": _members("memory"),
+    "paper": PAPER,
+    "both": PAPER,
+    "fast": ("farkasdiving", "pscostdiving", "fracdiving", *_OWN),
+    "all": PAPER + _OWN,
+}
+
+
+def check(names: Iterable[str]) -> None:
+    """Raise an `InputError` for the first name that stands for no heuristic."""
+    for name in names:
+        find(name)
+
+
+def words(choice: str | Iterable[str]) -> list[str]:
+    """Names, given as a list or separated by commas."""
+    items = choice.split(",") if isinstance(choice, str) else choice
+    return [word.strip() for word in items if word.strip()]
+
+
+def expand(choice: str | Iterable[str]) -> tuple[str, ...]:
+    """Replace each class by its members, and each heuristic that has sizes by its variants."""
+    return tuple(name for word in words(choice) for name in CLASSES.get(word.lower()) or _variants(word))
+
+
+def _variants(word: str) -> tuple[str, ...]:
+    descriptor = describe(word)
+    return descriptor.variants if descriptor.name == word else (word,)
+
+
+def select(choice: str | Iterable[str]) -> tuple[str, ...]:
+    """The heuristics that these names and classes stand for: the built-in ones in their order, then users' own.
+
+    Raises:
+        InputError: For an unknown name, or an empty choice.
+    """
+    given = words(choice)
+    check(word for word in given if word.lower() not in CLASSES)
+    chosen = dict.fromkeys(expand(given))
+    if not chosen:
+        raise InputError("no heuristic was chosen")
+    order = {item.name: position for position, item in enumerate(BUILT_IN)}
+
+    def place(name: str) -> tuple[int, str, float]:
+        base, size = split_variant(name)
+        return order.get(base, len(order)), base, size or 0.0
+
+    return tuple(sorted(chosen, key=place))

@@ -12,8 +12,7 @@ from pathlib import Path
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, atomic, decode
 from heursched_env.instances.compression import unpack
-from heursched_env.instances.filenames import FORMATS, format_of
-from heursched_env.instances.finding import find_instances
+from heursched_env.instances.finding import FORMATS, find_instances, format_of
 from heursched_env.instances.formats.words import Aliases
 
 # Both skip blank lines and the format's comments.

@@ -13,7 +13,7 @@ from typing import TypeVar
 
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, read_text, write_text
-from heursched_env.instances.filenames import groups, stem, without_compression
+from heursched_env.instances.finding import groups, stem, without_compression
 
 __all__ = ["Known", "distinct_names", "key_of", "look_up", "read_known", "read_solu", "update_solu"]
 

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from heursched_env.errors import unknown
-from heursched_env.integrations.adapter import KEYWORDS, Adapter
-from heursched_env.integrations.library import require
+from heursched_env.integrations.adapter import KEYWORDS, Adapter, require
 from heursched_env.scip.scheduler import NAME
 
 require(

@@ -10,8 +10,7 @@ from typing import Any
 
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, write_text
-from heursched_env.integrations.adapter import Adapter
-from heursched_env.integrations.library import require
+from heursched_env.integrations.adapter import Adapter, require
 from heursched_env.schedule import Schedule
 
 require("pulp:SCIP_PY", {"buildSolverModel": 1})

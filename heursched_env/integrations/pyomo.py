@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from heursched_env.data.memory.store import Memory
-from heursched_env.integrations.adapter import Adapter, Start, give_start, values_of
-from heursched_env.integrations.library import require
+from heursched_env.integrations.adapter import Adapter, Start, give_start, require, values_of
 from heursched_env.scip.memory.advice import Advice
 from heursched_env.scip.problem.matrix import Reals
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from heursched_env.errors import InputError
 from heursched_env.filesystem import exists_now
 from heursched_env.jobs.job import Failure, Job, run_isolated
-from heursched_env.jobs.launcher import Launcher
+from heursched_env.jobs.processes import Launcher
 
 Progress = Callable[[str, int, int], None]
 Outcomes = Generator[tuple[Job, str | None], None, None]

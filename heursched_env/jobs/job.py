@@ -10,7 +10,7 @@ from typing import Any
 
 from heursched_env.errors import InputError
 from heursched_env.filesystem import exists_now, try_lock
-from heursched_env.jobs.launcher import POLL_SECONDS, Launcher
+from heursched_env.jobs.processes import POLL_SECONDS, Launcher
 
 NOT_STARTED = "not started before the deadline"
 STOPPED = "stopped because the time was up"

@@ -16,8 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from heursched_env.errors import InputError, describe
-from heursched_env.jobs.launcher import ANSWER
-from heursched_env.jobs.lifetime import die_with_parent
+from heursched_env.jobs.processes import ANSWER, die_with_parent
 
 
 def _load(request: dict[str, Any]) -> None:

@@ -4,9 +4,8 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from heursched_env.evaluation.comparison import PEERS, compare
+from heursched_env.evaluation.comparison import FEWEST_INSTANCES, PEERS, compare
 from heursched_env.evaluation.settings import Setting
-from heursched_env.evaluation.statistics import FEWEST_INSTANCES
 from heursched_env.report.tables import Document, yardstick
 from heursched_env.schedule import Schedule
 

@@ -8,9 +8,15 @@ from heursched_env.evaluation.stored import find_evaluation, read_evaluation
 from heursched_env.files import StrPath
 from heursched_env.jobs.workspace import MANIFEST
 from heursched_env.report.answer import live_answer, tuning_answer
-from heursched_env.report.offline_tables import leaderboard_tables, offline_answer, standings_answer, standings_table
+from heursched_env.report.offline_tables import (
+    leaderboard_tables,
+    offline_answer,
+    standings_answer,
+    standings_table,
+    suite_answer,
+    suite_tables,
+)
 from heursched_env.report.paper import paper_tables
-from heursched_env.report.suite import suite_answer, suite_tables
 from heursched_env.report.tables import Document, Table, live_tables, race_table, round_table, winner_table
 from heursched_env.results import ALSO, BENCHMARK, CONTROLLERS, RUN, SUITE_RESULT, TUNING, read_result
 

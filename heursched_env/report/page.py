@@ -11,7 +11,7 @@ from typing import Any
 from heursched_env.evaluation.settings import Setting
 from heursched_env.evaluation.stored import DAMAGE, damaged
 from heursched_env.files import StrPath, atomic, check_output, write_text
-from heursched_env.report import offline_tables, suite, tables
+from heursched_env.report import offline_tables, tables
 from heursched_env.report.answer import setting_in_words, usage
 from heursched_env.report.folder import Results
 from heursched_env.report.tables import Document, Table
@@ -136,7 +136,7 @@ def _chosen(result: Document, run: Document | None) -> Schedule:
 
 
 def _offline(page: _Page, result: Document, schedule: Schedule, suffix: str) -> None:
-    from heursched_env.report import offline_figures as figures
+    from heursched_env.report import figures
 
     data = result["dataset"]
     page.add("heading", f"Offline on {data['name']}")
@@ -156,7 +156,7 @@ def _offline(page: _Page, result: Document, schedule: Schedule, suffix: str) -> 
 
 
 def _controllers(page: _Page, result: Document) -> None:
-    from heursched_env.report.offline_figures import standings
+    from heursched_env.report.figures import standings
 
     page.add("heading", "On the replay")
     caption = "The leaderboard on the test split, with 95% intervals."
@@ -165,10 +165,10 @@ def _controllers(page: _Page, result: Document) -> None:
 
 
 def _suite(page: _Page, result: Document) -> None:
-    from heursched_env.report.offline_figures import profiles, suite_standings
+    from heursched_env.report.figures import profiles, suite_standings
 
-    own_tables = iter(suite.suite_tables(result))
-    for (setting, rows), suffix in zip(suite.by_setting(result).items(), ("", "-left-out"), strict=False):
+    own_tables = iter(offline_tables.suite_tables(result))
+    for (setting, rows), suffix in zip(offline_tables.by_setting(result).items(), ("", "-left-out"), strict=False):
         page.add("heading", setting.capitalize())
         caption = "The interquartile mean of the test scores, with its 95% interval. A tick is one family."
         page.figure(f"leaderboard{suffix}", suite_standings(rows), caption)

@@ -8,10 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from heursched_env.data.formats.cells import as_text
-from heursched_env.evaluation.comparison import compare
-from heursched_env.evaluation.goals import DESCRIPTIONS
-from heursched_env.evaluation.statistics import FEWEST_INSTANCES
+from heursched_env.data.formats.table import as_text
+from heursched_env.evaluation.comparison import FEWEST_INSTANCES, compare
+from heursched_env.evaluation.scoring import GOAL_DESCRIPTIONS
 
 Document = Mapping[str, Any]
 MISSING = "–"
@@ -84,7 +83,7 @@ def race_table(name: str, race: Document) -> Table:
         [row["name"], number(row["primal_integral"]), number(row.get("final_gap"), ".2%"), number(row["seconds"])]
         for row in race["rows"]
     ]
-    note = f"Means on validation instances, ranked by {DESCRIPTIONS[race.get('goal', 'balanced')]}. "
+    note = f"Means on validation instances, ranked by {GOAL_DESCRIPTIONS[race.get('goal', 'balanced')]}. "
     note += "The final gaps are to the best solution of the race."
     columns = ["candidate", "primal integral", "final gap to best found", "solving time (s)"]
     return Table(f"Race for {name}", columns, rows, note)

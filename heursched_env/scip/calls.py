@@ -12,9 +12,8 @@ from heursched_env.errors import InputError, describe
 from heursched_env.heuristics.registry import runner
 from heursched_env.scip import kernels
 from heursched_env.scip.bindings import capi
-from heursched_env.scip.bindings.blame import users_error
+from heursched_env.scip.bindings.callbacks import reported, users_error
 from heursched_env.scip.bindings.capi import api
-from heursched_env.scip.bindings.shield import reported
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
 from heursched_env.scip.solver import Solver
 

@@ -17,10 +17,9 @@ from heursched_env.data.memory.store import Memory
 from heursched_env.errors import InputError
 from heursched_env.scip import kernels
 from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.callbacks import raise_on_return, shielded
 from heursched_env.scip.bindings.parameters import set_unless_fixed
 from heursched_env.scip.bindings.plugins import keep_past_exit
-from heursched_env.scip.bindings.reraise import raise_on_return
-from heursched_env.scip.bindings.shield import shielded
 from heursched_env.scip.calls import Caller
 from heursched_env.scip.memory.advice import Advice
 from heursched_env.scip.meter import Meter

@@ -6,7 +6,7 @@ from pyscipopt import SCIP_PARAMSETTING
 from heursched_env.control import Setting
 from heursched_env.errors import InputError
 from heursched_env.scip.bindings.parameters import set_unless_fixed
-from heursched_env.scip.problem.setfile import apply_set_text
+from heursched_env.scip.problem.models import apply_set_text
 
 
 def configure(model: pyscipopt.Model, setting: Setting) -> None:

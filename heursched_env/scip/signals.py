@@ -16,7 +16,7 @@ from typing import Any
 
 import pyscipopt
 
-from heursched_env.jobs.lifetime import ending_signals
+from heursched_env.jobs.processes import ending_signals
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.kernels.storage import target_machine
 

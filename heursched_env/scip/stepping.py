@@ -12,7 +12,7 @@ from typing import IO, Any
 from heursched_env.control.controllers.acting import PolicyStrategy
 from heursched_env.control.controllers.observation import Array
 from heursched_env.errors import InputError
-from heursched_env.jobs.lifetime import die_with_parent
+from heursched_env.jobs.processes import die_with_parent
 from heursched_env.scip.attaching import attach
 from heursched_env.scip.problem.models import sign_of
 from heursched_env.scip.recording.exploring import timed_model

@@ -5,10 +5,9 @@ from collections.abc import Iterable
 
 from heursched_env import heuristics
 from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.callbacks import raise_on_return, shielded
 from heursched_env.scip.bindings.capi import Pointer, api
 from heursched_env.scip.bindings.hooks import NAME
-from heursched_env.scip.bindings.reraise import raise_on_return
-from heursched_env.scip.bindings.shield import shielded
 
 _SWITCHES = tuple(b"heuristics/%s/%s" % (NAME, key) for key in (b"freq", b"maxdepth"))
 _by_scip: "weakref.WeakValueDictionary[Pointer, Takeover]" = weakref.WeakValueDictionary()

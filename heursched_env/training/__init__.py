@@ -2,8 +2,7 @@
 
 from heursched_env.training.agent import Agent
 from heursched_env.training.schedules.benchmark import benchmark
-from heursched_env.training.schedules.documents import Benchmark
-from heursched_env.training.schedules.task import Problem, Result
-from heursched_env.training.schedules.trainer import Training, train
+from heursched_env.training.schedules.judge import Benchmark
+from heursched_env.training.schedules.trainer import Problem, Result, Training, train
 
 __all__ = ["Agent", "Benchmark", "Problem", "Result", "Training", "benchmark", "train"]

@@ -19,9 +19,8 @@ from heursched_env.jobs import Executor
 from heursched_env.jobs.job import Failure, Job
 from heursched_env.jobs.workspace import Workspace, file_name, open_workspace
 from heursched_env.results import claim, read_result, versions
-from heursched_env.training.entrants import Entrant
+from heursched_env.training.entrants import Entrant, digests
 from heursched_env.training.leaderboard import REFERENCE, Variant
-from heursched_env.training.origin import digests
 
 TRAININGS = "trainings"
 MARGINS = "margins"

@@ -6,7 +6,7 @@ import pytest
 import torch
 from toy_solves import ACTIONS, solves_of, step, toy_instance, toy_solves
 
-from heursched_agents.controllers.network import Actor
+from heursched_agents.controllers.ppo import Actor
 from heursched_env import Controller, InputError
 from heursched_env.control import Call, Phase, Request, View, Wait
 from heursched_env.control.controllers.observation import observation_size, split_observation

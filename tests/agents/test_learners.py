@@ -9,10 +9,9 @@ from hasty_smac import hasten
 from support import FIXTURES, INF, ROOT, random_dataset
 
 from heursched_agents.schedules.bandits import UCB, Arms, Exp3, Thompson
-from heursched_agents.schedules.checkpoint import Checkpoint
 from heursched_agents.schedules.greedy import trim
 from heursched_agents.schedules.linucb import Ridge
-from heursched_agents.schedules.ppo import PPO
+from heursched_agents.schedules.ppo import PPO, Checkpoint
 from heursched_agents.schedules.search import Search
 from heursched_env import InputError, TauDataset
 from heursched_env.training import Problem, train

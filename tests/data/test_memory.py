@@ -15,8 +15,7 @@ from support import FIXTURES
 from heursched_env import Controller, DataWarning, InputError, Memory, Schedule
 from heursched_env.data.actions import actions_of
 from heursched_env.data.memory import store
-from heursched_env.data.memory.names import match
-from heursched_env.data.memory.solution import Origin, Solution
+from heursched_env.data.memory.solution import Origin, Solution, match
 
 
 def contents(memory):

@@ -8,8 +8,7 @@ from support import FIXTURES, INF
 from heursched_env import DataWarning, InputError, Policy, Schedule, TauDataset
 from heursched_env.data import read_recording
 from heursched_env.data import trail_replay as replay
-from heursched_env.data.formats.recording_file import METADATA_KEY, write_recording
-from heursched_env.data.journal import Journal
+from heursched_env.data.formats.recording_file import METADATA_KEY, Journal, write_recording
 from heursched_env.data.recording import CallRecord, InstanceRecord, NodeRecord
 
 NAMES = ["coefdiving", "fracdiving"]

@@ -7,10 +7,8 @@ from hypothesis import strategies as st
 from heursched_env import InputError
 from heursched_env.bootstrap import bootstrap_ratio
 from heursched_env.evaluation import primal_integral
-from heursched_env.evaluation.comparison import compare, disagreements
-from heursched_env.evaluation.goals import losses
-from heursched_env.evaluation.metrics import measures
-from heursched_env.evaluation.statistics import paired
+from heursched_env.evaluation.comparison import compare, disagreements, paired
+from heursched_env.evaluation.scoring import losses, measures
 from heursched_env.instances.solu import read_solu
 from heursched_env.scip.problem.models import read_model
 from heursched_env.scip.solving import measure

@@ -12,8 +12,8 @@ from heursched_env import InputError, Memory
 from heursched_env.data.memory.solution import Origin, Solution
 from heursched_env.evaluation import Setting, cpsat, evaluate, highs
 from heursched_env.evaluation.comparison import compare
-from heursched_env.evaluation.metrics import measures
 from heursched_env.evaluation.peers import WARM_VARIANTS
+from heursched_env.evaluation.scoring import measures
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.memory import warm
 from heursched_env.scip.problem.export import linear_problem

@@ -10,7 +10,7 @@ from hasty_smac import hasten
 from support import FIXTURES, ROOT
 
 from heursched_env import InputError, Schedule, heuristics
-from heursched_env.evaluation.statistics import paired
+from heursched_env.evaluation.comparison import paired
 from heursched_env.experiment import configuring, live_smac, load_config
 from heursched_env.files import write_json
 from heursched_env.jobs import Executor, executor

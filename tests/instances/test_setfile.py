@@ -2,7 +2,7 @@ import pyscipopt
 import pytest
 
 from heursched_env import InputError
-from heursched_env.scip.problem.setfile import apply_set_text
+from heursched_env.scip.problem.models import apply_set_text
 
 TEXT = """# mine
 emphasis: feasibility

@@ -15,9 +15,9 @@ from pathlib import Path
 from heursched_agents.schedules.ppo import PPO
 from heursched_env import Controller, Memory, Schedule, TauDataset, __version__, control
 from heursched_env.data import read_recording
+from heursched_env.data.formats.recording_file import Journal
 from heursched_env.data.formats.snapshot import read_snapshot
 from heursched_env.data.formats.solves_file import load_solves
-from heursched_env.data.journal import Journal
 from heursched_env.data.recording import NodeRecord
 from heursched_env.experiment import load_config
 from heursched_env.experiment.tuning.session import Journal as Progress

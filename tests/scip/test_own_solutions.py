@@ -8,8 +8,7 @@ from pyscipopt import Model, quicksum
 
 from heursched_env import Memory
 from heursched_env.data.memory.solution import Origin
-from heursched_env.scip.memory.own import without_own
-from heursched_env.scip.memory.solutions import best_solution, of_others
+from heursched_env.scip.memory.solutions import best_solution, of_others, without_own
 from heursched_env.scip.problem.models import read_model
 
 FORMS = ["reordered", "rounded", "as a minimum", "split", "negated", "bounds as rows", "idle"]

@@ -8,13 +8,12 @@ from support import SHARED, needs_shared
 
 from heursched_env import InputError, Schedule, TauDataset, heuristics
 from heursched_env.data import RecordSettings, read_recording
-from heursched_env.data.journal import Journal
+from heursched_env.data.formats.recording_file import Journal
 from heursched_env.experiment import collect
 from heursched_env.scip import attach
 from heursched_env.scip.calls import Caller
 from heursched_env.scip.heuristics.diving import Dive
-from heursched_env.scip.recording.fork import in_fork
-from heursched_env.scip.recording.shadow import Shadow, prepare, record
+from heursched_env.scip.recording.shadow import Shadow, in_fork, prepare, record
 
 
 class Probe(Shadow):

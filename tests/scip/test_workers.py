@@ -36,7 +36,7 @@ from heursched_env.instances import generate
 from heursched_env.scip import attach
 from heursched_env.scip.heuristics.neighbourhoods import Neighbourhood
 from heursched_env.scip.problem.models import read_model
-from heursched_env.scip.recording.fork import in_fork
+from heursched_env.scip.recording.shadow import in_fork
 from heursched_env.scip.workers import crew, processes, roles, working
 from heursched_env.scip.workers.pool import Pool, State, nameless_file
 

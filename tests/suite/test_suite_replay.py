@@ -18,7 +18,7 @@ from heursched_env.data.formats.recording_file import write_recording
 from heursched_env.data.formats.solves_file import METADATA_KEY, load_solves, write_solves
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import tabulate
-from heursched_env.env.controllers.planning import Foresight, plan
+from heursched_env.env.controllers.playing import Foresight, plan
 from heursched_env.env.controllers.replay import ReplayEnv
 from heursched_env.training.controllers import replay_integrals, train_controller
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from heursched_env.bootstrap import student_ratio
-from heursched_env.training.suite.statistics import estimate, interquartile_mean, pooled, win_rate
+from heursched_env.training.suite.documents import estimate, interquartile_mean, pooled, win_rate
 
 FAMILIES = np.linspace(-0.6, 0.4, 10)
 

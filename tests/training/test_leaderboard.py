@@ -6,8 +6,7 @@ from heursched_env import Schedule, TauDataset
 from heursched_env.data.dataset import SPLITS
 from heursched_env.training import Problem, Training, train
 from heursched_env.training.leaderboard import Variant
-from heursched_env.training.schedules.adjusted import adjusted_cost, adjusted_ratio, fallback_price
-from heursched_env.training.schedules.judge import leaderboard, ranked
+from heursched_env.training.schedules.judge import adjusted_cost, adjusted_ratio, fallback_price, leaderboard, ranked
 
 # One heuristic, whose limit k solves k of 100 nodes, and a far dearer one.
 LADDER = TauDataset.from_arrays([range(1, 101), range(1, 101)], costs=[1, 50])

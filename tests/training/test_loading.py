@@ -8,8 +8,8 @@ from toy_solves import toy_solves
 
 from heursched_env import InputError, heuristics
 from heursched_env.instances.generating import get_family
+from heursched_env.training.agent import find_agent
 from heursched_env.training.controllers import train_controller
-from heursched_env.training.registry import find_agent
 
 
 @pytest.mark.parametrize("find", [find_agent, heuristics.find, get_family])
@@ -20,7 +20,7 @@ def test_a_module_in_the_working_directory_that_fails_gets_one_line(find, own_ag
 
 
 def test_an_installed_package_names_an_agent_for_one_track(own_agents):
-    own_agents(mine="from heursched_agents.controllers.random import Random as Mine")
+    own_agents(mine="from heursched_agents.controllers.baselines import Random as Mine")
     package = Path("mine-1.dist-info")
     package.mkdir()
     (package / "METADATA").write_text("Name: mine\nVersion: 1\n")

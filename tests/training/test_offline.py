@@ -6,7 +6,7 @@ from support import random_dataset
 
 from heursched_env import InputError, Schedule
 from heursched_env.experiment import benchmark
-from heursched_env.report.offline_figures import learning_curves
+from heursched_env.report.figures import learning_curves
 
 DATA = random_dataset(2, heuristics=4, nodes=150, instances=10)
 OWN = """

@@ -13,10 +13,9 @@ from pathlib import Path
 
 import pyscipopt
 
-from heursched_env.instances.dimacs import read_dimacs
+from heursched_env.instances.families import read_dimacs
 from heursched_env.instances.solu import read_known
-from heursched_env.scip.problem.models import read_model
-from heursched_env.scip.problem.setfile import apply_set_text
+from heursched_env.scip.problem.models import apply_set_text, read_model
 
 MOST_GROWTH = 30
 LEAST_SECONDS = 0.002  # a shorter time is mostly noise

@@ -1,1 +1,1 @@
-"""One module per command. Each imports SCIP and `experiment` only when it runs, so that `--help` is quick."""
+"""The commands, by purpose. Each imports SCIP and `experiment` only when it runs, so that `--help` is quick."""

@@ -1,8 +1,7 @@
 """A dataset exactly as it is in memory, for handing it to another process. Nothing in the file is pickled."""
 
 from heursched_env.data.formats.npz import reading_npz, write_npz
-from heursched_env.data.tau import TauTable
-from heursched_env.data.trails import Trails
+from heursched_env.data.tau import TauTable, Trails
 from heursched_env.files import StrPath, check_format
 
 FORMAT = 1

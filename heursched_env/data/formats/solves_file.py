@@ -10,8 +10,7 @@ from typing import Any
 from heursched_env.data.actions import parse_actions
 from heursched_env.data.formats import recording_file as recording
 from heursched_env.data.formats.parquet import files_of, locate, parsing, read_metadata, read_parquet, write_rows
-from heursched_env.data.shadow_solves import from_shadow
-from heursched_env.data.solves import SolvedInstance, Solves, Step, merge
+from heursched_env.data.solves import SolvedInstance, Solves, Step, from_shadow, merge
 from heursched_env.data.suite import SOLVES, SUITE, suite_file
 from heursched_env.data.tau import SPLITS
 from heursched_env.errors import InputError

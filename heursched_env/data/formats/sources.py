@@ -1,26 +1,37 @@
-"""Telling what a dataset's source is, and loading it."""
+"""Loading a dataset from its source: a recording, a τ table, or the log of the patched SCIP of Chmiela et al."""
 
+import math
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from heursched_env import heuristics as known
-from heursched_env.data.formats import authors_log
-from heursched_env.data.formats.csv_table import read_csv
 from heursched_env.data.formats.parquet import locate, read_metadata, read_parquet
 from heursched_env.data.formats.recording_file import METADATA_KEY, read_recording
-from heursched_env.data.formats.table import Row, from_rows, positions
-from heursched_env.data.rules import check_rule, tabulate
+from heursched_env.data.formats.table import Row, from_rows, positions, read_csv
+from heursched_env.data.rules import LEAST_COST, check_rule, tabulate
 from heursched_env.data.suite import NODES, SUITE, suite_file
-from heursched_env.data.summary import degeneracy
-from heursched_env.data.tau import TauTable
+from heursched_env.data.tau import TauTable, check_size, degeneracy
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.files import MEGABYTE, StrPath, read_text
 
 BUNDLED = ("gisp", "fcmnf", "setcover")
 MAX_TEXT_BYTES = 512 * MEGABYTE
+
+LOG_HEADER = "Diving Heuristic  :"
+_FULL_NAMES = {name[:17]: name for name in known.PAPER}  # the log cuts names at 17 characters
+# The columns of the log.
+_NAME = 0
+_NODE = 1
+_SOLUTIONS = 2
+_DEPTH = 5
+_SECONDS = 6
+_SUB_MIP_NODES = 9
 
 
 def read_source(source: StrPath, rule: str, tolerance: float, heuristics: str | Iterable[str] | None) -> TauTable:
@@ -54,7 +65,7 @@ def _read_table(path: Path, name: str) -> TauTable | None:
             return None
         return from_rows(_arrow_rows(read_parquet(path), name), name)
     text = read_text(path, MAX_TEXT_BYTES)
-    return authors_log.read_log(text, name) if authors_log.HEADER in text else read_csv(text, name)
+    return read_log(text, name) if LOG_HEADER in text else read_csv(text, name)
 
 
 def _arrow_rows(table: Any, name: str) -> Iterator[Row]:
@@ -83,3 +94,43 @@ def _keep(data: TauTable, choice: str | Iterable[str]) -> TauTable:
         raise InputError(f"{data.name}: holds none of the chosen heuristics")
     kept = TauTable.from_arrays(data.tau[rows], names, data.costs[rows], setups=data.setups[rows], name=data.name)
     return replace(kept, instances=data.instances, instance_of=data.instance_of, splits=data.splits)
+
+
+def read_log(text: str, source: str) -> TauTable:
+    """A call succeeds if it found any solution. τ is its depth, or for LNS its sub-MIP nodes."""
+    taus: dict[tuple[str, int], float] = {}
+    rates: dict[str, list[float]] = defaultdict(list)
+    nodes: dict[tuple[int, str], int] = {}
+    instances = [""]
+    inside = False
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.startswith("@01 "):
+            instances.append(line[4:].strip(" ="))
+        elif line.startswith(LOG_HEADER) or not line.strip():
+            inside = bool(line.strip())
+        elif inside:
+            cells = [cell.strip() for cell in line.split("|")]
+            name = _FULL_NAMES.get(cells[_NAME], cells[_NAME])
+            try:
+                found = int(cells[_SOLUTIONS])
+                seconds = float(cells[_SECONDS])
+                sub_nodes = int(cells[_SUB_MIP_NODES])
+                has_sub_mip = known.describe(name).unit == known.SUB_MIP_NODES
+                iterations = sub_nodes if has_sub_mip else int(cells[_DEPTH])
+                if min(found, seconds, iterations) < 0 or not math.isfinite(seconds):
+                    raise ValueError
+            except (IndexError, ValueError):
+                raise InputError(f"{source}, row {number}: not a row of ten cells with numbers of at least 0") from None
+            rates[name].append((seconds or LEAST_COST) / max(1, iterations))
+            node = nodes.setdefault((len(instances) - 1, cells[_NODE]), len(nodes))
+            if found:  # SCIP may call a heuristic at a node again; the last success stands, as in the authors' script
+                taus[name, node] = iterations
+    if not nodes:
+        raise InputError(f"{source}: the log holds no heuristic call")
+    check_size(source, len(rates), len(nodes))
+    rows = {name: h for h, name in enumerate(rates)}
+    table = np.full((len(rows), len(nodes)), np.inf)
+    for (name, node), tau in taus.items():
+        table[rows[name], node] = tau
+    costs = [float(f"{np.mean(values):.12g}") for values in rates.values()]
+    return TauTable.from_arrays(table, list(rows), costs, instances=[instances[k] for k, _ in nodes], name=source)

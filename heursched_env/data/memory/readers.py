@@ -16,7 +16,7 @@ from heursched_env.data.memory.solution import Origin, Solution
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, decode
 from heursched_env.instances.compression import unpack
-from heursched_env.instances.filenames import stem, without_compression
+from heursched_env.instances.finding import stem, without_compression
 
 SUFFIXES = (".sol", ".mst", ".json", ".xml", ".txt", ".solution", ".slx", ".csv")
 # Solvers write a bound that is missing as a number of this size.

@@ -1,6 +1,9 @@
-"""One solution by variable name, and what is known of the instance that it solves."""
+"""One solution by variable name, and matching those names, which each library and file format spells its own way."""
 
-from collections.abc import Sequence
+import functools
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +13,13 @@ from numpy.typing import NDArray
 SKETCH_SHAPE = (4, 64)
 # A probe has one row for the names of its variables, and one for all its numbers.
 PROBE_SHAPE = (2, 64)
+
+_PUNCTUATION = re.compile(r"[\W_]+")
+_WORD = re.compile(r"[^\W_]+")
+_PADDING = re.compile(r"""\s|'(a[^']*)'|"(a[^"]*)\"""")
+_BRACKETS = re.compile(r"_?[\[({]")
+# A minus sign, also where PuLP or Pyomo has put an underscore in its place.
+_MINUS = re.compile(r"[^a]-a|[\[({_]_a")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,3 +60,61 @@ class Solution:
     is_partial: bool = False
     objective: float | None = None
     origin: Origin = Origin()
+
+
+def loose(name: str) -> str:
+    """What `x[1,2]`, `x(1_2)` and `x_(1,_2)` have in common."""
+    return name if name.isalnum() else _PUNCTUATION.sub("_", name).strip("_")
+
+
+def match(
+    wanted: Sequence[str], names: Sequence[str], groups: Iterable[NDArray[np.int32]] | None = None
+) -> NDArray[np.int64]:
+    """Per wanted name, its position among `names`, or -1.
+
+    A name in another spelling matches only if it can mean just one variable, and no other wanted name means that one.
+    Where the wanted names come from several solutions, which may each have their own spelling, `groups` has the
+    positions of those that stand in one solution.
+    """
+    exact = _positions(names)
+    found = np.array([exact.get(name, -1) for name in wanted], np.int64)
+    is_exact = found >= 0
+    if is_exact.all():
+        return found
+    similar = _positions([loose(name) for name in names])
+    for position in np.flatnonzero(~is_exact).tolist():
+        place = similar.get(loose(wanted[position]), -1)
+        if place >= 0 and _is_respelling(_WORD.sub("a", wanted[position]), _WORD.sub("a", names[place])):
+            found[position] = place
+    if (is_contested := _is_repeated(found)).any():
+        for group in [np.arange(len(wanted))] if groups is None else groups:
+            rivals = group[is_contested[group]]
+            found[rivals[_is_repeated(found[rivals]) & ~is_exact[rivals]]] = -1
+    return found
+
+
+@functools.lru_cache(1024)
+def _is_respelling(one: str, other: str) -> bool:
+    """Whether a writer could turn one name into the other. Each has `a` for its words, as `a[-a]` for `on[-3]`.
+
+    A solution file leaves out zeros, so it does not show that its model had both `on[3]` and `on[-3]`.
+    """
+    if _PADDING.sub(r"\1\2", one) == _PADDING.sub(r"\1\2", other):
+        return True
+    if len(one) == len(other):
+        changes = [pair for pair in zip(one, other, strict=True) if pair[0] != pair[1]]
+        if any(set(side) == {"_"} for side in zip(*changes, strict=True)):
+            return True
+    signs = [len(_MINUS.findall(name)) for name in (one, other)]
+    return _BRACKETS.findall(one) != _BRACKETS.findall(other) and signs[0] == signs[1]
+
+
+def _is_repeated(places: NDArray[np.int64]) -> NDArray[np.bool_]:
+    return (places >= 0) & (np.bincount(places + 1)[places + 1] > 1)
+
+
+def _positions(names: Sequence[str]) -> dict[str, int]:
+    positions = dict(zip(names, range(len(names)), strict=True))
+    if len(positions) < len(names):
+        positions |= {name: -1 for name, count in Counter(names).items() if count > 1}
+    return positions

@@ -17,13 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heursched_env.data.memory.archive import Columns, Kept, is_archive, read_archive, write_archive
-from heursched_env.data.memory.names import loose, match
 from heursched_env.data.memory.readers import SUFFIXES, read_solution
-from heursched_env.data.memory.solution import Origin, Solution
+from heursched_env.data.memory.solution import Origin, Solution, loose, match
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.files import StrPath
 from heursched_env.filesystem import try_lock
-from heursched_env.instances.filenames import without_compression
+from heursched_env.instances.finding import without_compression
 from heursched_env.loading import load
 
 MOST_SOLUTIONS = 1000

@@ -14,8 +14,7 @@ from heursched_env.data.formats.solves_file import DEFAULT_SOLVES, load_solves
 from heursched_env.data.solves import Solves
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import Outcomes, tabulate
-from heursched_env.env.controllers.rendering import render
-from heursched_env.env.controllers.spaces import spaces
+from heursched_env.env.controllers.view import render, spaces
 from heursched_env.env.rendering import METADATA, check_mode
 from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath

@@ -10,7 +10,7 @@ from heursched_env.data.formats.solves_file import DEFAULT_SOLVES
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import tabulate
 from heursched_env.env.controllers.replay import ReplayView, Source, draw_start, info_of, load_recordings
-from heursched_env.env.controllers.spaces import spaces
+from heursched_env.env.controllers.view import spaces
 from heursched_env.env.vector import Array, Flags, NativeVectorEnv
 
 

@@ -1,6 +1,7 @@
-"""A batch of episodes: the Python side of the kernel, shared by every kind of env."""
+"""A batch of episodes and their rewards: the Python side of the kernel, shared by every kind of env."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from heursched_env.data.dataset import Score, TauDataset, nodes_needed
-from heursched_env.env.schedules import kernel, rewards
+from heursched_env.data.trail_replay import Replay
+from heursched_env.env.schedules import kernel
 from heursched_env.env.schedules.observation import Layout
-from heursched_env.env.schedules.rewards import Reward, Step
 from heursched_env.env.schedules.tables import build_tables
 from heursched_env.env.schedules.tasks import Source, Task, Tasks
 from heursched_env.env.vector import check_count
@@ -19,6 +20,40 @@ from heursched_env.schedule import Entry, Schedule
 
 REWARDS = ("ratio", "objective", "integral")
 Observations = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One legal action's effect.
+
+    Attributes:
+        gain: Nodes that it solved.
+        added_cost: What it added to the cost of running the whole schedule.
+        cost_increase: What it added to `Score.cost`.
+        cost: `Score.cost` after it; `coverage` likewise.
+        previous: The schedule before it; `schedule` is the one after it.
+        task: The episode's nodes.
+    """
+
+    gain: int
+    added_cost: float
+    cost_increase: float
+    cost: float
+    coverage: float
+    alpha: float
+    terminated: bool
+    previous: Schedule
+    schedule: Schedule
+    task: TauDataset = field(repr=False)
+
+
+Reward = Callable[[Step], float]
+
+
+def integral(step: Step) -> float:
+    """The fall in the replayed primal integral, so that the return is 1 − `TauDataset.integral`."""
+    replay = Replay(step.task)
+    return replay.of(step.previous) - replay.of(step.schedule)
 
 
 class Episodes:
@@ -55,7 +90,7 @@ class Episodes:
         self._built_in = kernel.OBJECTIVE if reward == "objective" else kernel.RATIO
         self._custom = reward if callable(reward) else None
         if reward == "integral":
-            self._custom = rewards.integral
+            self._custom = integral
             for data in self.datasets:
                 data.integral(Schedule())  # refuses data without trails now rather than at the first step
 

@@ -15,9 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heursched_env.compiled import compiled
-from heursched_env.env.schedules.bitset import ONE, flip, has, lowest, words
 from heursched_env.env.schedules.observation import Layout
-from heursched_env.env.schedules.tables import SPARE, Tables
+from heursched_env.env.schedules.tables import ONE, SPARE, Tables, flip, has, lowest, words
 
 # The rewards that the kernel computes itself.
 RATIO = 0

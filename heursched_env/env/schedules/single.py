@@ -8,8 +8,7 @@ import gymnasium
 import numpy as np
 
 from heursched_env.env.rendering import METADATA
-from heursched_env.env.schedules.episodes import Episodes, Observations
-from heursched_env.env.schedules.rewards import Reward
+from heursched_env.env.schedules.episodes import Episodes, Observations, Reward
 from heursched_env.env.schedules.tasks import Source
 from heursched_env.env.schedules.view import EpisodeView
 from heursched_env.errors import InputError

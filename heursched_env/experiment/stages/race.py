@@ -17,13 +17,11 @@ import numpy as np
 from heursched_env import control
 from heursched_env.control.setting import PARAMETERS
 from heursched_env.data.memory.store import MEMORY_FILE
-from heursched_env.evaluation.comparison import RESOLUTION
+from heursched_env.evaluation.comparison import RESOLUTION, paired
 from heursched_env.evaluation.documents import KnownValues, Reference, Run
-from heursched_env.evaluation.goals import losses
 from heursched_env.evaluation.live import evaluate
-from heursched_env.evaluation.scoring import choose_references, score
+from heursched_env.evaluation.scoring import choose_references, losses, score
 from heursched_env.evaluation.settings import BASELINES, Setting
-from heursched_env.evaluation.statistics import paired
 from heursched_env.experiment.config import Race
 from heursched_env.experiment.stages import Site
 from heursched_env.jobs.workspace import free_name

@@ -15,7 +15,7 @@ from heursched_env.cores import check_workers
 from heursched_env.data.memory.store import Memory
 from heursched_env.errors import DataWarning, InputError, check_positive
 from heursched_env.evaluation.documents import Evaluation
-from heursched_env.evaluation.harness import assemble
+from heursched_env.evaluation.live import assemble
 from heursched_env.experiment.identity import identity
 from heursched_env.experiment.stages import race, test
 from heursched_env.experiment.stages.race import Round, best_values
@@ -25,7 +25,7 @@ from heursched_env.experiment.tuning.session import JOURNAL, REPORT_SECONDS, Att
 from heursched_env.experiment.tuning.steps import run_stage
 from heursched_env.files import StrPath, sha256, write_json
 from heursched_env.instances import find_instances, stem
-from heursched_env.instances.filenames import format_of
+from heursched_env.instances.finding import format_of
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import open_workspace
 from heursched_env.report import write_report

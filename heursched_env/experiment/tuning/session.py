@@ -11,7 +11,7 @@ from typing import Any
 from heursched_env.data.memory.store import MEMORY_FILE, Memory
 from heursched_env.errors import InputError
 from heursched_env.evaluation.documents import Reference
-from heursched_env.evaluation.harness import Cell, as_runs, solve_jobs
+from heursched_env.evaluation.live import Cell, as_runs, solve_jobs
 from heursched_env.evaluation.scoring import score
 from heursched_env.evaluation.settings import BASELINES, Setting
 from heursched_env.experiment.stages import Site

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from heursched_env.evaluation.statistics import FEWEST_INSTANCES
+from heursched_env.evaluation.comparison import FEWEST_INSTANCES
 
 # Each stage gets its weight's share of the time that is left, so what one stage leaves goes to the later ones.
 LEARNING = {"survey": 8.0, "gather 1": 5.0, "gather 2": 0.0, "record": 10.0, "train": 2.0}

@@ -10,15 +10,15 @@ from heursched_env.data.actions import DEFAULT_HEURISTICS, actions_of
 from heursched_env.data.formats.recording_file import write_recording
 from heursched_env.data.recording import RecordSettings
 from heursched_env.errors import DataWarning, InputError
+from heursched_env.evaluation.comparison import FEWEST_INSTANCES
 from heursched_env.evaluation.settings import BASELINES
-from heursched_env.evaluation.statistics import FEWEST_INSTANCES
 from heursched_env.experiment.config import Offline
 from heursched_env.experiment.stages import race, record, test, train
 from heursched_env.experiment.tuning import sizing
 from heursched_env.experiment.tuning.remembering import gather, has_gathered, has_memory
 from heursched_env.experiment.tuning.session import Session, Stage
 from heursched_env.schedule import Schedule
-from heursched_env.training.controllers.task import DEFAULT_STEPS
+from heursched_env.training.controllers.trainer import DEFAULT_STEPS
 
 OFFLINE = Offline(agents=["integral", "greedy"])
 SHORT_PRESOLVE = "short-presolve"

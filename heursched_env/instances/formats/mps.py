@@ -11,18 +11,21 @@ from collections.abc import Iterator, Sequence
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.files import StrPath
 from heursched_env.instances.formats.indicators import Converses
-from heursched_env.instances.formats.mps_extras import (
+from heursched_env.instances.formats.mps_sections import (
     BACKWARD,
     EXTRAS,
     RELATIONS,
+    ROW_SECTIONS,
     SET_KINDS,
     Additions,
+    Layout,
+    Section,
     check_columns,
     has_both_triangles,
+    split,
     starts_set,
     turned_around,
 )
-from heursched_env.instances.formats.mps_sections import ROW_SECTIONS, Layout, Section, split
 from heursched_env.instances.formats.mps_writers import ROWS_LINE, Origin
 from heursched_env.instances.formats.words import INFINITY, NUMBER, Aliases, check_sense
 

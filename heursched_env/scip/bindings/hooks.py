@@ -14,9 +14,8 @@ from typing import Any
 from pyscipopt import SCIP_STAGE
 
 from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.callbacks import install_hook, install_relay, raise_on_return, shielded
 from heursched_env.scip.bindings.capi import Pointer, api
-from heursched_env.scip.bindings.reraise import install_relay, raise_on_return
-from heursched_env.scip.bindings.shield import install_hook, shielded
 
 NAME = b"heursched"
 _IN_SUB_MIP = b"heursched_sub"

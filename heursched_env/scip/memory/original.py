@@ -8,8 +8,7 @@ import numpy as np
 import pyscipopt
 from numpy.typing import NDArray
 
-from heursched_env.data.memory.names import loose
-from heursched_env.data.memory.solution import SKETCH_SHAPE, Origin
+from heursched_env.data.memory.solution import SKETCH_SHAPE, Origin, loose
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import api
 from heursched_env.scip.problem.extraction import extract_original, original_variables

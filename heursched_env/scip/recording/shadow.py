@@ -1,8 +1,14 @@
 """Shadow mode: try every heuristic at a node, each in a fork, while the solve goes on as if nothing had happened."""
 
 import functools
+import json
 import math
+import os
+import signal
 import time
+import traceback
+from collections.abc import Callable
+from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +16,14 @@ import pyscipopt
 
 from heursched_env import heuristics
 from heursched_env.control import Call, Phase, Request, View, Wait
-from heursched_env.data.formats.recording_file import write_recording
-from heursched_env.data.journal import Journal
+from heursched_env.data.formats.recording_file import Journal, write_recording
 from heursched_env.data.memory.store import Memory
 from heursched_env.data.recording import CallRecord, InstanceRecord, NodeRecord, RecordSettings
 from heursched_env.files import sha256
+from heursched_env.jobs.processes import die_with_parent
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.memory.solutions import of_others, remember
 from heursched_env.scip.problem.models import explain, finite, read_model
-from heursched_env.scip.recording.fork import in_fork
 from heursched_env.scip.scheduler import Scheduler
 
 # Between passes, recorded nodes thin out by this factor, so that a few dozen reach well into the tree.
@@ -195,3 +200,39 @@ def record(
     instance = shadow.record_of(path, name, status, time.perf_counter() - start)
     write_recording(output, [instance])  # loads pyarrow, whose threads must not exist at a fork
     journal.remove()
+
+
+def _outcome(function: Callable[[], Any]) -> str:
+    try:
+        return json.dumps(["ok", function()])
+    except Exception:  # noqa: BLE001 - the parent reports it
+        return json.dumps(["crashed", traceback.format_exc()])
+
+
+def in_fork(function: Callable[[], Any], timeout: float) -> tuple[str, Any]:
+    """Return ("ok", the function's JSON result), ("crashed", its traceback or None) or ("timeout", None)."""
+    reader, writer = os.pipe()
+    parent = os.getpid()
+    if (child := os.fork()) == 0:
+        try:
+            die_with_parent(parent)
+            with os.fdopen(writer, "wb") as pipe:
+                pipe.write(_outcome(function).encode() + b"\n")
+        finally:
+            os._exit(0)  # never return into the parent's stack; a missing answer tells of failure
+    os.close(writer)
+    answer = b""
+    deadline = time.monotonic() + timeout
+    try:
+        while not answer.endswith(b"\n"):
+            if not wait([reader], max(0.0, deadline - time.monotonic())):
+                return "timeout", None
+            if not (chunk := os.read(reader, 1 << 16)):
+                return "crashed", None
+            answer += chunk
+        status, result = json.loads(answer)
+        return status, result
+    finally:
+        os.close(reader)
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)

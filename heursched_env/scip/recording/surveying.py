@@ -13,12 +13,10 @@ from heursched_env.control import Phase, Request, View, Wait
 from heursched_env.control.explorer import LAZY_WAITS, Explorer
 from heursched_env.control.logger import SolveLog
 from heursched_env.data.actions import WAIT, WAIT_UNITS, Action, action_of, work_unit
-from heursched_env.data.formats.recording_file import write_recording
+from heursched_env.data.formats.recording_file import Journal, write_recording
 from heursched_env.data.formats.solves_file import write_solves
-from heursched_env.data.journal import Journal
 from heursched_env.data.recording import InstanceRecord, RecordSettings
-from heursched_env.data.shadow_solves import step_of
-from heursched_env.data.solves import Solves, Step, merge
+from heursched_env.data.solves import Solves, Step, merge, step_of
 from heursched_env.files import sha256
 from heursched_env.scip.problem.models import sign_of
 from heursched_env.scip.recording.exploring import MOST_PASSES, make_pass, timed_model

@@ -14,8 +14,8 @@ from heursched_env.choosing.strategy import attachable
 from heursched_env.errors import describe
 from heursched_env.heuristics.registry import INHERITED
 from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.callbacks import on_return
 from heursched_env.scip.bindings.capi import Pointer, api
-from heursched_env.scip.bindings.reraise import on_return
 from heursched_env.scip.problem.extraction import original_variables
 from heursched_env.scip.scheduler import Scheduler
 from heursched_env.scip.solver import Solver

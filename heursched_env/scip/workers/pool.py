@@ -20,9 +20,9 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
+from heursched_env.scip.bindings.callbacks import shielded
 from heursched_env.scip.bindings.capi import api
 from heursched_env.scip.bindings.plugins import keep_past_exit
-from heursched_env.scip.bindings.shield import shielded
 from heursched_env.scip.problem.matrix import Indices, Reals
 from heursched_env.scip.solver import Solver
 

@@ -22,7 +22,7 @@ from typing import IO, NoReturn
 import pyscipopt
 
 from heursched_env.heuristics.registry import has_loaded_any
-from heursched_env.jobs.launcher import kill_group, last_line, start_module
+from heursched_env.jobs.processes import kill_group, last_line, start_module
 from heursched_env.scip.workers.pool import nameless_file
 
 # A fork keeps the pages that its parent goes on to change, so it may come to cost as much as this.

@@ -1,11 +1,14 @@
-"""The benchmark on recorded solves: agents × seeds."""
+"""The benchmark on recorded solves: agents × seeds, ranked on held-out instances in controllers.json."""
 
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
+import numpy as np
+
+from heursched_env.bootstrap import student_ratio
 from heursched_env.choosing.protocol import Strategy
 from heursched_env.control.controllers.controller import Controller
 from heursched_env.data.formats.solves_file import write_solves
@@ -17,16 +20,75 @@ from heursched_env.files import StrPath, sha256, write_json
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import Workspace, file_name
 from heursched_env.results import CONTROLLERS, CONTROLLERS_FORMAT, FORMAT
-from heursched_env.training.controllers.judge import ControllerBenchmark, Played, standings
-from heursched_env.training.controllers.task import DEFAULT_STEPS, Task
-from heursched_env.training.controllers.trainer import learn, replay_integrals
-from heursched_env.training.entrants import Entrant, entrants
-from heursched_env.training.leaderboard import REFERENCE, Variant
-from heursched_env.training.origin import digests
-from heursched_env.training.registry import AGENTS, CONTROLLER_GROUP, AgentSource
+from heursched_env.training.agent import AGENTS, CONTROLLER_GROUP, AgentSource
+from heursched_env.training.controllers.trainer import DEFAULT_STEPS, Task, learn, replay_integrals
+from heursched_env.training.entrants import Entrant, digests, entrants
+from heursched_env.training.leaderboard import REFERENCE, Variant, rank
 from heursched_env.training.runs import Finished, Part, Terms, Track, digest, floored, read_fields, run_benchmark
 
 FOLDER = "controllers"
+
+
+class Played(NamedTuple):
+    """What one training gave: its file, if it has one, and its mean integral on each instance of two splits."""
+
+    controller: str | None
+    validation: list[float]
+    test: list[float]
+
+
+class Standing(TypedDict):
+    """An agent's result on the test instances, with the seed that did best on the validation instances.
+
+    Attributes:
+        integral: The mean normalised primal integral.
+        ratio: The mean, over instances, of the integral relative to the greedy schedule's; `interval` is its 95% one.
+        controller: That seed's file within the output folder. None for a policy, which no file can hold without code.
+        ratios: The ratio of each seed, from seed 0 on.
+    """
+
+    agent: str
+    integral: float
+    ratio: float
+    interval: list[float]
+    controller: str | None
+    seed: int
+    ratios: list[float]
+
+
+class ControllerBenchmark(TypedDict):
+    """The standings, best first. An agent of which any training failed is not among them, but in `failed`.
+
+    `failures` has the cause for each of those.
+    """
+
+    format: int
+    datasets: list[str]
+    test_instances: int
+    seeds: int
+    steps: int
+    settings: dict[str, dict[str, object]]
+    versions: dict[str, str]
+    standings: list[Standing]
+    failed: list[str]
+    failures: list[str]
+
+
+def standings(trainings: Mapping[str, Mapping[Variant, Played]]) -> list[Standing]:
+    """Rank the agents. The integrals of each instance are compared as ratios, so that all instances weigh alike."""
+    return rank(trainings, lambda played: np.log(played.validation).mean(), _standing, lambda row: row["ratio"])
+
+
+def _standing(name: str, own: Mapping[Variant, Played], chosen: Variant, reference: Played) -> Standing:
+    ratios = {variant: np.divide(played.test, reference.test) for variant, played in own.items()}
+    return {
+        "agent": name,
+        "integral": float(np.mean(own[chosen].test)),
+        **student_ratio(ratios[chosen]),
+        "controller": own[chosen].controller,
+        "seed": chosen.seed,
+        "ratios": [float(values.mean()) for values in ratios.values()],
+    }
 
 
 def benchmark_controllers(

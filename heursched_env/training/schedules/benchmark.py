@@ -8,21 +8,18 @@ from typing import Any
 
 from heursched_env.data.dataset import TauDataset
 from heursched_env.data.formats.snapshot import write_snapshot
-from heursched_env.data.summary import summarize
+from heursched_env.data.tau import summarize
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import Workspace
 from heursched_env.results import BENCHMARK, FORMAT
+from heursched_env.training.agent import GROUP, AgentSource
 from heursched_env.training.entrants import Entrant, entrants
 from heursched_env.training.leaderboard import Variant
-from heursched_env.training.registry import GROUP, AgentSource
 from heursched_env.training.runs import Finished, Part, Terms, Track, run_benchmark
-from heursched_env.training.schedules.adjusted import fallback_price
-from heursched_env.training.schedules.documents import Benchmark
-from heursched_env.training.schedules.judge import leaderboard
-from heursched_env.training.schedules.task import DEFAULT_STEPS, Problem
-from heursched_env.training.schedules.trainer import JOB, Training
+from heursched_env.training.schedules.judge import Benchmark, fallback_price, leaderboard
+from heursched_env.training.schedules.trainer import DEFAULT_STEPS, JOB, Problem, Training
 
 DEFAULT_AGENTS = ("greedy", "greedy-trimmed", "random", "ucb", "thompson", "exp3", "linucb", "ppo", "search", "exact")
 DEFAULT_MARGINS = (0.02, 0.05)

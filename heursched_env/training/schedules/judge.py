@@ -1,27 +1,171 @@
-"""Scoring agents' schedules on the three splits, and ranking them."""
+"""Scoring agents' schedules on the three splits, and ranking them as the rows of benchmark.json."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, TypedDict, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from heursched_env.bootstrap import bootstrap_ratio
-from heursched_env.data.dataset import Score, TauDataset
+from heursched_env.bootstrap import Ratio, bootstrap, bootstrap_ratio
+from heursched_env.data.dataset import Floats, Score, TauDataset
+from heursched_env.data.tau import DatasetSummary
 from heursched_env.schedule import Schedule
 from heursched_env.training.leaderboard import REFERENCE, Variant, rank
-from heursched_env.training.schedules.adjusted import adjusted_cost, adjusted_ratio, fallback_price, unit_totals
-from heursched_env.training.schedules.documents import (
-    PlainScore,
-    Row,
-    SeedScores,
-    TestScore,
-    TrainScore,
-    ValidationScore,
-)
-from heursched_env.training.schedules.trainer import Training
+from heursched_env.training.schedules.trainer import Point, Training
+
+_BLOCKS = 200
 
 AnyRow = TypeVar("AnyRow", bound=Mapping[str, Any])
+
+
+class PlainScore(TypedDict):
+    """A `Score` as JSON."""
+
+    cost: float
+    coverage: float
+
+
+class TrainScore(PlainScore):
+    """The mean cost and the lowest coverage over an agent's seeds, trained with no margin.
+
+    The gaps are shares by which the cost exceeds the best known one and the proven bound. A miss of alpha has none.
+    """
+
+    meets_alpha: bool
+    relative: Ratio
+    gap_to_best: float | None
+    gap_to_bound: float | None
+
+
+class ValidationScore(PlainScore):
+    """The chosen schedule's score on the split that chose it."""
+
+    adjusted_cost: float
+
+
+class TestScore(ValidationScore):
+    """The chosen schedule's score on the test split, and its cost and adjusted cost relative to greedy's."""
+
+    meets_alpha: bool
+    relative: Ratio
+    adjusted_relative: Ratio
+
+
+class SeedScores(TypedDict):
+    """The scores of one training."""
+
+    seed: int
+    margin: float
+    train: PlainScore
+    validation: PlainScore | None
+    test: PlainScore | None
+
+
+class Row(TypedDict):
+    """An agent, or one of its extra schedules, on the leaderboard.
+
+    `seed` and `margin` were chosen on validation, and gave `schedule`. `steps` and `seconds` are means per training.
+    `seeds` lists the trainings with no margin, and `margins` the others. A split with no solvable node has no score.
+    """
+
+    name: str
+    agent: str
+    note: str
+    seed: int
+    margin: float
+    schedule: dict[str, Any]
+    train: TrainScore
+    validation: ValidationScore | None
+    test: TestScore | None
+    steps: float
+    seconds: float
+    seeds: list[SeedScores]
+    margins: list[SeedScores]
+
+
+class Benchmark(TypedDict):
+    """A whole benchmark. `rows` are in the order of their rank on the test split, if that has scores.
+
+    `warnings` names the splits that have no solvable node. `held_out` says whether the test split has scores.
+    `best_known` and `bound` are the least cost found and proven on the train split.
+    """
+
+    format: int
+    dataset: DatasetSummary
+    alpha: float
+    steps: int
+    max_length: int | None
+    seeds: int
+    margins: list[float]
+    settings: dict[str, dict[str, Any]]
+    versions: dict[str, str]
+    held_out: bool
+    warnings: list[str]
+    fallback_price: float
+    best_known: float | None
+    bound: float | None
+    rows: list[Row]
+    failures: dict[str, str]
+    curves: dict[str, list[list[Point]]]
+
+
+# The adjusted cost: one number for a schedule on held-out nodes, with no jump where coverage crosses alpha.
+#
+#     adjusted cost = cost + fallback price × max(0, alpha − coverage) / alpha
+#
+# The *fallback* is a schedule that solves every solvable node of the train split, and its price is the cost of running
+# it to its end. A schedule that delivers a tenth less coverage than asked pays a tenth of that price. So one that
+# solves nothing pays as much as the fallback ever can, and giving up early does not win.
+
+
+def fallback_price(data: TauDataset) -> float:
+    """Return the cost of a whole run of limits that together solve every solvable node.
+
+    The limits are raised greedily, by most nodes per added cost. The price depends on no agent's result, and a dear
+    heuristic that solves nothing new does not raise it.
+    """
+    paid = np.zeros(len(data.heuristics))
+    unsolved = data.solvable
+    while unsolved.any():
+        offers = []
+        for h, tau in enumerate(data.tau):
+            limits = np.sort(tau[unsolved & np.isfinite(tau)])
+            if len(limits):
+                added = data.setups[h] + data.costs[h] * limits - paid[h]
+                per_node = added / np.arange(1, len(limits) + 1)
+                offers.append((per_node.min(), h, limits[per_node.argmin()]))
+        _, h, limit = min(offers)
+        paid[h] = data.setups[h] + data.costs[h] * limit
+        unsolved = unsolved & (data.tau[h] > limit)
+    return float(paid.sum())
+
+
+def adjusted_cost(cost: ArrayLike, coverage: ArrayLike, alpha: float, price: float) -> Floats:
+    """Return the cost plus the charge for a shortfall below alpha. `price` is the `fallback_price`."""
+    shortfall = np.maximum(0.0, np.subtract(alpha, coverage))
+    return np.asarray(np.add(cost, price * shortfall / alpha))
+
+
+def unit_totals(data: TauDataset, values: ArrayLike) -> Floats:
+    """Sum one value per node by instance, or by block of nodes where the data has too few instances to resample."""
+    units = data.instance_of if len(data.instances) > 1 else np.arange(data.n_nodes) % _BLOCKS
+    return np.asarray(np.bincount(units, np.asarray(values, float)), float)
+
+
+def adjusted_ratio(data: TauDataset, schedule: Schedule, reference: Schedule, alpha: float, price: float) -> Ratio:
+    """Return the adjusted cost relative to the reference's, with a 95% bootstrap interval over instances."""
+
+    def adjusted(nodes: Floats, solvable: Floats, cost: Floats, solved: Floats) -> Floats:
+        # A resample may have no solvable node, and then misses none.
+        coverage = np.divide(solved, solvable, out=np.ones_like(solved), where=solvable > 0)
+        return adjusted_cost(cost / nodes, coverage, alpha, price)
+
+    def ratio(nodes: Floats, solvable: Floats, *scores: Floats) -> Floats:
+        return adjusted(nodes, solvable, *scores[:2]) / adjusted(nodes, solvable, *scores[2:])
+
+    per_node = (np.ones(data.n_nodes), data.solvable, *data.node_costs(schedule), *data.node_costs(reference))
+    return bootstrap(ratio, *(unit_totals(data, values) for values in per_node))
 
 
 def leaderboard(

@@ -13,9 +13,9 @@ from heursched_env.heuristics import words
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import Workspace
 from heursched_env.results import FORMAT, SUITE_RESULT
+from heursched_env.training.agent import AgentSource
 from heursched_env.training.entrants import entrants, listed
 from heursched_env.training.leaderboard import REFERENCE
-from heursched_env.training.registry import AgentSource
 from heursched_env.training.runs import Finished, Part, Terms, Track, floored, read_fields, run_benchmark
 from heursched_env.training.suite import documents
 from heursched_env.training.suite.documents import HELD_OUT, LEFT_OUT, Costs, SuiteBenchmark

@@ -15,12 +15,10 @@ from heursched_env.data.formats.solves_file import load_solves
 from heursched_env.data.suite import NODES, SOLVES, suite_file
 from heursched_env.errors import InputError, unknown
 from heursched_env.schedule import Schedule
-from heursched_env.training.controllers.task import Task
-from heursched_env.training.controllers.trainer import learn, replay_integrals
-from heursched_env.training.registry import CONTROLLER_GROUP, GROUP, AgentSource, agent_names, find_agent
-from heursched_env.training.schedules.adjusted import adjusted_cost, fallback_price
-from heursched_env.training.schedules.task import DEFAULT_STEPS, Problem
-from heursched_env.training.schedules.trainer import train
+from heursched_env.training.agent import CONTROLLER_GROUP, GROUP, AgentSource, agent_names, find_agent
+from heursched_env.training.controllers.trainer import Task, learn, replay_integrals
+from heursched_env.training.schedules.judge import adjusted_cost, fallback_price
+from heursched_env.training.schedules.trainer import DEFAULT_STEPS, Problem, train
 
 ALPHA = 0.95
 EPISODES = 16

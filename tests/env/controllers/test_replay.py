@@ -11,8 +11,7 @@ from heursched_env.control import ACTION_FEATURES, SOLVE_FEATURES, PolicyStrateg
 from heursched_env.data.solves import SolvedInstance, Solves
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import tabulate
-from heursched_env.env.controllers.playing import play_policy
-from heursched_env.env.controllers.strategies import ChooserPolicy
+from heursched_env.env.controllers.playing import ChooserPolicy, play_policy
 from heursched_env.training.controllers import replay_integrals
 
 JUMP = index_of("jump")

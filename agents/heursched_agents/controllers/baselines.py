@@ -1,14 +1,18 @@
-"""Baselines that call one or two actions by a fixed rule. An agent has learned something only if it beats them."""
+"""The marks on a leaderboard of controllers: acting at random, `control-all`, fixed rules and the planner.
+
+`control-all` is the strongest controller that needs no data. The rules call one or two actions, and an agent has
+learned something only if it beats them. The planner shows how much is left to gain.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from heursched_env import Controller
+from heursched_env import Controller, Schedule
 from heursched_env.control import ACTION_FEATURES, SOLVE_FEATURES
 from heursched_env.control.controllers.network import Network
-from heursched_env.env.controllers.playing import play_policy
+from heursched_env.env.controllers.playing import Foresight, play_policy
 from heursched_env.training.controllers import Task
 
 # A score this much higher is always preferred.
@@ -16,6 +20,28 @@ SURE = 30.0
 # So many of the best rules of a quick look get a closer one.
 FINALISTS = 6
 SHAPES = ("opens", "until an incumbent", "in turn")
+
+
+class Random:
+    """Draws each action that can run with the same chance."""
+
+    deterministic = True
+
+    def train(self, task: Task, seed: int) -> Controller:
+        """Return a network that scores all actions alike."""
+        actions = len(task.outcomes.actions)
+        by_solve = np.zeros((len(SOLVE_FEATURES), actions))
+        return task.controller(Network.linear(np.zeros(actions), by_solve, np.zeros(len(ACTION_FEATURES))))
+
+
+class ControlAll:
+    """Learns nothing before the solve. Within it, an online bandit chooses among all heuristics."""
+
+    deterministic = True
+
+    def train(self, task: Task, seed: int) -> Controller:
+        """Return `Schedule.control_all()` as a controller."""
+        return task.controller(Schedule.control_all())
 
 
 class Rule(NamedTuple):
@@ -113,3 +139,13 @@ def _controller(task: Task, rule: Rule) -> Controller:
     controller = task.controller(Network.linear(*rule.weights(len(actions)), np.zeros(len(ACTION_FEATURES))))
     words = {"first": str(actions[rule.first]), "second": str(actions[rule.second]), "shape": rule.shape}
     return Controller(controller.rule, actions, controller.horizon, {"rule": words})
+
+
+class Planner:
+    """Learns nothing. In each episode it sees what every action would do, which no policy can."""
+
+    deterministic = True
+
+    def train(self, task: Task, seed: int) -> Foresight:
+        """Return what stands for the planner on the replay."""
+        return Foresight()

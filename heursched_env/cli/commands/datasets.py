@@ -1,20 +1,23 @@
-"""`heursched collect`."""
+"""`heursched generate`, `collect` and `inspect`: the commands that lead from instances to a dataset."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
+from heursched_env import instances as generators
 from heursched_env.cli import options as o
-from heursched_env.cli.output import executing, show, show_recording, table_of
-from heursched_env.data import RecordSettings
+from heursched_env.cli.output import executing, say, show, show_recording, table_of
+from heursched_env.data import RecordSettings, TauDataset, summarize
 from heursched_env.data.actions import DEFAULT_HEURISTICS
-from heursched_env.data.formats.solves_file import BUNDLED_SOLVES
-from heursched_env.data.solves import SolvedInstance
+from heursched_env.data.formats.solves_file import BUNDLED_SOLVES, holds_solves, load_solves
+from heursched_env.data.solves import SolvedInstance, Step
 from heursched_env.data.suite import SUITE, is_suite
 from heursched_env.errors import InputError
 from heursched_env.heuristics import select, words
 from heursched_env.jobs import Executor
+from heursched_env.report.offline_tables import dataset_table
 from heursched_env.schedule import Schedule
 
 _SHADOW_OPTIONS = ("time_limit", "max_nodes", "lns_nodes", "call_timeout", "schedule")
@@ -26,6 +29,29 @@ Preset = Annotated[
 ]
 Horizon = Annotated[float | None, Option(help="Seconds of the longest recorded solve; by default 40% of the budget.")]
 Budget = Annotated[float | None, Option(help="CPU seconds per instance, in all; by default 25 for recorded solves.")]
+
+
+def generate(
+    family: Annotated[str, Argument(help="A family such as gisp, fcmnf or setcover, or module:name.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the LP files.")],
+    count: Annotated[int, Option(help="How many instances; with --graph, per graph.")] = 10,
+    size: Annotated[str | None, Option(metavar="N[-M]", help="The size, such as vertices for gisp.")] = None,
+    seed: o.Seed = 0,
+    graph: Annotated[list[Path] | None, Option(help="A DIMACS graph for gisp. May be repeated.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Write random instances of a family."""
+    sizes = None if size is None else _size_range(size)
+    paths = list(map(str, generators.generate(family, out, count=count, size=sizes, seed=seed, graphs=graph or ())))
+    show(as_json, {"instances": paths}, ["\n".join(paths)])
+
+
+def _size_range(text: str) -> tuple[int, int]:
+    low, _, high = text.partition("-")
+    try:
+        return int(low), int(high or low)
+    except ValueError:
+        raise InputError(f"--size {text}: expected a number or a range such as 150-160") from None
 
 
 def collect(
@@ -146,3 +172,49 @@ def _record_suite(
         for name, solves in recorded.items()
     ]
     show(as_json, {"families": rows}, [table_of(f"Recording {out}", list(rows[0]), rows, "")])
+
+
+def inspect(
+    dataset: o.Dataset,
+    split: o.Split = None,
+    rule: o.Rule = "near-best",
+    tolerance: o.Tolerance = 0.02,
+    heuristics: o.Heuristics = None,
+    export: Annotated[Path | None, Option(metavar="FILE", help="Also write the τ table, as .csv or .parquet.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Show each heuristic's success and cost in a dataset."""
+    if holds_solves(dataset):
+        if export:
+            raise InputError(f"{dataset}: holds recorded solves, which have no τ table to export")
+        inspect_solves(dataset, split or "all", as_json)
+        return
+    if export:
+        o.check_not_input(export, dataset)
+    part = None if split == "all" else split
+    data = TauDataset.load(dataset, split=part, rule=rule, tolerance=tolerance, heuristics=heuristics)
+    if export:
+        data.save(export)
+        say(f"wrote {export}")
+    summary = summarize(data)
+    show(as_json, summary, [dataset_table(summary)])
+
+
+def inspect_solves(source: str, split: str, as_json: bool) -> None:
+    """Show, per heuristic of a recording of solves, how often it ran, how often that paid, and what it cost."""
+    solves = load_solves(source, split)
+    by_heuristic: dict[str, list[Step]] = defaultdict(list)
+    for step in (step for instance in solves.instances for step in instance.steps if step.ran):
+        by_heuristic[step.heuristic].append(step)
+    rows = [
+        {
+            "heuristic": name,
+            "steps": len(steps),
+            "improvements": sum(step.after < step.before for step in steps),
+            "seconds": round(sum(step.seconds for step in steps), 2),
+        }
+        for name, steps in sorted(by_heuristic.items())
+    ]
+    note = f"Instances: {len(solves.instances)}; horizon: {solves.horizon:g} s. {solves.credit}".strip()
+    table = table_of(f"Recorded solves of {source}", ["heuristic", "steps", "improvements", "seconds"], rows, note)
+    show(as_json, {"instances": len(solves.instances), "horizon": solves.horizon, "heuristics": rows}, [table])

@@ -1,6 +1,7 @@
-"""Starting a worker process, handing it requests, and ending it."""
+"""The life of a process: starting a worker, handing it requests, and ending it, with its parent or on a signal."""
 
 import contextlib
+import ctypes
 import json
 import os
 import signal
@@ -8,7 +9,8 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import IO, Any, NamedTuple, Protocol
 
 # Shadow mode forks, which is only safe without threads; and jobs that run side by side should not compete.
@@ -17,6 +19,9 @@ _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 POLL_SECONDS = 0.2
 # A worker's answer is a line of this and the job's exit status.
 ANSWER = b"heursched job ended: "
+
+_PR_SET_PDEATHSIG = 1
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
 class Ending(NamedTuple):
@@ -137,3 +142,42 @@ def kill_group(worker: Process) -> None:
             os.killpg(worker.pid, signal.SIGKILL)
     worker.kill()
     worker.wait()
+
+
+def die_with_parent(parent: int) -> None:
+    """Have the kernel kill this process when `parent` dies, even by `kill -9`. Only Linux offers that."""
+    if _prctl is not None:
+        _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        if os.getppid() != parent:  # it died before the request was made
+            os._exit(1)
+
+
+def ending_signals() -> list[signal.Signals]:
+    """The signals besides Ctrl-C that tell this process to end.
+
+    One that is ignored, as under `nohup`, does not. Nor does SIGHUP if it has a handler: to a server it means "reload".
+    """
+    numbers = [] if signal.getsignal(signal.SIGTERM) in (signal.SIG_IGN, None) else [signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        numbers.append(signal.SIGHUP)
+    return numbers
+
+
+@contextmanager
+def ending_cleanly() -> Iterator[None]:
+    """Let those signals unwind the block as Ctrl-C does, and then exit with 128 plus the signal's number."""
+
+    def end(number: int, _frame: object) -> None:
+        for other in previous:  # systemd sends both at once, and the second must not break into the clean-up
+            signal.signal(other, lambda *_: None)
+        sys.exit(128 + number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    previous = {number: signal.getsignal(number) for number in ending_signals() if is_main}
+    try:
+        for number in previous:
+            signal.signal(number, end)
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

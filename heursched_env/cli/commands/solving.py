@@ -1,4 +1,4 @@
-"""`heursched solve`."""
+"""`heursched solve` and `tune`: the commands that solve a user's problems faster."""
 
 import itertools
 import os
@@ -10,10 +10,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from heursched_env import control
+from heursched_env import control, cores
 from heursched_env.cli import options as o
-from heursched_env.cli.output import say, show
+from heursched_env.cli.output import Countdown, executing, finish, say, show
 from heursched_env.instances import stem
+from heursched_env.report.answer import setting_in_words, usage
+from heursched_env.report.folder import Results
 from heursched_env.report.tables import Table, number
 
 NO_SOLUTION = 3
@@ -87,3 +89,53 @@ def _unused_name(name: str) -> Path:
     """A name for the solution. Nobody chose it, so it replaces no file."""
     paths = (Path(f"{name}-{count}.sol" if count > 1 else f"{name}.sol") for count in itertools.count(1))
     return next(path for path in paths if not path.exists())
+
+
+def tune(
+    instances: o.Instances,
+    out: o.Out,
+    time_limit: Annotated[float, Option(help="The seconds that one of your own solves gets.")],
+    budget: Annotated[float, Option(help="Wall-clock seconds for the whole command.")] = 600.0,
+    goal: o.Goal = "balanced",
+    jobs: Annotated[int | None, Option(help="How many solves run at once; by default two, if there are cores.")] = None,
+    cluster: o.Cluster = None,
+    as_json: o.Json = False,
+    solutions: Annotated[
+        Path | None, Option(metavar="DIR", help="Solutions that you have. A file belongs to the instance of its stem.")
+    ] = None,
+    workers: o.Workers = 1,
+    sense: o.Sense = None,
+) -> None:
+    """Find the best way to solve instances like yours.
+
+    Use the winner with `heursched solve FILE --schedule DIR`, or with `attach(model, DIR)` in your program.
+    """
+    from heursched_env import experiment
+
+    if jobs is None:
+        jobs = max(1, min(o.RUN_JOBS, cores.available() // max(1, workers)))
+    countdown = Countdown()
+    with executing(jobs, cluster, countdown) as executor:
+        result = experiment.tune(
+            o.stating(sense, instances, out),
+            out,
+            time_limit=time_limit,
+            budget=budget,
+            goal=goal,
+            executor=executor,
+            on_status=countdown.announce,
+            solutions=solutions,
+            workers=workers,
+        )
+    results = Results.load(out)
+    parts: list[Table | str] = [
+        *results.races(),
+        *filter(None, [results.winner_table()]),
+        setting_in_words(control.Setting.from_dict(result["setting"])),
+        f"Wrote {out / 'winner.json'}, {out / 'report.html'}",
+        *results.warnings(),
+        results.answer(),
+        f"In your program, before model.optimize():\n\n{usage(result, out)}",
+    ]
+    show(as_json, {**result, "answer": results.answer(), "usage": usage(result, out)}, parts)
+    finish(results.problems())

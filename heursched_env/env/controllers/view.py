@@ -1,11 +1,19 @@
-"""Showing an episode of the replay or the live env: how each action has fared of late."""
+"""What the replay and the live env show of an episode: their spaces, and how each action has fared of late."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from heursched_env.control.controllers.observation import Array, feature
+import numpy as np
+from gymnasium.spaces import Box, Discrete, Space
+
+from heursched_env.control.controllers.observation import Array, feature, observation_size
 from heursched_env.data.actions import Action
 from heursched_env.env.rendering import bar, picture, plain
+
+
+def spaces(actions: int) -> tuple[Space[Array], Space[np.int64]]:
+    """The observation space and the action space for this many actions."""
+    return Box(0.0, 1.0, (observation_size(actions),), np.float32), Discrete(actions)
 
 
 def render(mode: str | None, actions: Sequence[Action], observation: Array, seconds: float, integral: float) -> Any:
