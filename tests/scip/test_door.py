@@ -1,9 +1,9 @@
 """Points from outside satisfy the problem as it stands. HEURSCHED_DOOR_MODELS=2000 tries that many random models."""
 
 import itertools
+import math
 import os
 import random
-from collections import Counter
 
 import numpy as np
 import pyscipopt
@@ -186,31 +186,43 @@ def twisted(seed, twist, cut, **terms):
     return model
 
 
-def solvable_models():
-    for seed in itertools.count():
-        model = random_model(seed)
-        if not any(row.getConshdlrName() == "disjunction" for row in model.getConss()):  # no heuristic runs on those
-            model.optimize()
-            if model.getStatus() == "optimal":
-                yield seed, model
+def cases(twist):
+    """A seed, its model solved as stated, a cut, and plain SCIP's solve with the twist. Each twist has its own seeds."""
+    for seed in itertools.count(TWISTS.index(twist), len(TWISTS)):
+        before = random_model(seed)
+        if any(row.getConshdlrName() == "disjunction" for row in before.getConss()):
+            continue  # no heuristic runs on those
+        try:
+            before.optimize()
+            if before.getStatus() != "optimal":
+                continue
+            cut = Cut(random.Random(seed), before)
+            plain = twisted(seed, twist, cut)
+        except Exception as error:
+            if "SCIP: error in input data" not in str(error):  # its own divers fail so on a few SOS1 constraints
+                raise
+        else:
+            yield seed, before, cut, plain
 
 
 @pytest.mark.usefixtures("eager")
-def test_a_memory_and_workers_leave_the_optimum_that_of_plain_scip():
+@pytest.mark.parametrize("twist", TWISTS, ids=lambda twist: twist.__name__)
+def test_a_memory_and_workers_leave_the_optimum_that_of_plain_scip(twist):
     found = []
-    tempted = Counter()
-    for (seed, before), twist in zip(itertools.islice(solvable_models(), MODELS), itertools.cycle(TWISTS)):
+    tempted = 0
+    for seed, before, cut, plain in itertools.islice(cases(twist), math.ceil(MODELS / len(TWISTS))):
         memory = Memory()
         memory.add(before)
-        cut = Cut(random.Random(seed), before)
-        plain = twisted(seed, twist, cut)
-        tempted[twist.__name__] += any(differences(before, plain, may_refute=False))
+        tempted += any(differences(before, plain, may_refute=False))
         for terms in ({"memory": memory}, {"workers": 2}, {"memory": memory, "workers": 2}):
-            model = twisted(seed, twist, cut, **terms)
-            found += [(seed, twist.__name__, *terms, item) for item in differences(plain, model, may_refute=False)]
-    print(tempted)
+            try:
+                wrong = list(differences(plain, twisted(seed, twist, cut, **terms), may_refute=False))
+            except Exception as error:  # noqa: BLE001 - a long run should report all that it finds
+                wrong = [error]
+            found += [(seed, *terms, item) for item in wrong]
+    print(f"{tempted} models lost their old optimum; differences: {found}")
     assert not found
-    assert all(tempted[twist.__name__] for twist in TWISTS), "a twist never made the old optimum a wrong one"
+    assert tempted, "the twist never made the old optimum a wrong one"
 
 
 @pytest.mark.parametrize("how", ["between two calls", "by a heuristic", "by on_call"])
