@@ -1,18 +1,16 @@
-import pkgutil
 import re
 
 import pytest
+import typer
 
-from heursched_env.cli import commands
-from heursched_env.cli.app import GROUPS
+from heursched_env.cli.app import GROUPS, app
 
 
 def test_the_help_lists_each_command_once_under_its_group(cli):
     text = cli("--help").out
     listed = {title: re.findall(r"^  (\S+)  ", text.split(f"{title}:")[1].split("\n\n")[0], re.M) for title in GROUPS}
-    assert listed == GROUPS
-    files = {module.name for module in pkgutil.iter_modules(commands.__path__)}
-    assert files == {name for names in listed.values() for name in names}
+    assert listed == {group: [command.__name__ for command in commands] for group, commands in GROUPS.items()}
+    assert sorted(name for names in listed.values() for name in names) == sorted(typer.main.get_command(app).commands)
 
 
 @pytest.mark.parametrize(

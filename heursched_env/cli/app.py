@@ -3,7 +3,7 @@
 import itertools
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
@@ -15,7 +15,7 @@ from heursched_env.cli.output import say
 from heursched_env.errors import InputError, describe
 
 # What a person wants to do, and the commands for it.
-GROUPS: dict[str, list[Callable[..., None]]] = {
+GROUPS: dict[str, list[Any]] = {
     "Solve your problems faster": [solving.solve, solving.tune],
     "Measure on the live solver": [measuring.evaluate, measuring.reference, measuring.report],
     "Train an agent": [datasets.generate, datasets.collect, datasets.inspect, agents.train, agents.benchmark],

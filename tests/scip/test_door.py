@@ -187,7 +187,7 @@ def twisted(seed, twist, cut, **terms):
 
 
 def cases(twist):
-    """A seed, its model solved as stated, a cut, and plain SCIP's solve with the twist. Each twist has its own seeds."""
+    """A seed, its model solved as stated, a cut, and plain SCIP's solve with the twist. Each twist has other seeds."""
     for seed in itertools.count(TWISTS.index(twist), len(TWISTS)):
         before = random_model(seed)
         if any(row.getConshdlrName() == "disjunction" for row in before.getConss()):
