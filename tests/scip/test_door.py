@@ -233,6 +233,15 @@ def test_a_memory_and_workers_leave_the_optimum_that_of_plain_scip(twist):
     assert tempted, "the twist never made the old optimum a wrong one"
 
 
+@pytest.mark.usefixtures("eager")
+def test_a_sub_mip_with_cumulative_constraints_comes_to_an_end():
+    (before := random_model(1720)).optimize()
+    memory = Memory()
+    memory.add(before)
+    terms = (1720, as_the_search_begins, Cut(random.Random(1720), before))
+    assert not list(differences(twisted(*terms), twisted(*terms, memory=memory), may_refute=False))
+
+
 @pytest.mark.parametrize("how", ["between two calls", "by a heuristic", "by on_call"])
 def test_a_worker_brings_nothing_that_breaks_what_was_added_during_the_search(how):
     model = hard_knapsack(30, **NO_DUAL_REDUCTIONS)

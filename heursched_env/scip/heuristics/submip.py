@@ -100,6 +100,8 @@ class SubMip:
             return
         c = api()
         self._model.setParams(STYLES[style] | {"presolving/maxrounds": _presolve_rounds(solver.scip)})
+        if capi.has_constraints(solver.scip, b"cumulative"):  # their propagation can go on for ever in this heuristic
+            self._model.setParam("heuristics/shiftandpropagate/freq", -1)
         c.createProbBasic(self._scip, b"")
         try:
             variables = building.build(solver.scip, self._scip, source, lower, upper, kept, rows)
