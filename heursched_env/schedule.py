@@ -8,14 +8,14 @@ from typing import Any, ClassVar, Self
 from heursched_env import heuristics
 from heursched_env.choosing.bandit import Bandit, priors_of
 from heursched_env.choosing.lineup import MAX_LIMIT, Entry, Lineup, Policy, is_number
-from heursched_env.choosing.passes import Passes
+from heursched_env.choosing.passes import PaperPasses, Passes
 from heursched_env.choosing.protocol import Chooser
 from heursched_env.choosing.rules import Rules
 from heursched_env.choosing.strategy import OPENING, Attachable
 from heursched_env.errors import InputError, unknown
 from heursched_env.files import MEGABYTE, StrPath, check_format, check_output, read_json, write_json
 
-FORMAT = 2
+FORMAT = 3
 GOALS = ("primal", "balanced", "proof")
 # At the head of a start, these go before those of a memory's calls that search.
 _QUICK = ("propagate", "jump", "complete", "lpfix")
@@ -128,7 +128,7 @@ class Schedule(Attachable):
         """What runs before the first LP: `start`, or its default."""
         if self.start is not None:
             return self.start
-        if self.policy.timing == "plunge":
+        if self.timing != "early":
             return ()
         return tuple(itertools.takewhile(_needs_no_lp, self.first_pass))
 
@@ -157,7 +157,7 @@ class Schedule(Attachable):
     @property
     def timing(self) -> str:
         """That of its policy."""
-        return self.policy.timing
+        return "paper" if self.policy.paper else self.policy.timing
 
     @property
     def is_for_the_proof(self) -> bool:
@@ -166,18 +166,19 @@ class Schedule(Attachable):
 
     def chooser(self, seed: int) -> Chooser:
         """A chooser for a new solve: a bandit if the policy adapts, and else one that makes passes."""
-        return Bandit(self._lineup(), self._rules, seed) if self.policy.adapt else Passes(self._lineup())
+        if self.policy.adapt:
+            return Bandit(self._lineup(), self._rules, seed)
+        return PaperPasses(self._lineup()) if self.policy.paper else Passes(self._lineup())
 
     def paced(self, policy: Policy, skips_start: bool = False) -> Self:
         """The schedule under another adaptive policy, if it has one. `skips_start` empties its `start`."""
         return replace(self, policy=policy, start=() if skips_start else self.start) if self.policy.adapt else self
 
     def in_paper_mode(self) -> Self:
-        """Unless it adapts, its entries alone, with absolute limits and the paper's timing and stop."""
+        """Unless it adapts, its entries alone under the authors' rules, or the text's if its policy says so."""
         if self.policy.adapt:
             return self
-        policy = replace(self.policy, timing="plunge", stop="incumbent", patience=0)
-        return type(self)(self.entries, replaces=self.heuristics, policy=policy)
+        return type(self)(self.entries, replaces=self.heuristics, policy=Policy(paper=self.policy.paper or "code"))
 
     def with_memory(self) -> Self:
         """The schedule with a memory's calls in its `start`, unless it has a place for them already."""
@@ -212,12 +213,13 @@ class Schedule(Attachable):
     def to_dict(self) -> dict[str, Any]:
         """The schedule as JSON, in the oldest format that can hold it."""
         policy = asdict(self.policy)
-        if not self.policy.adapt:
-            del policy["adapt"]
+        for newer in ("adapt", "paper"):
+            if not policy[newer]:
+                del policy[newer]
         # Files hold the goal in the provenance, where every release looks for it.
         provenance = {**self.provenance, "default": self.goal} if self.goal else dict(self.provenance)
         document = {
-            "format": FORMAT if self.policy.adapt or self.start is not None else 1,
+            "format": FORMAT if self.policy.paper else 2 if self.policy.adapt or self.start is not None else 1,
             "start": None if self.start is None else [entry._asdict() for entry in self.start],
             "entries": [entry._asdict() for entry in self.entries],
             "root": None if self.root is None else [entry._asdict() for entry in self.root],

@@ -30,13 +30,15 @@ class Policy:
     """When the live scheduler makes a pass over its schedule, and when a pass ends.
 
     Attributes:
-        timing: `early` starts right after the first root LP. `plunge` waits for the end of a plunge, as the paper does.
-        stop: `incumbent` ends a pass at its first new incumbent, as the paper does. `never` runs every entry.
+        timing: `early` starts right after the first root LP. `plunge` waits for the end of a plunge.
+        stop: `incumbent` ends a pass at its first new incumbent. `never` runs every entry.
         effort: A pass starts while the schedule's work so far is at most this multiple of the solver's own.
         patience: After a pass that found an incumbent, up to this many more follow at once, whatever the effort.
         adapt: After `start` and `root`, an online bandit chooses each call among all heuristics, and favours the
             schedule's entries. `effort` then shrinks while calls fail, `patience` counts typical calls, and `stop`
             has no effect.
+        paper: `code` or `text` puts the paper's rules in place of all of the above: those of its authors' code, or
+            those that its text states.
     """
 
     timing: str = "early"
@@ -44,6 +46,7 @@ class Policy:
     effort: float = 0.1
     patience: int = 2
     adapt: bool = False
+    paper: str = ""
 
     def __post_init__(self) -> None:
         for name, choices in (("timing", ("early", "plunge")), ("stop", ("never", "incumbent"))):
@@ -55,6 +58,10 @@ class Policy:
             raise InputError(f"patience must be a whole number of at least 0, not {self.patience!r}")
         if type(self.adapt) is not bool:
             raise InputError(f"adapt must be true or false, not {self.adapt!r}")
+        if self.paper not in ("", "code", "text"):
+            raise InputError(unknown("reading of the paper", self.paper, ("code", "text")))
+        if self.paper and self.adapt:
+            raise InputError("the paper's schedule does not adapt, so set either `paper` or `adapt`")
 
 
 class Lineup(NamedTuple):

@@ -1,12 +1,13 @@
-"""The chooser that runs a schedule's entries in passes, and the budget that says when one is due.
+"""The choosers that run a schedule's entries in passes: under a budget, or by the paper's rules.
 
 Effort is counted in LP iterations, not seconds, so that a solve with a schedule is as repeatable as one without.
 """
 
 import math
-from collections import deque
-from dataclasses import dataclass
+from collections import Counter, deque
+from dataclasses import dataclass, replace
 
+from heursched_env import heuristics
 from heursched_env.choosing.lineup import Entry, Lineup, Policy, scaled_limit
 from heursched_env.choosing.protocol import Call, Phase, Request, View, Wait
 
@@ -92,3 +93,40 @@ class Passes:
         if view.fractional == 0 or (self._calls and not budget.free_passes):
             return ()  # SCIP gets a turn between two passes that nothing has earned
         return lineup.entries if budget.due(view.lp_iterations) else ()
+
+
+class PaperPasses(Passes):
+    """Makes a pass at every turn, whatever it costs.
+
+    In the paper's text, a pass ends at its first new incumbent. Its authors' code leaves that to SCIP's loop, which
+    runs on. Below the root that loop allows one dive at a node, and the diver with the fewest calls comes first.
+    """
+
+    def __init__(self, lineup: Lineup) -> None:
+        self._by_code = lineup.policy.paper == "code"
+        policy = replace(lineup.policy, stop="never" if self._by_code else "incumbent")
+        super().__init__(lineup._replace(policy=policy))
+        self._dives: Counter[str] = Counter()
+
+    def choose(self, view: View) -> Request | Wait:
+        """As for any pass, but with the authors' limit on a dive if their code is followed."""
+        decision = super().choose(view)
+        return decision._replace(soft=self._by_code) if isinstance(decision, Request) else decision
+
+    def observe(self, call: Call) -> None:
+        """Drop the other divers of a node that has had its dive."""
+        if self._by_code and call.ran and call.heuristic in heuristics.DIVING:
+            self._dives[call.heuristic] += 1
+            if self._phase == Phase.TREE:
+                self._queue = deque(entry for entry in self._queue if entry.heuristic not in heuristics.DIVING)
+        super().observe(call)
+
+    def _due(self, view: View) -> tuple[Entry, ...]:
+        def turn(entry: Entry) -> float:
+            return self._dives[entry.heuristic] if entry.heuristic in heuristics.DIVING else math.inf
+
+        if self._calls:
+            return ()
+        if view.phase == Phase.ROOT:
+            return self._lineup.first_pass
+        return tuple(sorted(self._lineup.entries, key=turn)) if self._by_code else self._lineup.entries

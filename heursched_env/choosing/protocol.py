@@ -61,12 +61,15 @@ class Request(NamedTuple):
         limit: The most iterations; `None` sets no limit.
         work: If given, the call also ends when it has done about this much work.
         fixed_size: Use exactly the size in the variant's name. Otherwise the size starts there and adapts.
+        soft: Run a diver as the paper's authors do: its limit is a soft one on depth, and below the root it leaves
+            out a node at which SCIP has dived.
     """
 
     heuristic: str
     limit: int | None
     work: float | None = None
     fixed_size: bool = False
+    soft: bool = False
 
 
 class Wait(NamedTuple):

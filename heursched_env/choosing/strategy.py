@@ -52,7 +52,7 @@ class Attachable(ABC):
 
     @property
     def timing(self) -> str:
-        """When it gets its turns; see `Policy`."""
+        """When it gets its turns: one of `Policy.timing`, or `paper`."""
         return "early"
 
     @property

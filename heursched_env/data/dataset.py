@@ -27,14 +27,15 @@ class TauDataset(TauTable):
         source: StrPath,
         *,
         split: str | None = None,
-        rule: str = "near-best",
+        rule: str | None = None,
         tolerance: float = 0.02,
         heuristics: str | Iterable[str] | None = None,
     ) -> Self:
         """Load a bundled dataset by name, a recording, a τ table (CSV or Parquet) or a log of the authors' SCIP.
 
-        `rule` and `tolerance` turn a recording into τ; a table holds τ already. `heuristics` keeps only those
-        named; a class such as `diving` stands for its members. Without `split`, the dataset holds all its splits.
+        `rule` and `tolerance` turn a recording into τ; a table holds τ already. The rule is `near-best` by default,
+        and `paper` for a recording in paper mode. `heuristics` keeps only those named; a class such as `diving` stands
+        for its members. Without `split`, the dataset holds all its splits.
         """
         data = cls(**vars(read_source(source, rule, tolerance, heuristics)))
         return data if split is None else data.split(split)
@@ -44,7 +45,7 @@ class TauDataset(TauTable):
         cls,
         instances: list[InstanceRecord],
         name: str,
-        rule: str = "near-best",
+        rule: str | None = None,
         tolerance: float = 0.02,
         heuristics: tuple[str, ...] | None = None,
     ) -> Self:

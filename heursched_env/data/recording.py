@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from heursched_env import heuristics as known
-from heursched_env.errors import check_positive, check_seed
+from heursched_env.errors import InputError, check_positive, check_seed
 from heursched_env.schedule import Policy, Schedule
 
 FORMAT = 2
@@ -31,6 +31,8 @@ class RecordSettings:
         schedule: What really runs during the solve; by default the recorded part of `default_driver()`, or
             `control-all` if heuristics beyond the paper's are recorded.
         budget: If given, the solve also ends once it and its shadow calls have taken about this many seconds.
+        paper_mode: Record as the paper's authors do: at the end of the root and of each plunge, with their dives, and
+            with no heuristic running for real.
     """
 
     heuristics: tuple[str, ...] = known.PAPER
@@ -41,18 +43,23 @@ class RecordSettings:
     seed: int = 0
     schedule: Schedule | None = None
     budget: float | None = None
+    paper_mode: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "heuristics", known.select(self.heuristics))
         for name in ("time_limit", "max_nodes", "lns_nodes", "call_timeout", "budget"):
             check_positive(name, getattr(self, name))
         check_seed(self.seed)
+        if self.paper_mode and self.driver().policy.adapt:
+            raise InputError("an adaptive schedule cannot drive a recording in paper mode")
         known.check(self.driver().heuristics)
 
     def driver(self) -> Schedule:
         """The schedule that drives the solve. All recorded heuristics are out of SCIP's loop, as they will be live."""
         schedule = self.schedule
-        if schedule is None and not set(self.heuristics) <= set(known.PAPER):
+        if self.paper_mode:
+            schedule = (schedule or Schedule()).in_paper_mode()
+        elif schedule is None and not set(self.heuristics) <= set(known.PAPER):
             schedule = Schedule.control_all()
         elif schedule is None:
             default = default_driver()
@@ -60,9 +67,9 @@ class RecordSettings:
         return replace(schedule, replaces=tuple(dict.fromkeys((*schedule.replaces, *self.heuristics))))
 
     def to_dict(self) -> dict[str, Any]:
-        """The settings as JSON. Output folders compare this form, so a budget is written only if there is one."""
+        """The settings as JSON. Output folders compare this form, so the last two are written only if used."""
         document = vars(self) | {"heuristics": list(self.heuristics), "schedule": self.driver().to_dict()}
-        return {key: value for key, value in document.items() if value is not None}
+        return {key: value for key, value in document.items() if value is not None and value is not False}
 
     def limit_of(self, heuristic: str) -> int | None:
         """The limit of the heuristic's shadow calls."""

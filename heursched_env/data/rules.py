@@ -12,15 +12,15 @@ from heursched_env.data.tau import TauTable, Trails
 from heursched_env.errors import DataWarning, InputError, unknown
 from heursched_env.gap import primal_gap
 
-RULES = ("near-best", "improving", "feasible")
+RULES = ("near-best", "improving", "feasible", "paper")
 LEAST_COST = 1e-7
 
 Calls = list[list[CallRecord]]  # per node, per heuristic
 
 
-def check_rule(rule: str, tolerance: float) -> None:
+def check_rule(rule: str | None, tolerance: float) -> None:
     """Raise an `InputError` for an unknown rule or a negative tolerance."""
-    if rule not in RULES:
+    if rule is not None and rule not in RULES:
         raise InputError(unknown("success rule", rule, RULES))
     if not 0 <= tolerance < math.inf:
         raise InputError(f"the tolerance must be at least 0, not {tolerance}")
@@ -29,13 +29,15 @@ def check_rule(rule: str, tolerance: float) -> None:
 def tabulate(
     instances: list[InstanceRecord],
     name: str,
-    rule: str = "near-best",
+    rule: str | None = None,
     tolerance: float = 0.02,
     heuristics: tuple[str, ...] | None = None,
 ) -> TauTable:
     """The τ of each chosen heuristic at each recorded node, with costs and trails. `name` names it in messages."""
     check_rule(rule, tolerance)
     recorded = {tuple(item.settings["heuristics"]) for item in instances}
+    if len({item.settings.get("paper_mode") for item in instances}) > 1:
+        raise InputError(f"{name}: mixes recordings in paper mode with others")
     if len(recorded) > 1 or len({item.name for item in instances}) < len(instances):
         raise InputError(f"{name}: mixes recordings of different heuristics, or holds an instance twice")
     if not any(item.nodes for item in instances):
@@ -63,6 +65,8 @@ def tabulate(
             f"{name}: left out {dropped} nodes at which a heuristic crashed or hung{causes}", DataWarning, stacklevel=2
         )
 
+    is_papers = any(item.settings.get("paper_mode") for item in instances)
+    rule = rule or ("paper" if is_papers else "near-best")
     tau = np.array([_taus(*node, row, rule, tolerance) for node, row in zip(nodes, calls, strict=True)]).T
     # What is learned from must not depend on held-out instances, so costs and size come from the train split.
     train = [k for k, (item, _) in enumerate(nodes) if item.split in ("train", "")] or range(len(nodes))
@@ -90,6 +94,9 @@ def tabulate(
 def _taus(
     instance: InstanceRecord, node: NodeRecord, calls: list[CallRecord], rule: str, tolerance: float
 ) -> list[float]:
+    if rule == "paper":  # the authors log a dive's last depth from the root of the tree, not from its own node
+        above = [node.depth if call.heuristic in known.DIVING else 0 for call in calls]
+        return [depth + call.iterations if call.trail else math.inf for call, depth in zip(calls, above, strict=True)]
     sign, bar = instance.sign, math.inf  # a solution succeeds if sign × objective is at most the bar
     values = [sign * value for call in calls for _, _, value in call.trail]
     if rule == "improving" and node.incumbent is not None:

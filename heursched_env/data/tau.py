@@ -223,7 +223,8 @@ class TauTable:
     def schedule(self, entries: Iterable[tuple[str, float | None]]) -> Schedule:
         """These entries as a schedule that carries over to a live solve as it was learned here."""
         covered = [name for name in self.heuristics if is_known(name)]
-        return Schedule(entries, replaces=covered, reference_size=self.reference_size)
+        schedule = Schedule(entries, replaces=covered, reference_size=self.reference_size)
+        return schedule.in_paper_mode() if self.provenance.get("settings", {}).get("paper_mode") else schedule
 
     def subset(self, nodes: ArrayLike, name: str | None = None) -> Self:
         """The nodes that an index array or a mask picks, at the same costs."""

@@ -93,7 +93,9 @@ class Caller:
             and self._guarded(name, lambda name: self.heuristic(name).can_run(), False)
         )
 
-    def call(self, name: str, limit: int | None, *, work: float | None = None, fixed_size: bool = False) -> Call:
+    def call(
+        self, name: str, limit: int | None, *, work: float | None = None, fixed_size: bool = False, soft: bool = False
+    ) -> Call:
         """Run a heuristic once, if it can run, and say what it did.
 
         Args:
@@ -101,6 +103,7 @@ class Caller:
             limit: The most iterations; `None` sets no limit.
             work: If given, the call also ends after about this much work.
             fixed_size: Keep a size as it is. Otherwise it adapts from call to call.
+            soft: Run a diver as the paper's authors do; see `Request`.
         """
         solver = self.solver
         model = solver.model
@@ -112,7 +115,7 @@ class Caller:
         earlier = model.getNBestSolsFound() - solver.taken_at_pauses
         self._guarded(name, self._prepare, None)
         heuristic = self.heuristic(name)
-        attempt = Attempt(solver, limit, work, heuristic.size)
+        attempt = Attempt(solver, limit, work, heuristic.size, soft)
         if heuristic.name not in self.dropped:
             self._guarded(name, lambda _: heuristic.run(attempt), None)
         if heuristic.name in self.dropped:

@@ -30,9 +30,11 @@ NAME = "heursched"
 # After SCIP's rounding heuristics: their incumbent widens the range of LP bounds in which a diver keeps going.
 PRIORITY = -899_000
 _BEFORE_LP = SCIP_HEURTIMING.BEFOREPRESOL | SCIP_HEURTIMING.BEFORENODE
+# Per timing, the points with an LP solution at which it runs, and its priority. The paper's schedule goes first.
 _WITH_LP = {
-    "early": SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE,
-    "plunge": SCIP_HEURTIMING.AFTERLPPLUNGE,
+    "early": (SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE, PRIORITY),
+    "plunge": (SCIP_HEURTIMING.AFTERLPPLUNGE, PRIORITY),
+    "paper": (SCIP_HEURTIMING.AFTERLPPLUNGE, -10),
 }
 
 # These goals link the kernels only when a solve needs them. Elsewhere that would delay the first solution.
@@ -77,12 +79,12 @@ class Scheduler(pyscipopt.Heur):
             with suppress(RuntimeError):  # the first heuristic that needs the kernels reports it
                 kernels.load()
         self._named = strategy.named
-        self._with_lp = _WITH_LP[strategy.timing]
+        self._with_lp, priority = _WITH_LP[strategy.timing]
         self._result = {"result": SCIP_RESULT.DIDNOTRUN}
         self._to_restore: dict[str, float] = {}
         self._reset(seed=0)
         timing = _BEFORE_LP | self._with_lp
-        model.includeHeur(self, NAME, "runs a schedule of heuristics", "H", priority=PRIORITY, timingmask=timing)
+        model.includeHeur(self, NAME, "runs a schedule of heuristics", "H", priority=priority, timingmask=timing)
         self._plugin = capi.api().findHeur(scip, NAME.encode())
         # PySCIPOpt's own reference makes a cycle, in which a dropped model would keep its memory until a full
         # garbage collection. Python sees no need for one, since that memory is SCIP's.
@@ -244,8 +246,9 @@ class Scheduler(pyscipopt.Heur):
 
     def _execute(self, request: Request) -> None:
         assert self._meter is not None and self._chooser is not None
+        name, limit, work, fixed_size, soft = request
         with self._meter.paused():
-            call = self._caller.call(request.heuristic, request.limit, work=request.work, fixed_size=request.fixed_size)
+            call = self._caller.call(name, limit, work=work, fixed_size=fixed_size, soft=soft)
         if call.incumbents:
             self._result["result"] = SCIP_RESULT.FOUNDSOL
         elif self._result["result"] == SCIP_RESULT.DIDNOTRUN:

@@ -20,7 +20,7 @@ from heursched_env.data.tau import TauTable, check_size, degeneracy
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.files import MEGABYTE, StrPath, read_text
 
-BUNDLED = ("gisp", "fcmnf", "setcover")
+BUNDLED = ("gisp", "fcmnf", "setcover", "paper-gisp")
 MAX_TEXT_BYTES = 512 * MEGABYTE
 
 LOG_HEADER = "Diving Heuristic  :"
@@ -34,7 +34,9 @@ _SECONDS = 6
 _SUB_MIP_NODES = 9
 
 
-def read_source(source: StrPath, rule: str, tolerance: float, heuristics: str | Iterable[str] | None) -> TauTable:
+def read_source(
+    source: StrPath, rule: str | None, tolerance: float, heuristics: str | Iterable[str] | None
+) -> TauTable:
     """Read whatever `TauDataset.load` takes. The kind of a file is told from its contents."""
     check_rule(rule, tolerance)
     name = str(source)

@@ -30,6 +30,7 @@ PROPTIMING_BEFORELP = 1
 PROPTIMING_DURINGLPLOOP = 2
 VARTYPE_INTEGER = 1
 VARTYPE_CONTINUOUS = 3
+DIVECONTEXT_SINGLE = 1
 DIVECONTEXT_SCHEDULER = 3
 OBJSEN_MINIMIZE = 1
 PRICING_STEEPQSTART = 5
@@ -221,6 +222,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "solve": (Retcode, _P),
     "syncstoreIsInitialized": (_BOOL, _P),
     "trySol": (Retcode, _P, _P, _BOOL, _BOOL, _BOOL, _BOOL, _BOOL, _FLAG),
+    "updateDivesetLPStats": (None, _P, _P, _LONG, _INT),
     "unfixParam": (Retcode, _P, _STR),
     "varGetLbGlobal": (_REAL, _P),
     "varGetLbOriginal": (_REAL, _P),

@@ -27,6 +27,7 @@ class Attempt:
         limit: The most iterations that it may use; `None` for no limit.
         max_work: The work after which it should end; `None` leaves that to the heuristic.
         size: The share of the problem to leave free, if the heuristic has sizes.
+        soft: Whether a diver is to run as the paper's authors run it.
         ran: Set it to False if the heuristic finds that it has nothing to do.
         iterations: How many it has used.
         work: An estimate of its seconds from counts. If it stays 0, each iteration counts as one sweep of the matrix.
@@ -35,10 +36,13 @@ class Attempt:
         trail: (iteration, seconds, objective) of each solution.
     """
 
-    def __init__(self, solver: Solver, limit: int | None, max_work: float | None, size: float | None) -> None:
+    def __init__(
+        self, solver: Solver, limit: int | None, max_work: float | None, size: float | None, soft: bool = False
+    ) -> None:
         self.limit = limit
         self.max_work = max_work
         self.size = size
+        self.soft = soft
         self.ran = True
         self.iterations = 0
         self.lp_iterations = 0

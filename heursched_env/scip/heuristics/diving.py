@@ -1,4 +1,4 @@
-"""SCIP's divers, run under a limit on their probing nodes."""
+"""SCIP's divers, run under a hard limit on their probing nodes or the paper's soft one on their depth."""
 
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import Pointer, api
@@ -11,6 +11,8 @@ from heursched_env.scip.work import lp_work
 # SCIP gives up a dive whose bound comes near the incumbent. One diver's fair solution would then keep the next from
 # its better one, which no recording can foresee. Here only the limit or a cutoff ends a dive.
 _TO_THE_END = {"maxdiveubquot": 0.0, "maxdiveubquotnosol": 0.0, "maxdiveavgquotnosol": 0.0}
+# More LP iterations than any dive here is allowed, but so few more that the difference fits SCIP's 32 bits.
+_ALL_ITERATIONS = 2**31 - 1
 
 
 class Dive(Watcher):
@@ -49,23 +51,61 @@ class Dive(Watcher):
 
     def solution(self, scip: Pointer, solution: Pointer) -> None:
         """SCIP looks at the LP solution of the n-th probing node only if the limit allows another node."""
-        self._attempt.trail.append((self._nodes + 1, self._attempt.seconds, api().getSolOrigObj(scip, solution)))
+        self._attempt.trail.append((self._steps(), self._attempt.seconds, api().getSolOrigObj(scip, solution)))
 
     def finish(self) -> None:
         """Write the dive's costs into its attempt."""
         attempt = self._attempt
         if attempt.ran:
-            attempt.iterations = min(self._nodes + 1, attempt.limit or self._nodes + 1)
+            attempt.iterations = self._steps() if attempt.soft else min(self._steps(), attempt.limit or self._steps())
         attempt.lp_iterations = api().getNLPIterations(self._scip) - self._lp_iterations_before
         attempt.effort = attempt.iterations + attempt.lp_iterations
         attempt.work = self._work()
+
+    def _steps(self) -> int:
+        return self._nodes + 1
 
     def _work(self) -> float:
         return lp_work(self._scip, self._prices) - self._work_before + (self._nodes + 1) * self._prices.lp / 4
 
 
+class SoftDive(Dive):
+    """A dive under the limit of the paper's authors. Its steps are its depth.
+
+    SCIP dives on while the depth is below 10, or the fractional variables have fallen by one for every two levels, or
+    the dive is within its depth, its LP iterations and its bound. The authors put their limit in place of that depth,
+    which stock SCIP computes itself. Charging the diver all its iterations at the limit ends the same clause.
+    """
+
+    def __init__(self, solver: Solver, attempt: Attempt, diveset: Pointer, context: int) -> None:
+        super().__init__(solver, attempt)
+        self._diveset = diveset
+        self._context = context
+        self._depth = 0
+        self._is_charged = False
+
+    def probing_round(self, scip: Pointer) -> bool:
+        """Note the depth, which a backtrack does not lower for good."""
+        self._depth = api().getProbingDepth(scip)
+        if self._attempt.limit is not None and self._depth >= self._attempt.limit and not self._is_charged:
+            self._is_charged = True
+            api().updateDivesetLPStats(scip, self._diveset, _ALL_ITERATIONS, self._context)
+        return super().probing_round(scip)
+
+    def finish(self) -> None:
+        """Take the charge back."""
+        if self._is_charged:
+            api().updateDivesetLPStats(self._scip, self._diveset, -_ALL_ITERATIONS, self._context)
+        super().finish()
+
+    def _steps(self) -> int:
+        return self._depth + 1
+
+
 class Diver(Heuristic):
     """Fixes one variable after another by the rule of SCIP's diver of the same name, and solves the LP again."""
+
+    _context = capi.DIVECONTEXT_SCHEDULER
 
     @property
     def plugin(self) -> Pointer:
@@ -85,14 +125,21 @@ class Diver(Heuristic):
     def run(self, attempt: Attempt) -> None:
         """Dive once."""
         solver = self.solver
-        dive = Dive(solver, attempt)
+        c = api()
+        if not attempt.soft:
+            dive = Dive(solver, attempt)
+        elif solver.model.getDepth() > 0 and c.getLastDivenode(solver.scip) == solver.model.getNNodes():
+            attempt.ran = False
+            return
+        else:
+            dive = SoftDive(solver, attempt, c.heurGetDivesets(self.plugin)[0], self._context)
         with (
-            overridden(solver.model, self.name, _TO_THE_END),
+            overridden(solver.model, self.name, {} if attempt.soft else _TO_THE_END),
             capi.unlimited_depth(solver.scip),
             solver.hooks.on_dive(),
             watching(dive),
         ):
-            attempt.ran = self._dive(dive, attempt.limit)
+            attempt.ran = self._dive(dive, None if attempt.soft else attempt.limit)
         dive.finish()
 
     def _dive(self, dive: Dive, limit: int | None) -> bool:
@@ -119,6 +166,7 @@ class RootGuidedDiver(Diver):
 class DistributionDiver(Diver):
     """Its rule needs arrays that only its own callback allocates, and that callback takes no node limit."""
 
+    _context = capi.DIVECONTEXT_SINGLE
     _calls = 0
 
     def _dive(self, dive: Dive, limit: int | None) -> bool:

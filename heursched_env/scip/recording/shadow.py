@@ -4,6 +4,7 @@ import functools
 import json
 import math
 import os
+import re
 import signal
 import time
 import traceback
@@ -70,7 +71,8 @@ class Shadow(Scheduler):
             if calling or new_phase:
                 self._opportunity(view, new_phase, ADAPTIVE_SPACING)
         elif self.passes > passes or not self._in_turn:
-            self._opportunity(view, self.passes > passes or (new_phase and view.phase < Phase.ROOT), SPACING)
+            is_due = self.passes > passes or (new_phase and view.phase < Phase.ROOT) or self._settings.paper_mode
+            self._opportunity(view, is_due, SPACING)
         self._in_turn = calling
         if not self.full and self._over_budget():
             self._finish()
@@ -144,7 +146,7 @@ class Shadow(Scheduler):
         # A fork does not advance the parent's random numbers, so each point would otherwise draw the same ones.
         earlier = sum(call.heuristic == name and call.status == "ran" for node in self.nodes for call in node.calls)
         self._caller.heuristic(name).rng.bit_generator.advance(earlier << 64)  # type: ignore[attr-defined]
-        call = self._caller.call(name, limit, work=self._request_of(name).work)
+        call = self._caller.call(name, limit, work=self._request_of(name).work, soft=self._settings.paper_mode)
         if error := self._caller.dropped.get(heuristics.split_variant(name)[0]):
             raise error
         return call
@@ -175,6 +177,8 @@ class Shadow(Scheduler):
 def prepare(path: str, settings: RecordSettings) -> pyscipopt.Model:
     """The model of a recorded solve."""
     model = read_model(path, settings.seed)
+    if settings.paper_mode:  # as in the authors' datacollection.set, only the tree itself gives incumbents
+        model.setParams({key: -1 for key in model.getParams() if re.fullmatch("heuristics/[^/]+/freq", key)})
     # Waiting for a fork counts on the wall clock but not on the CPU clock.
     model.setParams({"timing/clocktype": 1, "limits/time": min(settings.time_limit, settings.budget or math.inf)})
     return model
