@@ -18,7 +18,7 @@ from heursched_env.scip.bindings.hooks import NAME, hooks_of
 from heursched_env.scip.bindings.plugins import runs_before_the_search, users_plugins
 from heursched_env.scip.memory.advice import Advice, Past
 from heursched_env.scip.problem.door import Door
-from heursched_env.scip.problem.extraction import Extract, extract, global_bounds
+from heursched_env.scip.problem.extraction import Extract, extract, global_bounds, solution_values
 from heursched_env.scip.problem.matrix import Matrix, Reals
 from heursched_env.scip.problem.models import sign_of
 from heursched_env.scip.work import Prices
@@ -187,10 +187,7 @@ class Solver:
         return self._values(best) if best else None
 
     def _values(self, solution: Pointer | None) -> Reals:
-        variables = self.extract.variables
-        values = np.empty(len(variables))
-        api().getSolVals(self.scip, solution, len(variables), variables.ctypes.data, values.ctypes.data)
-        return values
+        return solution_values(self.scip, solution, self.extract.variables)
 
     @property
     def cutoff(self) -> float:

@@ -8,13 +8,14 @@ import random
 import numpy as np
 import pyscipopt
 import pytest
-from problems import hard_knapsack, silent_model
+from problems import hard_knapsack
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE, quicksum
 from random_models import differences, random_model
 from support import wait_for
 
 from heursched_env import Memory, Schedule
 from heursched_env.scip import Caller, attach
+from heursched_env.scip.bindings import capi
 from heursched_env.scip.problem import door
 from heursched_env.scip.problem.extraction import active_variables, original_variables, places_of_original
 from heursched_env.scip.workers import crew, processes
@@ -244,7 +245,7 @@ def test_a_sub_mip_with_cumulative_constraints_comes_to_an_end():
 
 @pytest.mark.parametrize("how", ["between two calls", "by a heuristic", "by on_call"])
 def test_a_worker_brings_nothing_that_breaks_what_was_added_during_the_search(how):
-    model = hard_knapsack(30, **NO_DUAL_REDUCTIONS)
+    model = hard_knapsack(22, **NO_DUAL_REDUCTIONS)
     model.optimize()
     cut = Cut(random.Random(0), model)
     earlier = []
@@ -253,7 +254,7 @@ def test_a_worker_brings_nothing_that_breaks_what_was_added_during_the_search(ho
         earlier.append(model.getPrimalbound())
         cut.add(model)
 
-    model = hard_knapsack(30, **NO_DUAL_REDUCTIONS)
+    model = hard_knapsack(22, **NO_DUAL_REDUCTIONS)
     model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
     on_call = {"on_call": once(add)} if how == "by on_call" else {}
     scheduler = attach(model, workers=2, goal="primal", **on_call)
@@ -290,6 +291,8 @@ def test_a_point_is_carried_over_to_variables_that_presolve_has_made():
     objective, solver = admitted_after_presolve(model, [0] * 14 + [12, 7])
     assert (places_of_original(solver.scip, active_variables(solver.scip)) < 0).any()
     assert objective == pytest.approx(-22)
+    second = np.array([0] * 14 + [17, 10], float)
+    assert solver.door.admit(original_variables(solver.scip), second, solver.finder()) == pytest.approx(-31)
 
 
 def test_a_solution_that_only_scip_has_ruled_out_enters_where_nobody_else_has_changed_the_problem():
@@ -322,10 +325,10 @@ def test_a_listener_to_solutions_does_not_delay_the_first_one():
 def test_a_start_that_names_few_variables_is_completed(way):
     model = hard_knapsack(**{"limits/nodes": 0})
     first = model.getVars()[0]
+    attach(model, Schedule())
     if way == "give":
         door.give(model, np.array([1.0] + [np.nan] * 13))
     else:
-        attach(model, Schedule())
         start = model.createPartialSol()
         model.setSolVal(start, first, 1)
         model.addSol(start)
@@ -334,8 +337,12 @@ def test_a_start_that_names_few_variables_is_completed(way):
     assert model.getObjVal() < 3 * first.getObj()
 
 
-def test_the_users_own_rate_of_unknown_values_stays():
-    model = silent_model(**{"heuristics/completesol/maxunknownrate": 0.5})
-    model.addVar(vtype="B")
-    door.give(model, np.array([np.nan]))
-    assert model.getParam("heuristics/completesol/maxunknownrate") == 0.5
+@pytest.mark.parametrize(("rate", "is_completed"), [(0.85, True), (0.5, False)], ids=["SCIP's", "the user's"])
+def test_a_start_leaves_the_rate_of_unknown_values_as_it_was(rate, is_completed):
+    model = hard_knapsack(**{"heuristics/completesol/maxunknownrate": rate})
+    door.give(model, np.array([1.0] + [np.nan] * 13))
+    attach(model, Schedule())
+    model.optimize()
+    assert model.getParam("heuristics/completesol/maxunknownrate") == rate
+    completesol = capi.api().findHeur(capi.pointer(model), b"completesol")
+    assert (capi.api().heurGetNBestSolsFound(completesol) > 0) == is_completed

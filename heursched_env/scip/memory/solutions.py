@@ -27,7 +27,7 @@ from heursched_env.scip.memory.original import (
     variable_names,
 )
 from heursched_env.scip.problem.door import give, objective_if_feasible
-from heursched_env.scip.problem.extraction import original_variables
+from heursched_env.scip.problem.extraction import original_variables, solution_values
 from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities, per_row
 from heursched_env.scip.problem.models import read_model, sign_of, user_names
 
@@ -49,12 +49,10 @@ def best_solution(source: Any) -> Solution | None:
     scip = capi.pointer(model)
     if model.getStage() == pyscipopt.SCIP_STAGE.INIT or not (best := api().getBestSol(scip)):
         return None
-    variables = original_variables(scip)
-    values = np.empty(len(variables))
-    api().getSolVals(scip, best, len(variables), variables.ctypes.data, values.ctypes.data)
+    values = solution_values(scip, best, original_variables(scip))
     if not (np.abs(values) < model.infinity()).all():
         return None
-    objective = _signed(model, api().getSolOrigObj(scip, best))
+    objective = sign_of(model) * api().getSolOrigObj(scip, best)
     names = variable_names(model)
     return Solution(names, values, objective=objective, origin=origin_of(model, names))
 
@@ -81,7 +79,7 @@ def remember_values(instance: StrPath, values: Mapping[str, float], path: StrPat
             memory.add(solution)
 
 
-def values_in(model: pyscipopt.Model, solution: Solution) -> Reals:
+def _values_in(model: pyscipopt.Model, solution: Solution) -> Reals:
     """A solution's value of each original variable, with NaN where it does not tell."""
     names = variable_names(model)
     places = match(solution.names, names)
@@ -95,9 +93,7 @@ def judged(model: pyscipopt.Model, solution: Solution) -> Solution:
 
     Otherwise it gets no key, since nothing could tell whether another solution of the instance is better.
     """
-    values = values_in(model, solution)
-    found = None if np.isnan(values).any() else objective_if_feasible(model, values)
-    objective = None if found is None else _signed(model, found)
+    objective = _objective(model, _values_in(model, solution))
     origin = origin_of(model)
     return replace(solution, objective=objective, origin=replace(origin, key="") if objective is None else origin)
 
@@ -108,29 +104,39 @@ def start_from(model: pyscipopt.Model, path: StrPath, memory: Memory | None) -> 
     Raises:
         InputError: If the file cannot be read, or names no variable of the model.
     """
-    start = judged(model, read_solution(path))
+    start = read_solution(path)
     names = variable_names(model)
     if start.names and (match(start.names, names) < 0).all():
         raise InputError(
             f"{path}: names no variable of the model. It has {start.names[0][:40]!r}, and the model {names[0][:40]!r}"
         )
-    values = values_in(model, start)
-    is_known = ~np.isnan(values)
-    if not is_known.any():
+    values = _values_in(model, start)
+    if np.isnan(values).all():
         raise InputError(f"{path}: gives no variable a value")
-    if start.objective is not None or not is_known.all():
+    objective = _objective(model, values)
+    if objective is not None or np.isnan(values).any():
         give(model, values)
     else:
         warnings.warn(f"{path}: is not feasible, so the solve only looks near it", DataWarning, stacklevel=3)
+    return with_start(memory, model, values, objective)
+
+
+def with_start(memory: Memory | None, model: pyscipopt.Model, values: Reals, objective: float | None = None) -> Memory:
+    """A copy of the memory in which a start is the nearest solution, and in place of no other."""
     memory = Memory() if memory is None else memory.copy()
-    # Under the model's own names, so that it counts however many others the file has.
+    names = variable_names(model)
+    is_known = ~np.isnan(values)
+    # Under the model's own names, so that it counts however many others its file has.
     known = list(itertools.compress(names, is_known))
-    memory.add(replace(start, names=known, values=values[is_known], origin=replace(start.origin, key="")))
+    origin = replace(origin_of(model, names), key="")
+    memory.add(Solution(known, values[is_known], not is_known.all(), objective, origin))
     return memory
 
 
-def _signed(model: pyscipopt.Model, objective: float) -> float:
-    return sign_of(model) * objective
+def _objective(model: pyscipopt.Model, values: Reals) -> float | None:
+    """As a memory keeps it; `None` unless the point is whole and feasible."""
+    found = None if np.isnan(values).any() else objective_if_feasible(model, values)
+    return None if found is None else sign_of(model) * found
 
 
 # Which of a memory's solutions are an instance's own, in whatever form the instance came to the memory.

@@ -1,17 +1,15 @@
 """The peers of a memory: solvers that start from the same solutions, by Patel's method (arXiv:2308.08986)."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyscipopt
-from numpy.typing import NDArray
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT
 
 from heursched_env.data.memory.store import Memory
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.memory.original import variable_names
-from heursched_env.scip.problem.door import Door, give
+from heursched_env.scip.problem.door import Door, give, welcome_partial_starts
 from heursched_env.scip.problem.extraction import original_variables
 from heursched_env.scip.problem.matrix import Reals
 
@@ -24,13 +22,13 @@ WHOLE = 30
 _NAME = "warmstart"
 
 
-def _values(model: pyscipopt.Model, memory: Memory) -> NDArray[np.float64]:
+def _values(model: pyscipopt.Model, memory: Memory) -> Reals:
     names = variable_names(model)
     places = memory.places(names)
     return np.array([item.spread(places, len(names)) for item in memory.solutions]).reshape(-1, len(names))
 
 
-def integer_values(model: pyscipopt.Model, memory: Memory) -> NDArray[np.float64]:
+def integer_values(model: pyscipopt.Model, memory: Memory) -> Reals:
     """Per solution, the value of each integer variable. It is NaN where that is unknown or outside today's bounds."""
     table = _values(model, memory).round()
     variables = model.getVars()
@@ -40,7 +38,7 @@ def integer_values(model: pyscipopt.Model, memory: Memory) -> NDArray[np.float64
     return np.where(integer & (lower <= table) & (table <= upper), table, np.nan)
 
 
-def consensus(table: NDArray[np.float64]) -> Reals:
+def consensus(table: Reals) -> Reals:
     """Of `integer_values`, those that nearly all solutions share, and NaN for the others."""
     if not len(table):
         return np.full(table.shape[1], np.nan)
@@ -66,6 +64,7 @@ def start_warm(model: pyscipopt.Model, memory: Memory) -> None:
     # SCIP's `completesol` hands over nothing before it ends, so it ends with its first solution. Ours then searches on.
     model.setParam("heuristics/completesol/solutions", 1)
     if partial:
+        welcome_partial_starts(model)
         search = _Completion(model, partial[-1])
         model.includeHeur(search, _NAME, "completes a start", "W", priority=-1, timingmask=SCIP_HEURTIMING.BEFOREPRESOL)
     # SCIP would keep only the ten with the best objective, before it knows which are feasible.
@@ -85,7 +84,7 @@ class _Completion(pyscipopt.Heur):
         copy.setPresolve(SCIP_PARAMSETTING.FAST)
         copy.setParam("limits/stallnodes", model.getParam("heuristics/completesol/nodesofs"))
         copy.setParam("limits/nodes", model.getParam("heuristics/completesol/maxnodes"))
-        copy.includeEventhdlr(_OnIncumbent(self._hand_over), _NAME, "hands over solutions")
+        copy.attachEventHandlerCallback(self._hand_over, [SCIP_EVENTTYPE.BESTSOLFOUND])
         by_name = {variable.name: variable for variable in copy.getVars()}
         self._variables = model.getVars()
         self._twins = [by_name[variable.name] for variable in self._variables]
@@ -107,22 +106,9 @@ class _Completion(pyscipopt.Heur):
         copy.optimize()
         return {"result": SCIP_RESULT.FOUNDSOL if model.getNBestSolsFound() > before else SCIP_RESULT.DIDNOTFIND}
 
-    def _hand_over(self) -> None:
+    def _hand_over(self, *_: object) -> None:
         best = self._copy.getBestSol()
         point = np.array([self._copy.getSolVal(best, twin) for twin in self._twins])
         scip = capi.pointer(self.model)
         finder = capi.api().findHeur(scip, _NAME.encode())
         Door(self.model).admit(original_variables(scip), point, finder, is_as_stated=True)
-
-
-class _OnIncumbent(pyscipopt.Eventhdlr):
-    def __init__(self, action: Callable[[], None]) -> None:
-        self._action = action
-
-    def eventinit(self) -> None:
-        """Start listening."""
-        self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
-
-    def eventexec(self, event: Any) -> None:
-        """Act on a new best solution."""
-        self._action()

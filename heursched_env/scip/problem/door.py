@@ -21,6 +21,7 @@ from heursched_env.scip.problem.extraction import (
     global_bounds,
     original_variables,
     places_of_original,
+    solution_values,
     transformed_variables,
 )
 from heursched_env.scip.problem.matrix import Indices, Reals
@@ -35,7 +36,7 @@ class Door:
     def __init__(self, model: pyscipopt.Model) -> None:
         self._scip = capi.pointer(model)
         self._infinity = model.infinity()
-        self._substitutes: _Substitutes | None = None
+        self._version: tuple[int, int, bytes] | None = None
 
     def submit(self, variables: Indices, values: Reals, finder: Pointer) -> float | None:
         """Hand in a point over SCIP's active variables. Return its objective if it is feasible and SCIP keeps it."""
@@ -55,9 +56,11 @@ class Door:
             if is_as_stated:
                 return _try(self._scip, solution)
             active = active_variables(self._scip)
-            point = _values(self._scip, solution, active)
-            if self._substitutes is None or not self._substitutes.are_those_of(active):
+            point = solution_values(self._scip, solution, active)
+            version = (hooks_of(self._scip).solves, api().getNRuns(self._scip), active.tobytes())
+            if version != self._version:
                 self._substitutes = _Substitutes(self._scip, active)
+                self._version = version
             self._substitutes.settle(point, solution)
         return self.submit(active, np.clip(point, *global_bounds(active, self._infinity)), finder)
 
@@ -67,51 +70,46 @@ class _Substitutes:
 
     def __init__(self, scip: Pointer, active: Indices) -> None:
         self._scip = scip
-        self._active = active
-        self._version = self._version_now()
         self._is_new = places_of_original(scip, active) < 0
         self._originals: list[int] = []
         self._constants: list[float] = []
-        self._terms: list[tuple[int, int, float]] = []
-        if self._is_new.any():
-            self._read_equations()
+        if self._is_new.any() and (terms := self._read_equations(active)):
+            import scipy.sparse  # most solves never need it
 
-    def are_those_of(self, active: Indices) -> bool:
-        """Whether the problem still has these variables."""
-        return self._version == self._version_now() and np.array_equal(self._active, active)
+            rows, places, factors = zip(*terms, strict=True)
+            shape = (len(self._originals), len(active))
+            self._equations = scipy.sparse.csc_array((factors, (rows, places)), shape=shape)
+            self._of_new = self._equations[:, self._is_new]
 
-    def _version_now(self) -> tuple[int, int]:
-        return hooks_of(self._scip).solves, api().getNRuns(self._scip)
-
-    def _read_equations(self) -> None:
-        c = api()
+    def _read_equations(self, active: Indices) -> list[tuple[int, int, float]]:
+        """Note the originals that depend on a new variable, and return the row, place and factor of their terms."""
         transformed = transformed_variables(self._scip)
-        is_replaced = ~np.isin(transformed, self._active)
-        place_of = {variable: place for place, variable in enumerate(self._active.tolist())}
-        room = len(self._active) + 1
+        is_replaced = ~np.isin(transformed, active)
+        place_of = {variable: place for place, variable in enumerate(active.tolist())}
+        room = len(active) + 1
         variables, factors = (ctypes.c_void_p * room)(), (ctypes.c_double * room)()
         length, constant, needed = ctypes.c_int(), ctypes.c_double(), ctypes.c_int()
         answers = (ctypes.byref(length), room, ctypes.byref(constant), ctypes.byref(needed))
         originals = original_variables(self._scip)[is_replaced]
+        all_terms = []
         for original, variable in zip(originals.tolist(), transformed[is_replaced].tolist(), strict=True):
             variables[0], factors[0], length.value, constant.value = variable, 1.0, 1, 0.0
-            c.getProbvarLinearSum(self._scip, variables, factors, *answers)
+            api().getProbvarLinearSum(self._scip, variables, factors, *answers)
             terms = [(len(self._originals), place_of[variables[k]], factors[k]) for k in range(length.value)]
             if any(self._is_new[place] for _, place, _ in terms):
-                self._terms += terms
+                all_terms += terms
                 self._originals.append(original)
                 self._constants.append(constant.value)
+        return all_terms
 
     def settle(self, point: Reals, solution: ctypes.c_void_p) -> None:
         """Fill in their values. SCIP derives one that stands for a single original variable, and leaves others at 0."""
-        if not self._terms:
+        if not self._originals:
             return
-        import scipy.sparse.linalg  # most solves never need it
+        from scipy.sparse.linalg import lsqr
 
-        rows, places, factors = zip(*self._terms, strict=True)
-        equations = scipy.sparse.csc_array((factors, (rows, places)), shape=(len(self._originals), len(point)))
-        rest = _values(self._scip, solution, np.array(self._originals)) - self._constants - equations @ point
-        step = scipy.sparse.linalg.lsqr(equations[:, self._is_new], rest, atol=1e-14, btol=1e-14, iter_lim=1000)[0]
+        wanted = solution_values(self._scip, solution, np.array(self._originals)) - self._constants
+        step = lsqr(self._of_new, wanted - self._equations @ point, atol=1e-14, btol=1e-14, iter_lim=1000)[0]
         found = point[self._is_new] + step
         point[self._is_new] = np.where(np.abs(found - np.rint(found)) < 1e-7, np.rint(found), found)
 
@@ -119,14 +117,14 @@ class _Substitutes:
 def give(model: pyscipopt.Model, values: Reals, *, as_partial: bool = False) -> None:
     """Leave a start at the door before the solve. SCIP checks it, with modifiable rows, as the solve begins.
 
-    SCIP's heuristic `completesol` completes one that has NaN in it.
+    `Door.admit` needs a running solve, and all values. SCIP's heuristic `completesol` completes a start that has NaN
+    in it; see `welcome_partial_starts`, which a scheduler calls.
     """
     solution = model.createPartialSol() if as_partial or np.isnan(values).any() else model.createSol()
     for variable, value in zip(model.getVars(), values.tolist(), strict=True):
         if not math.isnan(value):
             model.setSolVal(solution, variable, value)
     model.addSol(solution)
-    welcome_partial_starts(model)
 
 
 def welcome_partial_starts(model: pyscipopt.Model) -> dict[str, float]:
@@ -165,12 +163,6 @@ def _solution(
         yield solution
     finally:
         c.freeSol(scip, solution)
-
-
-def _values(scip: Pointer, solution: ctypes.c_void_p, variables: Indices) -> Reals:
-    values = np.empty(len(variables))
-    api().getSolVals(scip, solution, len(variables), variables.ctypes.data, values.ctypes.data)
-    return values
 
 
 def _satisfies_original(scip: Pointer, solution: ctypes.c_void_p) -> bool:

@@ -2,7 +2,7 @@
 
 import ctypes
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -104,6 +104,13 @@ def transformed_variables(scip: Pointer) -> Indices:
     return transformed
 
 
+def solution_values(scip: Pointer, solution: Pointer | ctypes.c_void_p | None, variables: Indices) -> Reals:
+    """The variables' values in a solution, or with `None` in the LP solution of the current node."""
+    values = np.empty(len(variables))
+    api().getSolVals(scip, solution, len(variables), variables.ctypes.data, values.ctypes.data)
+    return values
+
+
 def costs_of(variables: Indices) -> Reals:
     """The variables' coefficients in the objective."""
     objective = np.zeros(len(variables))
@@ -129,28 +136,25 @@ def _extract(
     c = api()
     handlers = np.array([c.findConshdlr(scip, name) or 0 for name in _LINEAR_HANDLERS], np.int64)
     lengths = np.full(len(constraints), -1, np.int64)
-    complete = _classify(_functions(), scip, constraints, handlers, lengths, np.zeros(2, np.int32))
+    complete = _classify(functions, scip, constraints, handlers, lengths, np.zeros(2, np.int32))
     linear = lengths >= 0
-    lhs, rhs, *by_row = _rows(functions, scip, constraints[linear], lengths[linear], len(variables), infinity)
-    complete &= bool(functions.getProbvarLinearSum) or bool(by_row[0][-1] == lengths[linear].sum())
+    rows = _rows(functions, scip, constraints[linear], lengths[linear], len(variables), infinity)
+    end = rows.start[-1]
+    complete &= bool(functions.getProbvarLinearSum) or bool(end == lengths[linear].sum())
     objective = np.zeros(len(variables))
     integer = np.zeros(len(variables), bool)
-    _read_columns(_functions(), variables, objective, integer)
-    lower, upper = _bounds(functions, variables, infinity)
-    by_column = transpose(*by_row, len(variables))  # type: ignore[call-arg]
-    matrix = Matrix(objective, lower, upper, integer, lhs, rhs, *by_row, *by_column, complete)  # type: ignore[call-arg]
+    _read_columns(functions, variables, objective, integer)
+    columns = (objective, *global_bounds(variables, infinity, functions), integer)
+    by_row = (rows.start, rows.variable[:end], rows.value[:end])
+    matrix = Matrix(*columns, rows.lhs, rows.rhs, *by_row, *transpose(*by_row, len(variables)), complete)
     return Extract(matrix, variables)
 
 
-def global_bounds(variables: Indices, infinity: float) -> tuple[Reals, Reals]:
+def global_bounds(variables: Indices, infinity: float, functions: _Functions | None = None) -> tuple[Reals, Reals]:
     """The bounds as they stand now. SCIP tightens them during a solve."""
-    return _bounds(_functions(), variables, infinity)
-
-
-def _bounds(functions: _Functions, variables: Indices, infinity: float) -> tuple[Reals, Reals]:
     lower = np.zeros(len(variables))
     upper = np.zeros(len(variables))
-    _read_bounds(functions, variables, infinity, lower, upper)
+    _read_bounds(functions or _functions(), variables, infinity, lower, upper)
     return lower, upper
 
 
@@ -171,8 +175,7 @@ def _pointers(array: Pointer | None, count: int) -> Indices:
 
 def _rows(
     functions: _Functions, scip: Pointer, constraints: Indices, lengths: Indices, width: int, infinity: float
-) -> tuple[Any, ...]:
-    """The sides and the three arrays by rows."""
+) -> _Rows:
     room = max(width + 1, lengths.max(initial=0))
     rows = _Rows(
         lhs=np.zeros(len(constraints)),
@@ -192,8 +195,7 @@ def _rows(
     while (done := _read_rows(functions, scip, constraints, lengths, infinity, rows, done)) < len(constraints):
         size = 2 * len(rows.value) + room
         rows = rows._replace(variable=np.resize(rows.variable, size), value=np.resize(rows.value, size))
-    end = rows.start[-1]
-    return rows.lhs, rows.rhs, rows.start, rows.variable[:end], rows.value[:end]
+    return rows
 
 
 @entry

@@ -50,11 +50,3 @@ def per_row(m: Matrix, terms: NDArray[Any]) -> NDArray[Any]:
     filled = m.row_start[:-1] < m.row_start[1:]
     sums[filled] = np.add.reduceat(terms, m.row_start[:-1][filled])
     return sums
-
-
-def tiny_matrix() -> Matrix:
-    """One variable in one row, to run code on so that it gets compiled."""
-    sparse = (np.array([0, 1], np.int64), np.zeros(1, np.int64), np.ones(1))
-    return Matrix(
-        np.ones(1), np.zeros(1), np.ones(1), np.ones(1, bool), np.zeros(1), np.ones(1), *sparse, *sparse, True
-    )

@@ -17,6 +17,7 @@ from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath, write_text
 from heursched_env.instances.finding import stem
 from heursched_env.instances.reading import readable
+from heursched_env.scip.bindings import capi
 
 WITHOUT_BEST_SOLUTION = ("infeasible", "unbounded", "inforunbd")
 
@@ -186,7 +187,7 @@ def apply_set_text(model: pyscipopt.Model, text: str, name: str) -> None:
             if emphasis := _EMPHASIS.fullmatch(line):
                 if has_assigned:
                     raise InputError("an `emphasis:` line must come before all parameters, which it would overwrite")
-                _read_set_line(model, f"emphasis: {' '.join(emphasis[1].lower().split())}")
+                _emphasise(model, " ".join(emphasis[1].lower().split()))
             else:
                 _assign(model, line, parameters)
                 has_assigned = True
@@ -201,8 +202,7 @@ def _assign(model: pyscipopt.Model, line: str, parameters: dict[str, Any]) -> No
     parameter, text, fix = assignment.groups()
     if parameter not in parameters:
         raise InputError(unknown("parameter", parameter, parameters)[:200])
-    is_quoted = len(text) > 1 and text[0] == text[-1] == '"'
-    bare = text[1:-1] if is_quoted else text
+    bare = text[1:-1] if len(text) > 1 and text[0] == text[-1] == '"' else text
     refusal = f"{bare[:40]!r} is no value for {parameter}"
     value = _parameter_value(bare, type(parameters[parameter]))
     if value is None:
@@ -213,9 +213,7 @@ def _assign(model: pyscipopt.Model, line: str, parameters: dict[str, Any]) -> No
         except Exception:  # noqa: BLE001 - PySCIPOpt raises plain Exception
             raise InputError(first_message(log, refusal)) from None
     if fix:
-        # PySCIPOpt cannot fix a parameter, but SCIP's reader can. It wants quotes on strings and none on characters.
-        is_string = isinstance(value, str) and (is_quoted or len(value) > 1)
-        _read_set_line(model, f'{parameter} = "{value}" fix' if is_string else f"{parameter} = {value} fix")
+        capi.api().fixParam(capi.pointer(model), parameter.encode())
 
 
 def _parameter_value(text: str, kind: type) -> Any:
@@ -228,11 +226,11 @@ def _parameter_value(text: str, kind: type) -> Any:
     return kind(text) if is_number else None
 
 
-def _read_set_line(model: pyscipopt.Model, line: str) -> None:
-    """Have SCIP's own reader apply one line."""
+def _emphasise(model: pyscipopt.Model, words: str) -> None:
+    """Have SCIP's own reader apply an `emphasis:` line."""
     with tempfile.TemporaryDirectory(prefix="heursched-") as folder, captured_messages() as log:
         path = Path(folder) / "line.set"
-        path.write_text(f"{line}\n", encoding="utf-8")
+        path.write_text(f"emphasis: {words}\n", encoding="utf-8")
         try:
             model.readParams(str(path))
         except Exception as error:  # noqa: BLE001 - PySCIPOpt raises plain Exception

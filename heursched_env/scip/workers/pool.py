@@ -23,6 +23,7 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 from heursched_env.scip.bindings.callbacks import shielded
 from heursched_env.scip.bindings.capi import api
 from heursched_env.scip.bindings.plugins import keep_past_exit
+from heursched_env.scip.problem.extraction import solution_values
 from heursched_env.scip.problem.matrix import Indices, Reals
 from heursched_env.scip.solver import Solver
 
@@ -117,10 +118,7 @@ class Exchange:
         scip = self._solver.scip
         if (objective := self._solver.best_value()) < self._published:
             self._published = objective
-            values = np.empty(len(self._variables))
-            c = api()
-            c.getSolVals(scip, c.getBestSol(scip), len(values), self._variables.ctypes.data, values.ctypes.data)
-            self._pool.publish(self._own, objective, values)
+            self._pool.publish(self._own, objective, solution_values(scip, api().getBestSol(scip), self._variables))
 
     def trade(self, is_as_stated: bool) -> bool:
         """Publish, show a sign of life, and take a better solution. Return whether there was one.
