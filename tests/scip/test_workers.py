@@ -37,7 +37,7 @@ from heursched_env.scip import attach
 from heursched_env.scip.heuristics.neighbourhoods import Neighbourhood
 from heursched_env.scip.problem.models import read_model
 from heursched_env.scip.recording.shadow import in_fork
-from heursched_env.scip.workers import crew, processes, roles, working
+from heursched_env.scip.workers import crew, orders, processes, working
 from heursched_env.scip.workers.pool import Pool, State, nameless_file
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*need more cores")
@@ -226,9 +226,7 @@ def test_a_dead_worker_is_reported_and_the_main_solve_takes_its_heuristics_back(
 
 def test_a_main_solve_that_proves_calls_nothing_while_a_worker_is_at_work():
     view = View(Phase.START, float("inf"), 0.0, 0.0, 0, 0.0, 0, 10**6, lambda _: True)
-    decisions = {
-        state: roles.Delegating(control.default("proof"), 0, lambda s=state: s).choose(view) for state in State
-    }
+    decisions = {state: crew.Delegating(control.default("proof"), 0, lambda s=state: s).choose(view) for state in State}
     assert {state for state, decision in decisions.items() if isinstance(decision, Wait)} == {
         State.WORKING,
         State.SOLVED,
@@ -236,9 +234,9 @@ def test_a_main_solve_that_proves_calls_nothing_while_a_worker_is_at_work():
 
 
 def test_workers_differ():
-    sent = roles.to_send(control.default())
-    assert len({repr(roles.role(sent, rank)) for rank in range(1, 5)}) == 4
-    assert [roles.role(sent, rank).schedule.before_lp for rank in (1, 2)] == [(), control.default().before_lp]
+    sent = {"name": "worker", "schedule": control.default().to_dict()}
+    assert len({repr(orders.role(sent, rank)) for rank in range(1, 5)}) == 4
+    assert [orders.role(sent, rank).schedule.before_lp for rank in (1, 2)] == [(), control.default().before_lp]
 
 
 def test_the_memory_limit_holds_for_all_together(hard, at_once):

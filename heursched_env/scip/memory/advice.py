@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyscipopt
-from numpy.typing import NDArray
 
 from heursched_env.data.memory.archive import Kept
 from heursched_env.data.memory.store import Memory
@@ -18,7 +17,7 @@ from heursched_env.scip.bindings import capi
 from heursched_env.scip.memory.original import filled, hashes_of, original_matrix, sketch, variable_names
 from heursched_env.scip.problem.door import objective_if_feasible
 from heursched_env.scip.problem.extraction import Extract, costs_of, original_variables, places_of_original
-from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities, per_row
+from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals, activities, per_row
 from heursched_env.scip.problem.models import sign_of
 
 # A solve looks at this many solutions, and at fewer where they would hold more than so many numbers in all.
@@ -46,7 +45,7 @@ class Past:
         is_completed: Whether `recall` has tried them as they are.
     """
 
-    values: NDArray[np.float64]
+    values: Reals
     is_feasible: Flags
     objective: float
     is_completed: bool = False
@@ -61,11 +60,20 @@ class Past:
         """Per integer variable, the weight of the solutions that have this point's value."""
         return self.weights @ (np.abs(self.values - point) < 0.5)
 
+    def at(self, places: Indices) -> "Past":
+        """The same over other variables, each given by its place among these, or by -1."""
+        return replace(self, values=np.where(places >= 0, self.values.take(places, axis=1), np.nan))
+
 
 class Advice:
-    """A memory beside one model. Names are matched now, and again only if either has changed by the time of a solve."""
+    """A memory beside one model. Names are matched now, and again only if either has changed by the time of a solve.
+
+    Attributes:
+        lent: The nearest solutions as another process has chosen them, which stand in for an empty memory's.
+    """
 
     def __init__(self, model: pyscipopt.Model, memory: Memory) -> None:
+        self.lent: Past | None = None
         self._complaint = ""
         self._model = weakref.proxy(model)
         self._scip = capi.pointer(model)
@@ -114,7 +122,7 @@ class Advice:
         self._begin(solve)
         if not self._is_chosen:
             self._is_chosen = True
-            self._nearest = self._choose() if self._solutions else None
+            self._nearest = self._choose() if self._solutions else self.lent
         return self._nearest
 
     def means_something(self, solve: int) -> bool:
@@ -152,9 +160,7 @@ class Advice:
         if self._latest is None or self._latest[0] is not extract:
             nearest = self.nearest(solve)
             assert nearest is not None
-            places = places_of_original(self._scip, extract.variables)
-            values = np.where(places >= 0, nearest.values.take(places, axis=1), np.nan)
-            self._latest = extract, replace(nearest, values=values)
+            self._latest = extract, nearest.at(places_of_original(self._scip, extract.variables))
         return self._latest[1]
 
     def _choose(self) -> Past | None:
@@ -198,28 +204,6 @@ class Advice:
         return solution.spread(self._places, len(self._names))
 
 
-class LentAdvice(Advice):
-    """The nearest solutions as another process has chosen them."""
-
-    def __init__(self, scip: capi.Pointer, nearest: Past) -> None:
-        self._scip = scip
-        self._nearest = nearest
-        self._latest = None
-        self._ready = None
-
-    def match(self) -> str:
-        """That process has done so."""
-        return ""
-
-    def nearest(self, solve: int) -> Past | None:
-        """The same in every solve."""
-        return self._nearest
-
-    def means_something(self, solve: int) -> bool:
-        """That process has found that it does."""
-        return True
-
-
 def _distances(solutions: tuple[Kept, ...], today: Reals) -> Reals:
     """Each part of the data counts alike, whatever its scale. An instance that is unknown lies at the mean."""
     known = [position for position, item in enumerate(solutions) if item.origin.sketch is not None]
@@ -232,7 +216,7 @@ def _distances(solutions: tuple[Kept, ...], today: Reals) -> Reals:
     return distances
 
 
-def _ranking(distances: Reals, violations: Reals, objectives: Reals, is_feasible: Flags) -> NDArray[np.int64]:
+def _ranking(distances: Reals, violations: Reals, objectives: Reals, is_feasible: Flags) -> Indices:
     """Feasible solutions by their objective, and then the others by how near and how nearly feasible they are."""
     nearness = distances + violations / max(violations.mean(), 1e-9)
     return np.lexsort((np.where(is_feasible, objectives, nearness), ~is_feasible))

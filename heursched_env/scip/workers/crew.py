@@ -3,23 +3,24 @@
 import os
 import time
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import FrameType
-from typing import IO, Any
+from typing import IO
 
 import pyscipopt
 from pyscipopt import SCIP_STAGE
 
-from heursched_env.choosing.strategy import attachable
+from heursched_env import control, heuristics
+from heursched_env.choosing.strategy import Attachable, attachable
+from heursched_env.control import Call, Chooser, Phase, Request, View, Wait
 from heursched_env.errors import describe
-from heursched_env.heuristics.registry import INHERITED
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.callbacks import on_return
 from heursched_env.scip.bindings.capi import Pointer, api
 from heursched_env.scip.problem.extraction import original_variables
 from heursched_env.scip.scheduler import Scheduler
 from heursched_env.scip.solver import Solver
-from heursched_env.scip.workers import processes, roles
+from heursched_env.scip.workers import processes
 from heursched_env.scip.workers.orders import write_orders
 from heursched_env.scip.workers.pool import BYTES, MAIN, PULSE, STATE, Exchange, Link, Pool, State, nameless_file
 
@@ -27,7 +28,6 @@ from heursched_env.scip.workers.pool import BYTES, MAIN, PULSE, STATE, Exchange,
 SILENCE = 10.0
 # What a worker takes before it has a problem.
 WORKER_BYTES = 100 * 2**20
-_SHARED_PARAMETERS = ("numerics/feastol", "numerics/epsilon", "randomization/randomseedshift")
 
 # Workers start when a solve has taken this many seconds, or when its presolve alone is likely to.
 SHORT = 0.1
@@ -39,6 +39,13 @@ MOST_REFUSED = 8
 # What a worker's copy takes per nonzero, and per variable or row.
 NONZERO_BYTES = 400
 LINE_BYTES = 3000
+# SCIP's costly heuristics, which rest in a main solve that only proves.
+COSTLY = (
+    *heuristics.PAPER,
+    *("adaptivediving", "alns", "clique", "feaspump", "gins", "locks", "objpscostdiving", "rootsoldiving", "vbounds"),
+)
+# The work after which a main solve that only proves looks whether its workers still live.
+NAP = 0.5
 
 
 class Shift:
@@ -49,30 +56,21 @@ class Shift:
         end: Stops the workers, and keeps them for the next solve. It is also called when the shift is dropped.
     """
 
-    def __init__(self, solver: Solver, setting: dict[str, Any], count: int) -> None:
-        model = solver.model
+    def __init__(self, solver: Solver, strategy: Attachable, count: int) -> None:
         variables = original_variables(solver.scip)
         self._began = time.monotonic()
         self._workers: dict[int, processes.Worker] = {}
-        terms = {
-            "cores": count + 1,
-            "setting": setting,
-            "parameters": {name: model.getParam(name) for name in _SHARED_PARAMETERS},
-            "megabytes": (solver.memory_left() / count - WORKER_BYTES) / 2**20,
-            "heuristics": os.environ.get(INHERITED, "{}"),
-        }
+        megabytes = (solver.memory_left() / count - WORKER_BYTES) / 2**20
         self._files = (nameless_file(), nameless_file())
         self._pool = Pool(self._files[0], count + 1, len(variables))
         self.exchange = Exchange(solver, self._pool, MAIN, variables)
         self.end = weakref.finalize(self, _end, self._pool, self._workers, self._files, os.getpid())
         self.end.atexit = False
-        as_fork = processes.can_fork(model)
+        as_fork = processes.can_fork(solver.model)
         # A new process needs longer for its imports than this one for the orders, which it then waits for.
         for rank in range(1, count + 1):
             self._workers[rank] = processes.hire(rank, self._files, as_fork)
-        write_orders(
-            self._files[1], model, terms, solver.advice.nearest(solver.hooks.solves) if solver.advice else None
-        )
+        write_orders(self._files[1], solver, strategy, count + 1, megabytes)
         self._pool.slots[MAIN, STATE] = State.WORKING
 
     def state(self, now: float) -> State:
@@ -125,6 +123,31 @@ def _end(pool: Pool, workers: dict[int, processes.Worker], files: Sequence[IO[by
             processes.release(worker)
 
 
+class Delegating:
+    """The chooser of a main solve that is left to prove.
+
+    While its workers start, it looks for solutions as the goal `primal` does. With none at work, it keeps its own pace.
+    """
+
+    def __init__(self, strategy: Attachable, seed: int, state: Callable[[], State]) -> None:
+        self._own = strategy.chooser(seed)
+        self._eager = strategy.paced(control.policies("primal")[0]).chooser(seed)
+        self._state = state
+        self._last: Chooser = self._own
+
+    def choose(self, view: View) -> Request | Wait:
+        """Ask the chooser that fits what the workers are doing."""
+        state = self._state()
+        if state in (State.WORKING, State.SOLVED):
+            return Wait(NAP)
+        self._last = self._eager if state == State.STARTING and view.phase < Phase.TREE else self._own
+        return self._last.choose(view)
+
+    def observe(self, call: Call) -> None:
+        """Tell the one that has asked for it."""
+        self._last.observe(call)
+
+
 class Crew:
     """The workers of one model.
 
@@ -150,7 +173,7 @@ class Crew:
         Link(model, lambda caller: me._visit(caller), lambda error, caller: theirs.fail(error, caller))
         self._solver.at_pauses = lambda: me._trade()
         if strategy.is_for_the_proof:
-            scheduler.make_chooser = lambda seed: roles.Delegating(strategy, seed, lambda: me._standing())
+            scheduler.make_chooser = lambda seed: Delegating(strategy, seed, lambda: me._standing())
 
     def _standing(self) -> State:
         """How far the main solve can count on its workers. One that has brought nothing yet is only starting."""
@@ -188,7 +211,7 @@ class Crew:
             solver.warn(f"limits/memory leaves room for {max(count, 0)} of {self._cores - 1} further cores")
         if count > 0:
             try:
-                self._shift = Shift(solver, roles.to_send(self._strategy), count)
+                self._shift = Shift(solver, self._strategy, count)
             except (OSError, RuntimeError) as error:
                 return self._go_alone(f"they could not be started: {describe(error)}")
             self._is_alone = False
@@ -227,7 +250,7 @@ class Crew:
     def _let_heuristics_rest(self, rest: bool) -> None:
         c = api()
         if rest and not self._resting:
-            plugins = (c.findHeur(self._solver.scip, name.encode()) for name in roles.COSTLY)
+            plugins = (c.findHeur(self._solver.scip, name.encode()) for name in COSTLY)
             self._resting = {item: mask for item in plugins if item and (mask := c.heurGetTimingmask(item))}
         for plugin, mask in self._resting.items():
             c.heurSetTimingmask(plugin, 0 if rest else mask)

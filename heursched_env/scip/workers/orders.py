@@ -1,4 +1,7 @@
-"""What a solve sends its workers: the original problem, the schedule and the memory's advice. None of it is pickled."""
+"""What a solve sends its workers, and the solve that each of them makes of that.
+
+It sends the original problem, the schedule and the memory's advice. None of it is pickled.
+"""
 
 import io
 import json
@@ -11,6 +14,11 @@ from typing import IO, Any
 import numpy as np
 import pyscipopt
 
+from heursched_env import control, heuristics
+from heursched_env.choosing.strategy import Attachable
+from heursched_env.control.setting import PARAMETERS, Setting
+from heursched_env.data.memory.store import Memory
+from heursched_env.heuristics.registry import INHERITED
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import api
 from heursched_env.scip.heuristics import building
@@ -19,8 +27,21 @@ from heursched_env.scip.memory.original import original_matrix
 from heursched_env.scip.problem.extraction import Extract, original_variables, places_among
 from heursched_env.scip.problem.matrix import Indices, Matrix
 from heursched_env.scip.problem.models import sign_of
+from heursched_env.scip.scheduler import Scheduler
+from heursched_env.scip.settings import configure
+from heursched_env.scip.solver import Solver
 from heursched_env.scip.workers.pool import nameless_file
 
+SEED_STEP = 1_000_003
+_SEED = "randomization/randomseedshift"
+_SHARED_PARAMETERS = ("numerics/feastol", "numerics/epsilon", _SEED)
+# Workers take these SCIP parameters in turn. Each also has a seed of its own.
+_STYLES: tuple[dict[str, Any], ...] = (
+    PARAMETERS["short-presolve"] | PARAMETERS["few-cuts"],
+    PARAMETERS["no-cuts"],
+    {},
+    PARAMETERS["short-presolve"] | PARAMETERS["no-cuts"],
+)
 _ARRAYS = Matrix._fields[:-1]
 
 
@@ -39,18 +60,56 @@ class Orders:
     variables: Indices
     past: Past | None
 
+    def attach(self, rank: int) -> Scheduler:
+        """Set the model up for the worker of this rank."""
+        terms = self.terms
+        os.environ[INHERITED] = terms["heuristics"]
+        setting = role(terms["setting"], rank)
+        configure(self.model, setting)
+        seed = (terms["parameters"][_SEED] + rank * SEED_STEP) % 2**31
+        self.model.setParams(terms["parameters"] | {_SEED: seed, "limits/memory": max(1.0, terms["megabytes"])})
+        assert setting.schedule is not None
+        scheduler = Scheduler(self.model, setting.schedule, None, None if self.past is None else Memory())
+        if scheduler.solver.advice is not None:
+            scheduler.solver.advice.lent = self.past
+        return scheduler
 
-def write_orders(file: IO[bytes], model: pyscipopt.Model, terms: dict[str, Any], past: Past | None) -> None:
+
+def role(sent: dict[str, Any], rank: int) -> Setting:
+    """What the worker of this rank runs, counted from 1. A schedule that it cannot load stays with the main solve."""
+    schedule = Setting.from_dict(sent).schedule
+    assert schedule is not None
+    is_here = all(heuristics.is_known(name) and not name.startswith("__main__:") for name in schedule.heuristics)
+    if not is_here or not schedule.callable:
+        schedule = control.default("primal")
+    # The main solve has begun with the opening, so every second worker makes straight for the first LP.
+    schedule = schedule.paced(control.policies("primal")[rank % 2], skips_start=rank % 2 == 1)
+    return Setting("worker", _STYLES[(rank - 1) % len(_STYLES)], schedule=schedule)
+
+
+def write_orders(file: IO[bytes], solver: Solver, strategy: Attachable, cores: int, megabytes: float) -> None:
     """A linear problem goes as arrays, which is ten times faster than the text that any other needs."""
+    model = solver.model
+    # A policy cannot leave its process, so the bundled default stands in for it.
+    sent = strategy if strategy.can_be_stored else control.default("primal")
+    terms = {
+        "cores": cores,
+        "setting": {"name": "worker", "schedule": sent.to_dict()},
+        "parameters": {name: model.getParam(name) for name in _SHARED_PARAMETERS},
+        "megabytes": megabytes,
+        "heuristics": os.environ.get(INHERITED, "{}"),
+        "offset": sign_of(model) * model.getObjoffset(True),
+    }
+    past = solver.advice.nearest(solver.hooks.solves) if solver.advice else None
+    arrays: dict[str, Any] = {}
+    if past is not None:
+        arrays |= {"past": past.values, "is_feasible": past.is_feasible, "usual": np.array(past.objective)}
     matrix = original_matrix(model)
-    arrays: dict[str, Any] = {} if past is None else {"past": past.values, "is_feasible": past.is_feasible}
-    arrays["usual"] = np.array(np.inf if past is None else past.objective)
     if matrix.complete:
         arrays |= dict(zip(_ARRAYS, matrix, strict=False))
-        terms = terms | {"offset": sign_of(model) * model.getObjoffset(True)}
     else:
         with nameless_file() as text:
-            api().writeOrigProblem(capi.pointer(model), _path_of(text).encode(), b"cip", True)
+            api().writeOrigProblem(solver.scip, _path_of(text).encode(), b"cip", True)
             written = text.read()
         if not written.rstrip().endswith(b"END"):  # SCIP's writer does not report an error
             raise OSError("their copy of the problem was cut short")
@@ -75,8 +134,7 @@ def read_orders(file: IO[bytes]) -> Orders:
     past = None
     if "past" in arrays:
         places = places_among(variables, original_variables(capi.pointer(model)))
-        values = np.where(places >= 0, arrays["past"].take(places, axis=1), np.nan)
-        past = Past(values, arrays["is_feasible"], float(arrays["usual"]))
+        past = Past(arrays["past"], arrays["is_feasible"], float(arrays["usual"])).at(places)
     return Orders(terms, model, variables, past)
 
 

@@ -12,7 +12,6 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
 import traceback
 import warnings
 from collections.abc import Callable, Sequence
@@ -196,8 +195,7 @@ class Worker:
 
 
 _all: set[Worker] = set()
-_idle: list[Worker] = []
-_lock = threading.Lock()
+_idle: list[Worker] = []  # threads share it, which is safe since `pop` and `append` are atomic
 
 
 def hire(rank: int, files: Sequence[IO[bytes]], as_fork: bool = False) -> Worker:
@@ -206,21 +204,21 @@ def hire(rank: int, files: Sequence[IO[bytes]], as_fork: bool = False) -> Worker
     A fork must not begin within a heuristic's call, whose state it would take for its own.
     """
     while True:
-        with _lock:
-            worker = _idle.pop() if _idle else None
-        if worker is None:
-            worker = Worker(as_fork)
-            worker.send(rank, files)
-            return worker
+        try:
+            worker = _idle.pop()
+        except IndexError:
+            break
         if worker.ending() is None and worker.send(rank, files):
             return worker
         worker.kill()
+    worker = Worker(as_fork)
+    worker.send(rank, files)
+    return worker
 
 
 def release(worker: Worker) -> None:
     """Keep a worker for the next solve."""
-    with _lock:
-        _idle.append(worker)
+    _idle.append(worker)
 
 
 @atexit.register
@@ -233,8 +231,6 @@ def dismiss_all() -> None:
 
 def _forget_in_fork() -> None:
     """A fork must neither use its parent's workers, nor keep them alive by holding their pipes open."""
-    global _lock
-    _lock = threading.Lock()
     _idle.clear()
     for worker in list(_all):
         worker.disown()

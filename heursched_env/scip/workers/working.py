@@ -8,57 +8,26 @@ import socket
 import sys
 import time
 from multiprocessing.connection import wait
-from typing import IO, Any
+from typing import IO
 
-import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE
 
-from heursched_env import control
-from heursched_env.heuristics.registry import INHERITED
 from heursched_env.scip import kernels
-from heursched_env.scip.memory.advice import LentAdvice
-from heursched_env.scip.scheduler import Scheduler
-from heursched_env.scip.settings import configure
-from heursched_env.scip.workers import roles
 from heursched_env.scip.workers.orders import Orders, read_orders
 from heursched_env.scip.workers.pool import BYTES, MAIN, PULSE, STATE, Exchange, Link, Pool, State
 from heursched_env.scip.workers.processes import STOP, ULTIMATUM
 
 # A worker that has had no solve for this many seconds ends.
 IDLE_SECONDS = 120.0
-SEED_STEP = 1_000_003
-
-
-class _Publisher(pyscipopt.Eventhdlr):
-    """Publishes each incumbent at once, even from the middle of a heuristic's call."""
-
-    exchange: Exchange
-
-    def eventinit(self) -> None:
-        self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
-
-    def eventexec(self, event: Any) -> None:
-        self.exchange.publish()
 
 
 def _search(orders: Orders, pool: Pool, rank: int) -> bool:
     """Solve the copy until the main solve ends, and return whether that has been solved to its end."""
     model = orders.model
-    terms = orders.terms
-    os.environ[INHERITED] = terms["heuristics"]
-    setting = roles.role(terms["setting"], rank)
-    configure(model, setting)
-    seed = (terms["parameters"]["randomization/randomseedshift"] + rank * SEED_STEP) % 2**31
-    own = {"randomization/randomseedshift": seed, "limits/memory": max(1.0, terms["megabytes"])}
-    model.setParams(terms["parameters"] | own)
-    assert setting.schedule is not None
-    has_past = orders.past is not None
-    scheduler = Scheduler(model, control.with_memory(setting.schedule) if has_past else setting.schedule, None)
-    if orders.past is not None:
-        scheduler.solver.advice = LentAdvice(scheduler.solver.scip, orders.past)
-    publisher = _Publisher()
-    publisher.exchange = exchange = Exchange(scheduler.solver, pool, rank, orders.variables)
-    model.includeEventhdlr(publisher, "publisher", "puts each incumbent into the pool")
+    scheduler = orders.attach(rank)
+    exchange = Exchange(scheduler.solver, pool, rank, orders.variables)
+    # Each incumbent is published at once, even from the middle of a heuristic's call.
+    model.attachEventHandlerCallback(lambda *_: exchange.publish(), [SCIP_EVENTTYPE.BESTSOLFOUND])
 
     def visit(*_: object) -> bool:
         pool.slots[rank, STATE] = State.WORKING
