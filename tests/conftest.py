@@ -44,7 +44,7 @@ def bundled_datasets_are_read_once():
     remembered = functools.cache(read_source)
 
     def read(source, rule, tolerance, heuristics):
-        is_usual = source in BUNDLED and rule == "near-best" and heuristics is None
+        is_usual = source in BUNDLED and rule is None and heuristics is None
         return (remembered if is_usual else read_source)(source, rule, tolerance, heuristics)
 
     with pytest.MonkeyPatch.context() as patch:
