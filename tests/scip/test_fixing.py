@@ -37,7 +37,7 @@ def fixed(model, targets, backtracks):
         m = caller.solver.matrix
         domain = fixing_kernel.new_domain(m, m.lower, m.upper)
         order = np.flatnonzero(m.integer)
-        assert fixing_kernel.fix(m, domain, order, np.full(len(m.lower), targets), backtracks, 10**8)
+        assert fixing_kernel.fix(m, domain, order, np.full(len(m.lower), targets), backtracks)
         return int(domain.scalars[0]["broken"]), caller.solver.try_solution(domain.lower)
 
     return before_presolve(model, action)

@@ -55,7 +55,7 @@ def test_a_damaged_file_is_compiled_again(compiler, tmp_path):
 
 def test_a_solve_goes_on_where_nothing_can_be_compiled(monkeypatch):
     monkeypatch.setattr(storage, "_objects", lambda: RuntimeError("no compiler"))
-    monkeypatch.setattr(storage, "_linked", [])
+    monkeypatch.setattr(storage, "_engine", storage._engine.__wrapped__)
     attach(model := hard_knapsack(), Schedule([("jump", 9)]))
     with pytest.warns(HeuristicWarning, match="jump.*no compiler"):
         model.optimize()

@@ -69,8 +69,9 @@ def shielded(function: Callable[..., object], types: Sequence[Any], answer: obje
     return caller
 
 
-def install_hook() -> None:
-    """Listen to `sys.unraisablehook`, and pass on all that is not from a shielded function."""
+def install() -> None:
+    """Call this before a solve. It listens to `sys.unraisablehook`, and puts the relay below in its place."""
+    pyscipopt.scip.PY_SCIP_CALL = _relay
     if getattr(sys.unraisablehook, "func", None) is not _unraisable:
         sys.unraisablehook = functools.partial(_unraisable, sys.unraisablehook)
 
@@ -91,11 +92,6 @@ def _unraisable(previous: Callable[[Any], None], report: Any) -> None:
 # `optimize` cannot be wrapped. But `optimize` hands SCIP's return code to its module's function `PY_SCIP_CALL`, which
 # it looks up before the solve. That name is bound to a relay, which leads straight to the original except while
 # something is waiting.
-
-
-def install_relay() -> None:
-    """Call this before the solve starts."""
-    pyscipopt.scip.PY_SCIP_CALL = _relay
 
 
 def raise_on_return(caller: FrameType | None, error: BaseException, finish: Callable[[], object] = int) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 from pyscipopt import SCIP_STAGE
 
 from heursched_env.scip.bindings import capi
-from heursched_env.scip.bindings.callbacks import install_hook, install_relay, raise_on_return, shielded
+from heursched_env.scip.bindings.callbacks import install, raise_on_return, shielded
 from heursched_env.scip.bindings.capi import Pointer, api
 
 NAME = b"heursched"
@@ -148,7 +148,7 @@ def _on_copy(sub: Pointer, _handler: Pointer) -> None:
 
 @_callback(capi.PluginCallback)
 def _on_init(_scip: Pointer, handler: Pointer) -> None:
-    install_hook()  # a test runner or a shell may have replaced it
+    install()  # a test runner or a shell may have replaced `sys.unraisablehook`
     if (hooks := _by_handler.get(handler)) is not None:
         hooks.solves += 1
 
@@ -169,8 +169,7 @@ class Hooks:
         c.setEventhdlrCopy(scip, self._handler, _on_copy)
         c.setEventhdlrInit(scip, self._handler, _on_init)
         _by_handler[self._handler] = self
-        install_hook()
-        install_relay()
+        install()
 
     @contextmanager
     def on_dive(self) -> Iterator[None]:

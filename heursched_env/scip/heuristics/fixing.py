@@ -3,43 +3,27 @@
 import numpy as np
 from pyscipopt import SCIP_STAGE
 
-from heursched_env.scip import kernels
 from heursched_env.scip.heuristics import fixing_kernel, jump_kernel
-from heursched_env.scip.heuristics.base import Attempt, Heuristic
+from heursched_env.scip.heuristics.base import Attempt
 from heursched_env.scip.heuristics.fixing_kernel import Domain
-from heursched_env.scip.heuristics.groundwork import Groundwork, groundwork_of
+from heursched_env.scip.heuristics.groundwork import Compiled, Groundwork, groundwork_of
 from heursched_env.scip.problem.matrix import Matrix, Reals
-from heursched_env.scip.solver import Solver
 
 OPERATION = 4e-9  # the work of one of the kernel's operations
 BACKTRACKS = 50
 MOST_ROWS_PER_VARIABLE = 10
 TRY_SWEEPS = 0.05  # setting a try up
-# What a try and its LP take per nonzero, and per variable or row.
-NONZERO_BYTES = 200
-LINE_BYTES = 1000
 
 # The order of the variables, by ascending keys, and the value at which each is aimed. NaN leaves that to the rows.
 Plan = tuple[Reals, Reals]
 
 
-class Fixing(Heuristic):
+class Fixing(Compiled):
     """A subclass says in which order variables are fixed, and at what. The limit counts tries."""
 
+    bytes_needed = (200, 1000)  # for a try and its LP
     ends_at_first_solution = False
-
-    def __init__(self, solver: Solver, name: str) -> None:
-        super().__init__(solver, name)
-        self._tries = 0
-
-    @classmethod
-    def prepare(cls, solver: Solver) -> None:
-        """Link the kernels."""
-        kernels.load()
-
-    def can_run(self) -> bool:
-        """There must be memory left."""
-        return self.solver.memory_left() > self.solver.bytes_per(NONZERO_BYTES, LINE_BYTES)
+    _tries = 0
 
     def plan(self, m: Matrix, number: int) -> Plan:
         """The plan for the try with this number."""
@@ -73,7 +57,7 @@ class Fixing(Heuristic):
         integers = np.flatnonzero(m.integer)
         order = integers[np.argsort(keys[integers], kind="stable")]
         domain = ground.new_domain()
-        ended = fixing_kernel.fix(m, domain, order, targets, BACKTRACKS, fixing_kernel.most_operations(m))
+        ended = fixing_kernel.fix(m, domain, order, targets, BACKTRACKS)
         attempt.work += OPERATION * int(domain.scalars[0]["operations"]) + TRY_SWEEPS * self.solver.prices.sweep
         return domain if ended else None
 

@@ -52,6 +52,7 @@ class Domain(NamedTuple):
     decisions: Table
 
 
+@kernel
 def most_operations(m: Matrix) -> int:
     """What one try may take. Most need about ten per nonzero."""
     return max(2_000_000, 100 * len(m.row_value))
@@ -231,12 +232,13 @@ def _value(m: Matrix, d: Domain, j: int, target: float) -> float:
 
 
 @entry
-def fix(m: Matrix, d: Domain, order: Indices, targets: Reals, backtracks: int, last_operation: int) -> bool:
+def fix(m: Matrix, d: Domain, order: Indices, targets: Reals, backtracks: int) -> bool:
     """Fix the variables of `order` at values near their targets, and return whether it got to the end.
 
     A target of NaN leaves the value to the rows.
     """
     own = d.scalars[0]
+    last_operation = most_operations(m)
     lenient = False
     while own["position"] < len(order):
         if own["operations"] > last_operation:

@@ -1,4 +1,4 @@
-"""What the heuristics that build solutions from nothing have in common, and leave for each other."""
+"""What the heuristics that run on kernels have in common, and leave for each other."""
 
 import functools
 import math
@@ -6,13 +6,14 @@ import weakref
 
 import numpy as np
 
+from heursched_env.scip import kernels
 from heursched_env.scip.heuristics import fixing_kernel, jump_kernel
-from heursched_env.scip.heuristics.base import Attempt
+from heursched_env.scip.heuristics.base import Attempt, Heuristic
 from heursched_env.scip.heuristics.fixing_kernel import Domain
-from heursched_env.scip.problem.definitions import Substituted, substitute
+from heursched_env.scip.problem.definitions import substitute
 from heursched_env.scip.problem.lp import Lp, Outcome, is_presolved
 from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities
-from heursched_env.scip.problem.slacks import Folded, fold
+from heursched_env.scip.problem.slacks import fold
 from heursched_env.scip.solver import Solver
 
 COMPLETION_SWEEPS = 4.0  # an LP that would complete a point gets this much, whatever the call has left
@@ -23,8 +24,8 @@ class Landscape:
     """The problem as the local search sees it: without defined variables and without slacks."""
 
     def __init__(self, m: Matrix) -> None:
-        self._substituted: Substituted = substitute(m)
-        self._folded: Folded = fold(self._substituted.matrix)
+        self._substituted = substitute(m)
+        self._folded = fold(self._substituted.matrix)
         self.matrix = self._folded.matrix
         self.offset = self._substituted.offset + self._folded.offset
 
@@ -139,3 +140,18 @@ def groundwork_of(solver: Solver) -> Groundwork:
     if holder.groundwork is None or holder.groundwork.matrix is not solver.matrix:
         holder.groundwork = Groundwork(solver)
     return holder.groundwork
+
+
+class Compiled(Heuristic):
+    """A heuristic that runs on kernels."""
+
+    bytes_needed = (0, 0)  # per nonzero, and per variable or row
+
+    @classmethod
+    def prepare(cls, solver: Solver) -> None:
+        """Link the kernels."""
+        kernels.load()
+
+    def can_run(self) -> bool:
+        """There must be memory left."""
+        return self.solver.memory_left() > self.solver.bytes_per(*self.bytes_needed)

@@ -2,41 +2,26 @@
 
 import numpy as np
 
-from heursched_env.scip import kernels
 from heursched_env.scip.heuristics import jump_kernel
-from heursched_env.scip.heuristics.base import Attempt, Heuristic
-from heursched_env.scip.heuristics.groundwork import Groundwork, Landscape, groundwork_of
+from heursched_env.scip.heuristics.base import Attempt
+from heursched_env.scip.heuristics.groundwork import Compiled, Groundwork, Landscape, groundwork_of
 from heursched_env.scip.heuristics.jump_kernel import OPERATION
-from heursched_env.scip.solver import Solver
 
 FIRST_STRETCH = 1e-3  # the work between two looks at the solve; it grows up to the next figure
 LONGEST_STRETCH = 0.03
 STALL = 1.0  # a call with no cap of its own ends after this much work without an improvement, or after a sweep
 RESTARTS = 0.3  # the share of calls with no incumbent that start again from the LP solution
 REFUSALS = 3  # a call ends when SCIP's check has refused this many points in a row
-# What the search takes per nonzero, and per variable or row.
-NONZERO_BYTES = 64
-LINE_BYTES = 200
 
 
-class Jump(Heuristic):
+class Jump(Compiled):
     """A weighted local search that needs no LP. Each call goes on from the last, or from a better incumbent."""
 
-    def __init__(self, solver: Solver, name: str) -> None:
-        super().__init__(solver, name)
-        self._search: tuple[Landscape, jump_kernel.State] | None = None
-        self._refusals = 0
-        self._calls_to_skip = 0
-        self._next_skip = 4
-
-    @classmethod
-    def prepare(cls, solver: Solver) -> None:
-        """Link the search."""
-        kernels.load()
-
-    def can_run(self) -> bool:
-        """There must be memory left for the search."""
-        return self.solver.memory_left() > self.solver.bytes_per(NONZERO_BYTES, LINE_BYTES)
+    bytes_needed = (64, 200)
+    _search: tuple[Landscape, jump_kernel.State] | None = None
+    _refusals = 0
+    _calls_to_skip = 0
+    _next_skip = 4
 
     def run(self, attempt: Attempt) -> None:
         """Search in stretches, and hand in the best point of each."""
@@ -45,7 +30,9 @@ class Jump(Heuristic):
             self._calls_to_skip = max(0, self._calls_to_skip - 1)
             attempt.ran = False
             return
-        landscape, state = self._search_for(ground)
+        if self._search is None or ground.landscape is not self._search[0]:
+            self._search = ground.landscape, ground.landscape.new_search(int(self.rng.integers(2**63)))
+        landscape, state = self._search
         own = state.scalars[0]
         first_step = int(own["steps"])
         first_operation = int(own["operations"])
@@ -72,11 +59,6 @@ class Jump(Heuristic):
         ground.rough = landscape.widen(state.best if attempt.trail else state.x)
         if self.solver.cutoff == np.inf:
             ground.near_miss = ground.rough
-
-    def _search_for(self, ground: Groundwork) -> tuple[Landscape, jump_kernel.State]:
-        if self._search is None or ground.landscape is not self._search[0]:
-            self._search = ground.landscape, ground.landscape.new_search(int(self.rng.integers(2**63)))
-        return self._search
 
     def _choose_start(self, ground: Groundwork, state: jump_kernel.State) -> None:
         """A better incumbent, unless it is crude. At first the point nearest to zero, or a rounded LP solution."""

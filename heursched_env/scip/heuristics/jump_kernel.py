@@ -13,9 +13,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heursched_env.scip.kernels import entry, kernel
+from heursched_env.scip.kernels import Dice, draw, entry, kernel, new_dice
 from heursched_env.scip.kernels.blocks import ArrayOf
-from heursched_env.scip.kernels.sampling import draw, include
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals, Table
 from heursched_env.scip.problem.slacks import HIGH_PRICE, HIGH_START, HIGH_STEP, LOW_PRICE, LOW_START, LOW_STEP
 
@@ -36,23 +35,9 @@ VIOLATION = 0.5  # the part of a penalty that does not depend on how far off the
 X, JUMP, SCORE, COST = range(4)
 ACTIVITY, WEIGHT, LOW, HIGH, REACH, SLOPE = range(6)
 
-SCALARS = np.dtype(
-    [
-        ("steps", np.int64),
-        ("operations", np.int64),
-        ("best_step", np.int64),
-        ("rebuilt_at", np.int64),
-        ("links", np.int64),
-        ("compound", np.int64),
-        ("switched_at", np.int64),
-        ("random", np.uint64),
-        ("value", np.float64),
-        ("best_value", np.float64),
-        ("objective_weight", np.float64),
-        ("objective_unit", np.float64),
-        ("increment", np.float64),
-    ]
-)
+_COUNTS = ("steps", "operations", "best_step", "rebuilt_at", "links", "compound", "switched_at")
+_REALS = ("value", "best_value", "objective_weight", "objective_unit", "increment")
+SCALARS = np.dtype([(name, np.int64) for name in _COUNTS] + [(name, np.float64) for name in _REALS])
 
 
 class State(NamedTuple):
@@ -71,6 +56,7 @@ class State(NamedTuple):
     """
 
     scalars: Annotated[NDArray[np.void], ArrayOf(SCALARS)]
+    dice: Dice
     variables: Table
     rows: Table
     best: Reals
@@ -100,7 +86,6 @@ def new_state(m: Matrix, soft: Reals, seed: int) -> State:
     n = len(m.objective)
     rows = len(m.lhs)
     scalars = np.zeros(1, SCALARS)
-    scalars["random"] = seed | 1
     scalars["best_value"] = np.inf
     scalars["increment"] = 1.0
     scalars["objective_unit"] = 1 / (
@@ -118,6 +103,7 @@ def new_state(m: Matrix, soft: Reals, seed: int) -> State:
 
     return State(
         scalars=scalars,
+        dice=new_dice(seed),
         variables=np.zeros((n, 4)),
         rows=np.column_stack([np.zeros(rows), np.ones(rows), m.lhs - slack(m.lhs), m.rhs + slack(m.rhs), reach, slope]),
         best=np.zeros(n),
@@ -145,6 +131,21 @@ def _scale_rows(m: Matrix, reach: Reals, slope: Reals) -> None:
                 reach[i] = max(reach[i], abs(m.row_value[p]) * span)
                 scale = max(scale, abs(m.row_value[p]) * min(span, 1.0))
         slope[i] = (1 - VIOLATION) / scale
+
+
+@kernel
+def include(items: Indices, at: Indices, item: int, member: bool) -> None:
+    """Add or remove an item. `items[0]` is the set's size, and `at[item]` the item's place in `items`, or 0."""
+    if member and at[item] == 0:
+        items[0] += 1
+        items[items[0]] = item
+        at[item] = items[0]
+    elif not member and at[item] != 0:
+        last = items[items[0]]
+        items[at[item]] = last
+        at[last] = at[item]
+        at[item] = 0
+        items[0] -= 1
 
 
 @kernel
@@ -324,7 +325,7 @@ def _refresh_some(m: Matrix, s: State, i: int) -> None:
     """A stale jump of a variable that is not binary may not be the one that would mend this violated row."""
     length = m.row_start[i + 1] - m.row_start[i]
     for turn in range(min(length, REFRESHED)):
-        k = m.row_variable[m.row_start[i] + (turn if length <= REFRESHED else draw(s.scalars, length))]
+        k = m.row_variable[m.row_start[i] + (turn if length <= REFRESHED else draw(s.dice, length))]
         if not s.binary[k]:
             _refresh(m, s, k)
 
@@ -357,7 +358,7 @@ def _pick(m: Matrix, s: State) -> int:
         for turn in range(min(size, CANDIDATES)):
             if s.good[0] == 0:
                 break
-            j = s.good[size - turn if size <= CANDIDATES else 1 + draw(s.scalars, s.good[0])]
+            j = s.good[size - turn if size <= CANDIDATES else 1 + draw(s.dice, s.good[0])]
             gain = _gain(s, j)
             for link in range(s.scalars[0]["links"]):
                 gain = 0.0 if s.chain[link] == j else gain
@@ -377,14 +378,14 @@ def _pick(m: Matrix, s: State) -> int:
 @kernel
 def _helper(m: Matrix, s: State) -> int:
     """A variable whose jump would bring a random violated row nearer to holding, or -1."""
-    i = s.violated[1 + draw(s.scalars, s.violated[0])]
+    i = s.violated[1 + draw(s.dice, s.violated[0])]
     wanted = 1.0 if s.rows[i, ACTIVITY] < s.rows[i, LOW] else -1.0
     found = -1
     seen = 0
     for p in range(m.row_start[i], m.row_start[i + 1]):
         if wanted * m.row_value[p] * s.variables[m.row_variable[p], JUMP] > 0:
             seen += 1
-            found = m.row_variable[p] if draw(s.scalars, seen) == 0 else found
+            found = m.row_variable[p] if draw(s.dice, seen) == 0 else found
     s.scalars[0]["operations"] += m.row_start[i + 1] - m.row_start[i]
     return int(found)
 
@@ -417,7 +418,7 @@ def _compound_move(m: Matrix, s: State) -> bool:
 def _raise_row_weights(m: Matrix, s: State) -> None:
     size = s.violated[0]
     for turn in range(min(size, BUMPED_ROWS)):
-        i = s.violated[1 + (turn if size <= BUMPED_ROWS else draw(s.scalars, size))]
+        i = s.violated[1 + (turn if size <= BUMPED_ROWS else draw(s.dice, size))]
         before = s.rows[i, WEIGHT]
         s.rows[i, WEIGHT] += s.scalars[0]["increment"]
         _rescore_row(m, s, i, s.rows[i, ACTIVITY], before)
@@ -430,8 +431,8 @@ def _raise_objective_weight(m: Matrix, s: State) -> None:
     own["objective_weight"] += own["increment"] * own["objective_unit"]
     size = s.improving[0]
     for turn in range(min(size, RESCANNED)):
-        j = s.improving[1 + (turn if size <= RESCANNED else draw(s.scalars, size))]
-        if not s.binary[j] and draw(s.scalars, min(size, RESCANNED)) < 2 * REFRESHED:
+        j = s.improving[1 + (turn if size <= RESCANNED else draw(s.dice, size))]
+        if not s.binary[j] and draw(s.dice, min(size, RESCANNED)) < 2 * REFRESHED:
             _refresh(m, s, j)
         elif _gain(s, j) > 0:
             include(s.good, s.good_at, j, True)

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from heursched_env.scip import kernels
 from heursched_env.scip.heuristics import fixing_kernel
-from heursched_env.scip.heuristics.base import Attempt, Heuristic
-from heursched_env.scip.heuristics.groundwork import groundwork_of
+from heursched_env.scip.heuristics.base import Attempt
+from heursched_env.scip.heuristics.groundwork import Compiled, groundwork_of
 from heursched_env.scip.heuristics.submip import STYLES, SubMip
-from heursched_env.scip.heuristics.walking import walk
-from heursched_env.scip.problem.matrix import Flags, Matrix, Reals
+from heursched_env.scip.kernels import Dice, draw, entry, new_dice
+from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals
 from heursched_env.scip.solver import Solver
 
 WIDE = 50  # the span of a variable's bounds
+_FINE = 2**24  # a probability is drawn in this many steps
 
 
 class _Styles:
@@ -53,7 +53,7 @@ def _spread(m: Matrix, scores: Reals) -> Reals:
     return scores
 
 
-class Neighbourhood(Heuristic):
+class Neighbourhood(Compiled):
     """A subclass says which variables stay free. Continuous ones always do. The limit counts sub-MIP nodes."""
 
     is_centre_feasible = True
@@ -61,13 +61,9 @@ class Neighbourhood(Heuristic):
 
     @classmethod
     def prepare(cls, solver: Solver) -> None:
-        """Link the kernels and make the second SCIP."""
-        kernels.load()
+        """Also make the second SCIP."""
+        super().prepare(solver)
         solver.shared(SubMip)
-
-    def can_run(self) -> bool:
-        """There must be memory left."""
-        return self.solver.memory_left() > 0
 
     def centre(self) -> Reals | None:
         """The point at whose values variables are fixed."""
@@ -96,10 +92,8 @@ class Neighbourhood(Heuristic):
 
     def _compatible(self, fixed: Flags, values: Reals) -> Flags:
         """Those of the fixings that propagation leaves standing, when they are made in a random order."""
-        matrix = self.solver.matrix
         domain = groundwork_of(self.solver).new_domain()
-        order = self.rng.permutation(np.flatnonzero(fixed))
-        fixing_kernel.fix(matrix, domain, order, values, 0, fixing_kernel.most_operations(matrix))
+        fixing_kernel.fix(self.solver.matrix, domain, self.rng.permutation(np.flatnonzero(fixed)), values, 0)
         return fixed & (domain.lower == values) & (domain.upper == values)
 
     def top(self, scores: Reals, among: Flags, size: float) -> Flags:
@@ -169,10 +163,20 @@ class Rows(Neighbourhood):
         return self.walk(np.ones(len(centre), bool), size)
 
     def walk(self, among: Flags, size: float, first: Flags | None = None) -> Flags:
-        """The share `size` of the marked integer variables, taken row by row, from the `first` rows on."""
-        matrix = self.solver.matrix
-        wanted = math.ceil(size * (matrix.integer & among).sum())
-        return walk(matrix, among, wanted, self.connected, self.rng, first)
+        """The share `size` of the marked integer variables, with the other marked ones that stand in their rows.
+
+        A `connected` walk goes on with a row of a variable that it has taken, for as long as there is one. Otherwise
+        it takes a random row, one of those marked `first` if any is left.
+        """
+        m = self.solver.matrix
+        wanted = math.ceil(size * (m.integer & among).sum())
+        dice = new_dice(int(self.rng.integers(2**63)))
+        order = self.rng.permutation(len(m.lhs))
+        if first is not None:
+            order = order[np.argsort(~first[order], kind="stable")]
+        taken = np.zeros_like(among)
+        _walk(m, among, wanted, self.connected, dice, order, np.zeros_like(order), np.zeros(len(order), bool), taken)
+        return taken
 
 
 class Graph(Rows):
@@ -211,3 +215,45 @@ class Repair(Graph):
         free = ~among | self.walk(among, size, violated)
         free[matrix.row_variable[np.repeat(violated, np.diff(matrix.row_start))]] = True
         return free
+
+
+@entry
+def _walk(
+    m: Matrix,
+    among: Flags,
+    wanted: int,
+    connected: bool,
+    dice: Dice,
+    order: Indices,
+    frontier: Indices,
+    queued: Flags,
+    taken: Flags,
+) -> None:
+    waiting = 0
+    position = 0
+    while wanted > 0 and (waiting > 0 or position < len(order)):
+        if waiting > 0:
+            drawn = draw(dice, waiting)
+            i = frontier[drawn]
+            waiting -= 1
+            frontier[drawn] = frontier[waiting]
+        else:
+            i = order[position]
+            position += 1
+            queued[i] = True
+        length = 0
+        for p in range(m.row_start[i], m.row_start[i + 1]):
+            length += among[m.row_variable[p]]
+        # A row that is longer than all that is wanted is thinned out, or it alone would be the neighbourhood.
+        share = (0.5 * wanted + 4) / max(1, length)
+        for p in range(m.row_start[i], m.row_start[i + 1]):
+            j = m.row_variable[p]
+            if taken[j] or not among[j] or wanted <= 0 or draw(dice, _FINE) > share * _FINE:
+                continue
+            taken[j] = True
+            wanted -= m.integer[j]
+            for q in range(m.column_start[j], m.column_start[j + 1] if connected else 0):
+                if not queued[m.column_row[q]]:
+                    queued[m.column_row[q]] = True
+                    frontier[waiting] = m.column_row[q]
+                    waiting += 1

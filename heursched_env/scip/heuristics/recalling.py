@@ -38,7 +38,7 @@ class Recall(Neighbourhood, Fixing):
 
     def can_run(self) -> bool:
         """At the largest sizes it needs hubs."""
-        return Fixing.can_run(self) and ((self.size or ALL) < HUBS or bool(_hubs(self.solver.matrix).any()))
+        return super().can_run() and ((self.size or ALL) < HUBS or bool(_hubs(self.solver.matrix).any()))
 
     def run(self, attempt: Attempt) -> None:
         """Complete, or else solve one sub-MIP."""

@@ -74,7 +74,7 @@ class SubMip:
         self._model.setParams(_PARAMETERS)
         hooks.follow(self._scip)
 
-    def search(self, solver: Solver, attempt: Attempt, fixed: Flags, values: Reals, seed: int, style: int = 0) -> None:
+    def search(self, solver: Solver, attempt: Attempt, fixed: Flags, values: Reals, seed: int, style: int) -> None:
         """Solve the main problem with these variables fixed at these values, and submit each improvement at once."""
         source = solver.extract
         matrix = source.matrix

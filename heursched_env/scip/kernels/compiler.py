@@ -16,9 +16,10 @@ from llvmlite import binding, ir
 from numba import extending, types
 from numba.core.typing import templates
 
-from heursched_env.scip.kernels import marks, native
+from heursched_env.scip.kernels import ENTRIES, KERNELS
 from heursched_env.scip.kernels.blocks import ArrayOf, Field, fields_of
-from heursched_env.scip.kernels.storage import target_machine
+from heursched_env.scip.kernels.native import call_int, call_pointer, call_real
+from heursched_env.scip.kernels.storage import symbol_of, target_machine
 
 _WORD = ir.IntType(64)
 _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
@@ -93,18 +94,20 @@ def _attribute(context: Any, builder: Any, block: Block, value: Any, name: str) 
     return _read(context, builder, value, block.fields[name])
 
 
-def _caller(result: Any) -> Any:
-    """What stands in for a function of `native`."""
+def _call_directly(function: Callable[..., Any], result: Any) -> None:
+    """Put a plain call of an address in place of this function."""
+    extending.type_callable(function)(lambda _context: lambda address, arguments: result)
 
-    def typed(_context: Any, address: Any, arguments: Any) -> Any:
-        def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-            unpacked = [builder.extract_value(values[1], k) for k in range(len(arguments))]
-            kind = ir.FunctionType(context.get_value_type(result), [value.type for value in unpacked])
-            return builder.call(builder.inttoptr(values[0], kind.as_pointer()), unpacked)
+    @extending.lower_builtin(function, types.Integer, types.BaseTuple)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments = [builder.extract_value(values[1], k) for k in range(len(signature.args[1]))]
+        kind = ir.FunctionType(context.get_value_type(result), [value.type for value in arguments])
+        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), arguments)
 
-        return result(address, arguments), generate
 
-    return extending.intrinsic(typed)
+_call_directly(call_int, types.int32)
+_call_directly(call_pointer, types.int64)
+_call_directly(call_real, types.float64)
 
 
 def _module_of(function: Callable[..., Any]) -> Any:
@@ -130,23 +133,21 @@ def _module_of(function: Callable[..., Any]) -> Any:
     signature = (types.voidptr,)
     compiled = numba.njit([signature], **_OPTIONS)(wrapper)
     inner = compiled.overloads[signature].fndesc.mangled_name
-    module = binding.parse_assembly(_SHIM.format(entry=marks.symbol_of(function), inner=inner))
+    module = binding.parse_assembly(_SHIM.format(entry=symbol_of(function), inner=inner))
     module.link_in(binding.parse_assembly(compiled.inspect_llvm(signature)))
     for item in (*module.functions, *module.global_variables):
-        if not item.is_declaration and item.name != marks.symbol_of(function):
+        if not item.is_declaration and item.name != symbol_of(function):
             item.linkage = "internal"
     return module
 
 
 def compile_modules(names: list[str]) -> bytes:
     """The object file with the entries of these modules."""
-    stand_ins = {native.call_int: types.int32, native.call_pointer: types.int64, native.call_real: types.float64}
     for name in names:
-        space = vars(importlib.import_module(name))
-        space |= {stub.__name__: _caller(kind) for stub, kind in stand_ins.items() if stub.__name__ in space}
-    for function in (*marks.KERNELS, *marks.ENTRIES):
+        importlib.import_module(name)
+    for function in (*KERNELS, *ENTRIES):
         extending.register_jitable(**_OPTIONS)(function)
-    module, *others = (_module_of(function) for function in marks.ENTRIES if function.__module__ in names)
+    module, *others = (_module_of(function) for function in ENTRIES if function.__module__ in names)
     for other in others:
         module.link_in(other)
     machine = target_machine()

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,27 +21,25 @@ _PACKAGE = "heursched_env.scip"
 MODULES: tuple[tuple[str, ...], ...] = (
     ("heuristics.jump_kernel",),
     (
-        *("heuristics.building", "heuristics.fixing_kernel", "heuristics.walking"),
+        *("heuristics.building", "heuristics.fixing_kernel", "heuristics.neighbourhoods"),
         *("problem.definitions", "problem.extraction", "problem.reduction"),
     ),
 )
-# What else the machine code depends on.
-_SOURCES = (
-    *("kernels.blocks", "kernels.compiler", "kernels.native", "kernels.sampling"),
-    *("problem.matrix", "problem.slacks"),
-)
+# What the machine code depends on, beside those and this package.
+_SOURCES = ("problem.matrix", "problem.slacks")
 _DIGEST = 32  # bytes
 
 _lock = threading.RLock()
-_linked: list[Any] = []
 
 
 @functools.cache
 def _file_name(share: tuple[str, ...]) -> str:
     """A name that changes with the source, so that no stale code is ever run."""
     digest = hashlib.sha256(f"{sys.platform} {platform.machine()} {share}".encode())
-    for module in (*share, *_SOURCES):
-        digest.update(Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py").read_bytes())
+    here = Path(__file__).parent
+    modules = [here.parent / f"{module.replace('.', '/')}.py" for module in (*share, *_SOURCES)]
+    for path in (*modules, *sorted(here.glob("*.py"))):
+        digest.update(path.read_bytes())
     return f"kernels-{digest.hexdigest()[:16]}.bin"
 
 
@@ -105,6 +104,19 @@ def _objects() -> list[bytes] | Exception:
     return [code for code in found.values() if code is not None]
 
 
+@functools.cache
+def _engine() -> Any:
+    if isinstance(objects := _objects(), Exception):
+        raise RuntimeError(str(objects))
+    from llvmlite import binding
+
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
+    for code in objects:
+        engine.add_object_file(binding.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return engine
+
+
 def build() -> None:
     """Compile the kernels unless the cache has them. A failure is raised only when one of them is called."""
     with _lock:
@@ -114,17 +126,12 @@ def build() -> None:
 def load() -> Any:
     """Link the kernels into this process, unless that is done, and return LLVM's engine that holds them."""
     with _lock:
-        if not _linked:
-            if isinstance(objects := _objects(), Exception):
-                raise RuntimeError(str(objects))
-            from llvmlite import binding
+        return _engine()
 
-            engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
-            for code in objects:
-                engine.add_object_file(binding.ObjectFileRef.from_data(code))
-            engine.finalize_object()
-            _linked.append(engine)
-        return _linked[0]
+
+def symbol_of(function: Callable[..., Any]) -> str:
+    """The name of an entry in the object files."""
+    return f"{function.__module__}.{function.__name__}".replace(".", "_")
 
 
 @functools.cache
