@@ -1,3 +1,4 @@
+import functools
 from dataclasses import replace
 
 import psutil
@@ -21,11 +22,16 @@ def traced(path, schedule, **parameters):
     return model, calls
 
 
+@functools.cache
+def optimum_of(path):
+    (default := read_model(path)).optimize()
+    return default.getObjVal()
+
+
 @pytest.mark.parametrize("family", ["gisp", "fcmnf", "setcover"])
 def test_the_optimum_is_that_of_default_scip(mips, family):
-    (default := read_model(mips[family])).optimize()
     model, calls = traced(mips[family], EVERYTHING)
-    assert model.getObjVal() == pytest.approx(default.getObjVal())
+    assert model.getObjVal() == pytest.approx(optimum_of(mips[family]))
     assert any(call.incumbents for call in calls)
 
 
@@ -53,7 +59,8 @@ def test_a_mixed_schedule_runs_in_its_order_and_within_its_limits(mips):
 
 def test_only_the_named_heuristics_leave_scips_loop(mips):
     def own_calls(schedule):
-        model, _ = traced(mips["fcmnf"], schedule, **{"heuristics/pscostdiving/freqofs": 0, "limits/nodes": 2})
+        parameters = {"heuristics/pscostdiving/freqofs": 0, "limits/nodes": 2, "separating/maxroundsroot": 2}
+        model, _ = traced(mips["fcmnf"], schedule, **parameters)
         return capi.api().heurGetNCalls(capi.api().findHeur(capi.pointer(model), b"pscostdiving"))
 
     assert own_calls(Schedule([("coefdiving", 1)])) > 0
@@ -101,10 +108,11 @@ def test_it_goes_on_after_a_restart(mips):
             model.restartSolve()
 
     model, runs = read_model(mips["fcmnf"]), set()
+    model.setParams({"separating/maxroundsroot": 5, "branching/pscost/priority": 10**8})
     attach(model, Schedule([("fracdiving", 5)], policy=Policy(effort=10)), on_call=restart_in_the_tree)
     model.optimize()
     assert runs >= {1, 2}
-    assert model.getObjVal() == pytest.approx(traced(mips["fcmnf"], Schedule())[0].getObjVal())
+    assert model.getObjVal() == pytest.approx(optimum_of(mips["fcmnf"]))
 
 
 def test_what_cannot_work_is_refused_before_the_solve(monkeypatch):

@@ -15,6 +15,9 @@ OWN = [("jump", 3000), *((name, 10) for name in heuristics.select("fixing,neighb
 EVERYTHING = Schedule([*OWN, *((name, 10) for name in heuristics.PAPER)], policy=Policy(patience=0, effort=0.02))
 SCHEDULES = {"everything": EVERYTHING, "control-all": Schedule.control_all()}
 OPTIMA = list(csv.reader((SHARED / "mip" / "optima.csv").read_text().splitlines()))[1:] if SHARED.is_dir() else []
+# On some problems nearly all of SCIP's time goes into cuts and strong branching, during which no heuristic runs.
+BRISK = {"separating/maxroundsroot": 3, "separating/maxrounds": 0, "branching/pscost/priority": 10**8}
+SLOW_OTHERWISE = ("blend2.mps", "dcmulti.mps", "misc03.mps")
 
 
 def solve_to(optimum, model, schedule=None):
@@ -34,6 +37,7 @@ def test_random_mips_of_every_kind_of_variable_and_row(name):
     finders = set()
     for seed in range(8):
         model, optimum = random_mip(seed)
+        model.setParams(BRISK)
         finders |= solve_to(optimum, model, SCHEDULES[name])
     assert "jump" in finders
     assert finders & {"support", "cluster", "graph", "rows", "random"}
@@ -96,6 +100,7 @@ def test_a_goal_as_users_get_it_finds_solutions_that_hold_once_a_solve_passes_th
 @pytest.mark.parametrize(("name", "optimum"), [row[:2] for row in OPTIMA])
 def test_every_heuristic_and_then_the_default_on_scips_test_set(name, optimum):
     model = read_model(SHARED / "mip" / name)
+    model.setParams(BRISK if name in SLOW_OTHERWISE else {})
     schedule = replace(control.default(), root=EVERYTHING.entries)
     if optimum == "infeasible":
         attach(model, schedule)

@@ -9,7 +9,7 @@ import pytest
 from problems import before_presolve, knapsack, random_mip, silent_model
 from support import ROOT
 
-from heursched_env import InputError, Policy, Schedule, TauDataset, heuristics
+from heursched_env import InputError, Policy, Schedule, TauDataset, heuristics, instances
 from heursched_env.scip import attach
 from heursched_env.scip.heuristics import jump_kernel
 from heursched_env.scip.problem.models import read_model
@@ -99,7 +99,7 @@ def test_jump_sits_out_where_scip_refuses_what_it_finds():
 def test_each_neighbourhood_improves_on_a_poor_solution(mips, kind):
     model = read_model(mips["fcmnf"])
     model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
-    model.setParam("limits/nodes", 1)
+    model.setParams({"limits/nodes": 1, "separating/maxroundsroot": 2, "branching/pscost/priority": 10**8})
     everything_open = model.createPartialSol()
     for variable in model.getVars():
         if variable.vtype() == "BINARY":
@@ -131,7 +131,8 @@ def test_sizes_widen_when_exhausted_and_narrow_at_the_limit(mips):
 
         return before_presolve(read_model(mips["gisp"]), action)
 
-    assert sizes("random@0.01") == sorted(set(sizes("random@0.01")))
+    widening = sizes("random@0.01")
+    assert widening == sorted(set(widening))
     assert sizes("random@0.97", work=1e-9)[-1] < 0.95
     assert sizes("random@0.01", fixed_size=True) == [0.01] * 4
 
@@ -139,7 +140,7 @@ def test_sizes_widen_when_exhausted_and_narrow_at_the_limit(mips):
 def test_a_seeded_solve_with_a_node_limit_repeats(mips):
     def trace(seed):
         model = read_model(mips["fcmnf"], seed)
-        model.setParam("limits/nodes", 2)
+        model.setParams({"limits/nodes": 2, "separating/maxroundsroot": 2})
         calls = []
         attach(model, goal="primal", on_call=calls.append)
         model.optimize()
@@ -155,14 +156,15 @@ def test_the_example_heuristic_runs(capsys):
     assert names["scheduler"].totals["greedy-cover"].incumbents > 0
 
 
-def test_a_users_heuristic_is_recorded_learned_and_reported(cli, mips, tmp_path):
+def test_a_users_heuristic_is_recorded_learned_and_reported(cli, tmp_path):
     shutil.copy(ROOT / "examples" / "custom_heuristic.py", tmp_path / "my_cover.py")
     name = "my_cover:Greedy"
-    assert cli("collect", mips["setcover"], "--heuristics", name, "--max-nodes", 1, "--out", "rec").status == 0
+    (cover,) = instances.generate("setcover", tmp_path / "mips", count=1, size=(100, 100), seed=7)
+    assert cli("collect", cover, "--heuristics", name, "--max-nodes", 1, "--out", "rec").status == 0
     with pytest.warns(match="degenerate"):
         assert np.isfinite(TauDataset.load("rec").tau).all()
     assert cli("train", "rec", "--agent", "greedy", "--out", "s.json").status == 0
-    solved = cli("solve", mips["setcover"], "--schedule", "s.json", "--json").json
+    solved = cli("solve", cover, "--schedule", "s.json", "--json").json
     assert solved["scheduled"][name]["incumbents"] > 0
 
 

@@ -139,11 +139,7 @@ def test_a_limit_that_a_sub_mips_solution_meets_ends_the_sub_mip(hard, parameter
     model = read_model(hard)
     model.setParams({"limits/time": 20, parameter: value})
     calls = []
-    attach(
-        model,
-        Schedule([("localbranching", None)]),
-        on_call=calls.append,
-    )
+    attach(model, Schedule([("localbranching", None)]), on_call=calls.append)
     model.optimize()
     assert model.getStatus() == status
     assert [(call.incumbents > 0, call.iterations < 50) for call in calls] == [(True, True)]
