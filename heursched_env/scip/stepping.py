@@ -19,61 +19,43 @@ from heursched_env.scip.recording.exploring import timed_model
 
 
 class _Abandoned(Exception):
-    """The parent has begun another solve, or is gone."""
+    """The parent has begun another solve, or is gone. The argument is its message."""
 
 
-class _Session:
-    def __init__(self, answers: IO[str]) -> None:
-        self._answers = answers
-        self._message: dict[str, Any] | None = None
-        self._began = 0.0
-        self._sign = 1
-        self._found: list[tuple[float, float]] = []
+def _exchange(answers: IO[str], answer: dict[str, Any]) -> Any:
+    """Answer the parent, and wait for its next message. That is `None` if it is gone."""
+    print(json.dumps(answer), file=answers, flush=True)
+    return _receive()
 
-    def serve(self) -> None:
-        self._receive()
-        while self._message is not None:
-            try:
-                self._send(self._solve(**self._message))
-            except _Abandoned:
-                continue
-            except InputError as error:
-                self._send({"status": "refused", "error": str(error)})
-            self._receive()
 
-    def _solve(self, path: str, seed: int, time_limit: float, actions: list[Any]) -> dict[str, Any]:
-        model = timed_model(path, seed, time_limit, self._hear)
-        try:
-            attach(model, PolicyStrategy(self._ask, actions, horizon=None))
-            self._sign = sign_of(model)
-            self._found = []
-            self._began = time.process_time()
-            model.optimize()
-            return {"status": model.getStatus(), **self._progress()}
-        finally:
-            model.free()
+def _receive() -> Any:
+    line = sys.stdin.readline()
+    return json.loads(line) if line else None
 
-    def _hear(self, objective: float) -> None:
-        self._found.append((time.process_time() - self._began, objective))
 
-    def _progress(self) -> dict[str, Any]:
-        progress = {"seconds": time.process_time() - self._began, "found": self._found, "sign": self._sign}
-        self._found = []
-        return progress
+def _solve(answers: IO[str], path: str, seed: int, time_limit: float, actions: list[Any]) -> dict[str, Any]:
+    found: list[tuple[float, float]] = []
+    began = 0.0
 
-    def _ask(self, observation: Array, mask: Array) -> int:
-        self._send({"observation": observation.tolist(), "mask": mask.tolist(), **self._progress()})
-        self._receive()
-        if self._message is None or "action" not in self._message:
-            raise _Abandoned
-        return self._message["action"]
+    def progress() -> dict[str, Any]:
+        news, found[:] = found[:], []
+        return {"seconds": time.process_time() - began, "found": news, "sign": sign}
 
-    def _send(self, message: dict[str, Any]) -> None:
-        print(json.dumps(message), file=self._answers, flush=True)
+    def ask(observation: Array, mask: Array) -> int:
+        message = _exchange(answers, {"observation": observation.tolist(), "mask": mask.tolist(), **progress()})
+        if message is None or "action" not in message:
+            raise _Abandoned(message)
+        return int(message["action"])
 
-    def _receive(self) -> None:
-        line = sys.stdin.readline()
-        self._message = json.loads(line) if line else None
+    model = timed_model(path, seed, time_limit, lambda value: found.append((time.process_time() - began, value)))
+    try:
+        attach(model, PolicyStrategy(ask, actions, horizon=None))
+        sign = sign_of(model)
+        began = time.process_time()
+        model.optimize()
+        return {"status": model.getStatus(), **progress()}
+    finally:
+        model.free()
 
 
 def main() -> None:
@@ -83,7 +65,14 @@ def main() -> None:
     # Whatever SCIP or a user's heuristic prints must not mix with the answers.
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
-    _Session(answers).serve()
+    message = _receive()
+    while message is not None:
+        try:
+            message = _exchange(answers, _solve(answers, **message))
+        except _Abandoned as abandoned:
+            (message,) = abandoned.args
+        except InputError as error:
+            message = _exchange(answers, {"status": "refused", "error": str(error)})
 
 
 if __name__ == "__main__":
