@@ -51,6 +51,7 @@ class NativeVectorEnv(VectorEnv, ABC, Generic[View]):
         self._views: dict[int, View] = {}
         self._rngs = [seeding.np_random()[0] for _ in range(num_envs)]
         self._over = np.zeros(num_envs, bool)
+        self._steps = np.zeros(num_envs, int)
         self._started = False
 
     def _set_spaces(self, observations: gymnasium.Space[Any], actions: gymnasium.Space[Any]) -> None:
@@ -115,6 +116,7 @@ class NativeVectorEnv(VectorEnv, ABC, Generic[View]):
                 self._rngs[e] = seeding.np_random(seeds[e])[0]
         observations = self._restart(envs, options)
         self._over[chosen] = False
+        self._steps[chosen] = 0
         self._started = True
         return observations, self._info(chosen)
 
@@ -131,12 +133,16 @@ class NativeVectorEnv(VectorEnv, ABC, Generic[View]):
             raise InputError(f"actions must be {self.num_envs} whole numbers in {self.single_action_space}")
 
         observations, rewards, terminated, truncated = self._advance(actions.astype(np.int64))
+        if self._time_limit is not None:
+            self._steps = np.where(self._over, 0, self._steps + 1)
+            truncated |= self._steps >= self._time_limit
         self._over = terminated | truncated
 
         final = {}
         if mode is AutoresetMode.SAME_STEP and self._over.any():
             final = self._final_info(observations)
             observations = self._restart(np.flatnonzero(self._over).tolist(), {})
+            self._steps[self._over] = 0
             self._over[:] = False
         return observations, rewards, terminated, truncated, self._info() | final
 

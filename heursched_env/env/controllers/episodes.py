@@ -1,13 +1,14 @@
 """The dynamics of the replay, for a batch of episodes."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from heursched_env.control.controllers.observation import Array, History
 from heursched_env.env.controllers.outcomes import BOUND_POINTS, LEVELS, NEAREST, Outcomes, level_of
+from heursched_env.errors import InputError, unknown
 from heursched_env.gap import primal_gap
 
 # The attributes that hold an episode's state, apart from its history.
@@ -124,6 +125,25 @@ class Episodes:
         instances = rng.integers(len(self.outcomes.instances), size=len(episodes))
         self.reset(episodes, instances, rng.integers(2**62, size=len(episodes)))
 
+    def restart(self, rngs: Mapping[int, np.random.Generator], name: str | None = None) -> None:
+        """Begin episodes that each have their own generator, on random instances or on the one of this name."""
+        keys = np.array([rng.integers(2**62) for rng in rngs.values()])
+        instances = keys % len(self.outcomes.instances)
+        if name is not None:
+            names = [item.name for item in self.outcomes.instances]
+            if name not in names:
+                raise InputError(unknown("instance", name, names))
+            instances[:] = names.index(name)
+        self.reset(np.array(list(rngs)), instances, keys)
+
+    def info(self) -> dict[str, Array]:
+        """Copies of what an env's info holds."""
+        return {
+            "action_mask": self.mask.astype(np.int8),
+            "seconds": self.seconds.copy(),
+            "primal_integral": self.integral.copy(),
+        }
+
     @property
     def done(self) -> Array:
         """Which episodes have reached their horizon."""
@@ -206,19 +226,12 @@ class Episodes:
         Repeats of an action go through its nearest samples in turn. Once all have failed, so does every further try.
         With a `spread` there are more samples, but no more tries.
         """
-        state = (self.instance, self.phase, action, level_of(self._excess))
+        depth = 0 if deep is None else deep.astype(np.intp)
+        state = (depth, self.instance, self.phase, action, level_of(self._excess))
         tries = self._tries[self._all, action]
         turn = _scrambled(self._key + action.astype(np.uint64)) + tries
-
-        def from_table(nearest: Array, counts: Array) -> tuple[Array, Array]:
-            count = counts[state]
-            return nearest[(*state, turn % count)], tries < np.minimum(count, NEAREST)
-
-        drawn, is_fresh = from_table(self.outcomes.nearest, self.outcomes.count)
-        if deep is None or self.outcomes.deep is None:
-            return drawn, is_fresh
-        deeper, is_deeper_fresh = from_table(*self.outcomes.deep)
-        return np.where(deep, deeper, drawn), np.where(deep, is_deeper_fresh, is_fresh)
+        count = self.outcomes.count[state]
+        return self.outcomes.nearest[(*state, turn % count)], tries < np.minimum(count, NEAREST)
 
     def _excess_after(self, drawn: Array) -> Array:
         """What the drawn samples make of the incumbents; inf for a failure.

@@ -20,8 +20,8 @@ from heursched_env import heuristics
 from heursched_env.control.controllers.acting import checked_action, heuristics_of
 from heursched_env.control.controllers.observation import Array, observation_size
 from heursched_env.data.actions import actions_of, parse_actions
-from heursched_env.env.controllers.view import render, spaces
-from heursched_env.env.rendering import METADATA, check_mode
+from heursched_env.env.controllers.replay import spaces
+from heursched_env.env.rendering import METADATA, check_mode, show_actions
 from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath
 from heursched_env.gap import FINISHED, primal_integral
@@ -31,30 +31,23 @@ from heursched_env.jobs.processes import dismiss, last_line, start_module
 
 # By name, so that no env imports SCIP.
 MODULE = "heursched_env.scip.stepping"
-CRASHED = "crashed"
-
-
-# The child process in which the live env's solves run, as its parent sees it.
-#
-# They exchange lines of JSON. The parent sends a solve to begin, or an action. The child answers each with a question
-# (an observation and a mask) or with the end of the solve (a status).
 
 
 class Solver:
-    """A child that solves one instance after another. It is a plain subprocess, which a daemonic worker may start."""
+    """A child that solves one instance after another. It is a plain subprocess, which a daemonic worker may start.
+
+    They exchange lines of JSON. The parent sends a solve to begin, or an action. The child answers each with a
+    question (an observation and a mask) or with the end of the solve (a status).
+    """
 
     def __init__(self) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the child
         # The kernel ties a child's life to the thread that started it, so only the main thread may ask for that.
         parent = [str(os.getpid())] if threading.current_thread() is threading.main_thread() else []
         self._process = start_module(MODULE, parent, self._log)
+        self.pid = self._process.pid
         self._owner = os.getpid()
         self.close = weakref.finalize(self, _end, self._process, self._log, self._owner)
-
-    @property
-    def pid(self) -> int:
-        """The child's process id."""
-        return self._process.pid
 
     @property
     def is_alive(self) -> bool:
@@ -77,7 +70,7 @@ class Solver:
             return json.loads(line)
         cause = self._cause()
         self.close()
-        return {"status": CRASHED, "error": cause}
+        return {"status": "crashed", "error": cause}
 
     def _cause(self) -> str:
         with contextlib.suppress(subprocess.TimeoutExpired):
@@ -234,7 +227,7 @@ class LiveEnv(gymnasium.Env[Array, np.int64]):
     def render(self) -> Any:
         """Show how each action has fared of late, as text or as a picture."""
         solve = self._solve or _Solve(Path(), len(self.actions), self.horizon)
-        return render(self.render_mode, self.actions, solve.observation, solve.seconds, solve.charged)
+        return show_actions(self.render_mode, self.actions, solve.observation, solve.seconds, solve.charged)
 
     def action_masks(self) -> Array:
         """Per action, whether it can run now."""

@@ -137,18 +137,17 @@ def level_of(excess: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """All that a replay needs, as arrays. The first axis of each is the instance, except in `samples`.
+    """All that a replay needs, as arrays. The first axis of each is the instance, unless it says otherwise.
 
     Attributes:
         scale: What the excess is a share of.
         start: The excess at the first step. SCIP may have found a trivial solution by then.
         allowed: Instances × phases × (no incumbent, incumbent) × actions.
-        nearest: Instances × phases × actions × levels × the nearest: indices of samples.
+        nearest: (Usual calls, deep calls) × instances × phases × actions × levels × the nearest: indices of samples.
         count: How many of those may be drawn.
         samples: The fields of `Sample`, one array each.
         bounds: Per phase, the dual bound after each `BOUND_POINTS`-th part of `bound_span`, in SCIP's work.
         leftovers: How the actions depend on each other, if they do.
-        deep: `nearest` and `count` for deep calls.
     """
 
     actions: tuple[Action, ...]
@@ -164,8 +163,7 @@ class Outcomes:
     samples: dict[str, Array]
     bounds: Array
     bound_span: Array
-    leftovers: Leftovers | None = None
-    deep: tuple[Array, Array] | None = None
+    leftovers: Leftovers | None
 
 
 def tabulate(
@@ -211,13 +209,12 @@ def tabulate(
         unit=np.array([work_unit(item.nonzeros) for item in instances]),
         start=np.array(list(map(_start, instances))),
         allowed=np.array(masks),
-        nearest=nearest[0],
-        count=count[0],
+        nearest=nearest,
+        count=count,
         samples=_columns(samples),
         bounds=np.array([bounds for bounds, _ in curves]),
         bound_span=np.array([span for _, span in curves]),
         leftovers=leftovers_of(chosen),
-        deep=(nearest[1], count[1]),
     )
 
 
@@ -308,10 +305,7 @@ def _stand_ins(pool: list[Sample], actions: Sequence[Action], instance: int, uni
 def _nearest(
     pool: dict[str, Array], instances: range, actions: Sequence[Action], first: int, dense: bool, spread: int
 ) -> tuple[Array, Array]:
-    """These instances' part of `Outcomes.nearest` and `Outcomes.count`, for usual calls and then for deep ones.
-
-    The pool's samples are numbered from `first`.
-    """
+    """These instances' part of `Outcomes.nearest` and `Outcomes.count`. The pool is numbered from `first`."""
     nearest = np.zeros((2, len(instances), LAST_PHASE + 1, len(actions), LEVELS, NEAREST * spread), np.int32)
     count = np.zeros(nearest.shape[:-1], np.min_scalar_type(-NEAREST * spread - 1))
     # Having no incumbent is far from having even the worst one.

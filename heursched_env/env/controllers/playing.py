@@ -11,7 +11,6 @@ import numpy as np
 
 from heursched_env import heuristics
 from heursched_env.choosing.protocol import Call, Chooser, Phase, Request, Strategy, View
-from heursched_env.choosing.strategy import make_chooser
 from heursched_env.control.controllers.acting import Guard
 from heursched_env.control.controllers.controller import Controller
 from heursched_env.control.controllers.network import Network
@@ -56,9 +55,8 @@ class ChooserPolicy:
         self._episodes = episodes
         self._index = index
         self._actions: tuple[Action, ...] = episodes.outcomes.actions
-        instance = episodes.outcomes.instances[episodes.instance[index]]
-        self._instance = instance
-        self._fractional, self._iterations_per_work = _lp_profile(instance)
+        self._instance = episodes.outcomes.instances[episodes.instance[index]]
+        self._fractional, self._iterations_per_work = _lp_profile(self._instance)
         self._nearest: dict[tuple[str, int | None], int | None] = {}
         self._adapted: dict[str, str] = {}
         self._request: Request | None = None
@@ -275,8 +273,8 @@ def play_each(outcomes: Outcomes, strategies: Sequence[Strategy], rng: np.random
     """`play` with a strategy for each episode. Those of the first instance come first."""
     repeats = len(strategies) // len(outcomes.instances)
     episodes = _start(outcomes, repeats, rng)
-    choosers = map(make_chooser, strategies, rng.integers(2**31, size=len(strategies)).tolist())
-    policies = [ChooserPolicy(chooser, episodes, index) for index, chooser in enumerate(choosers)]
+    seeds = rng.integers(2**31, size=len(strategies)).tolist()
+    policies = [ChooserPolicy(item.chooser(seeds[index]), episodes, index) for index, item in enumerate(strategies)]
     while running := np.flatnonzero(~episodes.done).tolist():
         actions = np.zeros(len(policies), np.intp)
         actions[running] = [policies[index].act() for index in running]

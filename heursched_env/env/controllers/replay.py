@@ -6,17 +6,17 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.spaces import Box, Discrete, Space
 
 from heursched_env.control.controllers.acting import checked_action
-from heursched_env.control.controllers.observation import Array
+from heursched_env.control.controllers.observation import Array, observation_size
 from heursched_env.data.actions import Action
 from heursched_env.data.formats.solves_file import DEFAULT_SOLVES, load_solves
 from heursched_env.data.solves import Solves
 from heursched_env.env.controllers.episodes import Episodes
-from heursched_env.env.controllers.outcomes import Outcomes, tabulate
-from heursched_env.env.controllers.view import render, spaces
-from heursched_env.env.rendering import METADATA, check_mode
-from heursched_env.errors import InputError, unknown
+from heursched_env.env.controllers.outcomes import tabulate
+from heursched_env.env.rendering import METADATA, check_mode, show_actions
+from heursched_env.errors import InputError
 from heursched_env.files import StrPath
 
 Source = Solves | StrPath
@@ -30,25 +30,9 @@ def load_recordings(dataset: Source | Sequence[Source], split: str) -> list[Solv
     return [load_solves(source, split) for source in sources]
 
 
-def draw_start(outcomes: Outcomes, rng: np.random.Generator, options: dict[str, Any] | None) -> tuple[int, int]:
-    """The instance and the key of a new episode. `options["instance"]` fixes the instance by its name."""
-    key = int(rng.integers(2**62))
-    name = (options or {}).get("instance")
-    if name is None:
-        return key % len(outcomes.instances), key
-    names = [item.name for item in outcomes.instances]
-    if name not in names:
-        raise InputError(unknown("instance", name, names))
-    return names.index(name), key
-
-
-def info_of(episodes: Episodes) -> dict[str, Array]:
-    """Copies of what an info holds, for all episodes."""
-    return {
-        "action_mask": episodes.mask.astype(np.int8),
-        "seconds": episodes.seconds.copy(),
-        "primal_integral": episodes.integral.copy(),
-    }
+def spaces(actions: int) -> tuple[Space[Array], Space[np.int64]]:
+    """The observation space and the action space of the replay and of the live env."""
+    return Box(0.0, 1.0, (observation_size(actions),), np.float32), Discrete(actions)
 
 
 class ReplayView:
@@ -58,9 +42,7 @@ class ReplayView:
         actions: What each index of the action space stands for.
     """
 
-    render_mode: str | None = None
-
-    def __init__(self, episodes: Episodes, index: int, render_mode: str | None = None) -> None:
+    def __init__(self, episodes: Episodes, index: int, render_mode: str | None) -> None:
         self.render_mode = check_mode(render_mode)
         self.actions: tuple[Action, ...] = episodes.outcomes.actions
         self.observation_space, self.action_space = spaces(len(self.actions))
@@ -70,7 +52,8 @@ class ReplayView:
     def render(self) -> Any:
         """Show how each action has fared of late, as text or as a picture."""
         episodes, e = self._episodes, self._index
-        return render(self.render_mode, self.actions, episodes.observe()[e], episodes.seconds[e], episodes.integral[e])
+        observation = episodes.observe()[e]
+        return show_actions(self.render_mode, self.actions, observation, episodes.seconds[e], episodes.integral[e])
 
     def action_masks(self) -> Array:
         """Per action, whether it can run now."""
@@ -129,8 +112,7 @@ class ReplayEnv(ReplayView, gymnasium.Env[Array, np.int64]):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         """Start a solve of a random instance, or of `options["instance"]`."""
         super().reset(seed=seed)
-        instance, key = draw_start(self._episodes.outcomes, self.np_random, options)
-        self._episodes.reset(np.array([0]), np.array([instance]), np.array([key]))
+        self._episodes.restart({0: self.np_random}, (options or {}).get("instance"))
         self._running = True
         return self._episodes.observe()[0], self._info()
 
@@ -142,4 +124,4 @@ class ReplayEnv(ReplayView, gymnasium.Env[Array, np.int64]):
         return self._episodes.observe()[0], float(rewards[0]), bool(self._episodes.done[0]), False, self._info()
 
     def _info(self) -> dict[str, Any]:
-        return {key: values[0] if values.ndim > 1 else values.item() for key, values in info_of(self._episodes).items()}
+        return {key: values[0] if values.ndim > 1 else values.item() for key, values in self._episodes.info().items()}

@@ -9,8 +9,7 @@ from gymnasium.vector import AutoresetMode
 from heursched_env.data.formats.solves_file import DEFAULT_SOLVES
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import tabulate
-from heursched_env.env.controllers.replay import ReplayView, Source, draw_start, info_of, load_recordings
-from heursched_env.env.controllers.view import spaces
+from heursched_env.env.controllers.replay import ReplayView, Source, load_recordings, spaces
 from heursched_env.env.vector import Array, Flags, NativeVectorEnv
 
 
@@ -31,25 +30,20 @@ class ReplayVectorEnv(NativeVectorEnv[ReplayView]):
         self._episodes = Episodes(tabulate(load_recordings(dataset, split), horizon=horizon), num_envs)
         self.actions = self._episodes.outcomes.actions
         self._set_spaces(*spaces(len(self.actions)))
-        self._steps = np.zeros(num_envs, int)
-        self._most_steps = self._time_limit or np.inf
 
     def _restart(self, envs: list[int], options: dict[str, Any]) -> Array:
         if envs:
-            starts = np.array([draw_start(self._episodes.outcomes, self._rngs[e], options) for e in envs])
-            self._episodes.reset(np.array(envs), starts[:, 0], starts[:, 1])
-            self._steps[envs] = 0
+            self._episodes.restart({e: self._rngs[e] for e in envs}, options.get("instance"))
         return self._episodes.observe()
 
     def _advance(self, actions: Array) -> tuple[Array, Array, Flags, Flags]:
         rewards, _ = self._episodes.step(actions)
-        self._steps += 1
         rewards[self._over] = 0.0
         observations = self._restart(np.flatnonzero(self._over).tolist(), {})
-        return observations, rewards, self._episodes.done, self._steps >= self._most_steps
+        return observations, rewards, self._episodes.done, np.zeros(self.num_envs, bool)
 
     def _values(self) -> dict[str, Array]:
-        return info_of(self._episodes)
+        return self._episodes.info()
 
     def _view(self, index: int) -> ReplayView:
         return ReplayView(self._episodes, index, self.render_mode)

@@ -6,7 +6,7 @@ from gymnasium.vector import AutoresetMode
 
 from heursched_env.data.dataset import Score, TauDataset
 from heursched_env.env.schedules.episodes import Episodes
-from heursched_env.env.schedules.view import EpisodeView
+from heursched_env.env.schedules.single import EpisodeView
 from heursched_env.env.vector import Array, Flags, NativeVectorEnv
 from heursched_env.schedule import Schedule
 
@@ -36,10 +36,7 @@ class HeurSchedVectorEnv(NativeVectorEnv[EpisodeView]):
     def _advance(self, actions: Array) -> tuple[Array, Array, Flags, Flags]:
         observations = self._episodes.step(actions, self._over, self._rngs)
         episode = self._episodes.state.episode
-        truncated = episode["truncated"].copy()
-        if self._time_limit is not None:
-            truncated |= episode["steps"] >= self._time_limit
-        return observations, episode["reward"].copy(), episode["terminated"].copy(), truncated
+        return observations, episode["reward"].copy(), episode["terminated"].copy(), episode["truncated"].copy()
 
     def _values(self) -> dict[str, Array]:
         episode = self._episodes.state.episode
@@ -70,7 +67,7 @@ class HeurSchedVectorEnv(NativeVectorEnv[EpisodeView]):
 
     def task(self, index: int) -> TauDataset:
         """The nodes of one env's episode."""
-        return self._episodes.task(index)
+        return self._episodes.tasks[index].data
 
     @property
     def steps_taken(self) -> int:
