@@ -1,7 +1,7 @@
 """CPLEX's indicators that point backwards, `z = 1 <- x <= 3`, as the forward ones that SCIP reads."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from heursched_env.instances.formats.words import Aliases
@@ -32,7 +32,7 @@ class Converses:
         warnings: What the user should hear.
     """
 
-    integers: Container[str]
+    integers: set[str]
     aliases: Aliases
     helpers: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

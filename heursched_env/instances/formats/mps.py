@@ -5,30 +5,35 @@ SCIP takes any word for a number, and passes over entries of unknown rows, both 
 
 import math
 import re
+import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from itertools import pairwise
 
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.files import StrPath
-from heursched_env.instances.formats.indicators import Converses
-from heursched_env.instances.formats.mps_sections import (
-    BACKWARD,
-    EXTRAS,
-    RELATIONS,
-    ROW_SECTIONS,
-    SET_KINDS,
-    Additions,
-    Layout,
-    Section,
-    check_columns,
-    has_both_triangles,
-    split,
-    starts_set,
-    turned_around,
-)
-from heursched_env.instances.formats.mps_writers import ROWS_LINE, Origin
+from heursched_env.instances.formats.indicators import Converses, Indicator
 from heursched_env.instances.formats.words import INFINITY, NUMBER, Aliases, check_sense
+from heursched_env.instances.formats.writers import ROWS_LINE, MpsOrigin
 
+ROW_SECTIONS = ("ROWS", "USERCUTS", "LAZYCONS")
+EXTRAS = ("SOS", "QMATRIX", "QUADOBJ", "QSECTION", "QCMATRIX", "INDICATORS")
+# The order in which SCIP wants them.
+ORDER = ("NAME", "OBJSENSE", "OBJNAME", *ROW_SECTIONS, "COLUMNS", "RHS", "RANGES", "BOUNDS", *EXTRAS)
+_SYNONYMS = {"OBJSENS": "OBJSENSE", "OBJSEN": "OBJSENSE"}
+_FIXED_FIELDS = (slice(1, 4), slice(4, 14), slice(14, 24), slice(24, 39), slice(39, 49), slice(49, 61))
+_PART_LINES = 500
+_LONGEST_LINE = 1000  # SCIP takes the rest of a longer line for a new one
+# A line with gaps and a number where the fixed format has them, and two words in the place of one name.
+_LOOKS_FIXED = re.compile(r"\n ...(?=.{8}  .{8}  .{0,11}\d)(?:.{0,6} \S|.{10}.{0,6} \S|.{35}.{0,6} \S)")
+
+SET_KINDS = ("S1", "S2")
+BACKWARD = ("OI", "FF")  # CPLEX's "only if" and "if and only if"
+RELATIONS = {"L": "<=", "G": ">=", "E": "="}
+_KINDS = {relation: kind for kind, relation in RELATIONS.items()}
 _NUMBER = re.compile(rf"[-+]?+(?:{NUMBER}|{INFINITY})")
 _NUMBERS = re.compile(rf"(?:[-+]?+{NUMBER} )*+")
 _INTEGER_MARKERS = (["'MARKER'", "'INTORG'"], ["'MARKER'", "'INTEND'"])
@@ -40,6 +45,137 @@ _SHARED_NAME = "if two variables share this name, give each its own"
 _INDENT = " " * 12  # text in column 13 tells SCIP that the format is free
 
 
+class Layout(Enum):
+    """What parts the fields of a line. Names may hold blanks in all layouts but the free one."""
+
+    FREE = auto()  # blanks
+    WIDE = auto()  # two blanks or more, as where CPLEX widens the columns for long names
+    FIXED = auto()  # columns
+
+
+def _fields(line: str, layout: Layout) -> list[str]:
+    parts = [line[part] for part in _FIXED_FIELDS] if layout is Layout.FIXED else [line[:4], *line[4:].split("  ")]
+    return [text for part in parts if (text := part.strip())]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A header line and the lines below it.
+
+    Attributes:
+        name: The header's first word, in capitals.
+        arguments: The header's other words.
+        number: The header's line number.
+        lines: The lines up to the next header.
+    """
+
+    name: str
+    arguments: list[str]
+    number: int
+    lines: list[str]
+
+    def value(self) -> str:
+        """Return the words of a section such as OBJSENSE, which may stand on the header's line or below it."""
+        return " ".join(self.arguments + [word for _, fields in self.records(Layout.FREE) for word in fields])
+
+    def records(self, layout: Layout, names: Container[str] = ()) -> Iterator[tuple[int, list[str]]]:
+        """Yield the number and the fields of each line that holds data.
+
+        Args:
+            layout: What parts the fields.
+            names: Names that start with `$`, which otherwise starts a comment.
+        """
+        first_comment = 2 if self.name in ROW_SECTIONS else 1
+        is_free = layout is Layout.FREE
+        for number, line in enumerate(self.lines, self.number + 1):
+            fields = line.split() if is_free else _fields(line, layout)
+            if not fields or line[0] == "*":
+                continue
+            if "$" in line:
+                later = range(first_comment, len(fields))
+                comments = (place for place in later if fields[place][0] == "$" and fields[place] not in names)
+                fields = fields[: next(comments, None)]
+            yield number, fields
+
+
+def _named(sections: list[Section], *names: str) -> list[Section]:
+    return [section for section in sections if section.name in names]
+
+
+def _split(text: str, path: StrPath) -> tuple[list[Section], bool]:
+    """Return the sections in SCIP's order, and whether SCIP would split the text into the same fields.
+
+    Raises:
+        InputError: A section is unknown, or the file does not reach ENDATA.
+    """
+    is_tidy = text.isascii() and "\t" not in text
+    if text[:1].isspace() and not re.search(r"(?i)\nENDATA", text):
+        text = textwrap.dedent(text)
+        is_tidy = False
+    lines = text.split("\n")
+    headers: list[tuple[str, int]] = []
+    for index in [index for index, line in enumerate(lines) if line[:1] not in " \t*"]:
+        words = lines[index].split() or [""]
+        name = _SYNONYMS.get(words[0].upper(), words[0].upper())
+        is_header = name in (*ORDER, "ENDATA") and (len(words) <= 2 or (name == "NAME" and len(headers) < 2))
+        is_tidy = is_tidy and is_header and name == words[0]
+        if is_header:
+            headers.append((name, index))
+            if name == "ENDATA":
+                break
+        elif name and (not headers or (len(words) == 1 and headers[-1][0] not in ("OBJSENSE", "OBJNAME"))):
+            if index == len(lines) - 1:
+                break  # the start of a header, where the file was cut
+            raise InputError(f"{path}, line {index + 1}: {words[0][:40]!r} is no MPS section that SCIP can read")
+    if not headers or headers[-1][0] != "ENDATA":
+        raise InputError(f"{path}: is cut short: an MPS file ends with the line ENDATA")
+
+    sections = [
+        Section(name, lines[start].split()[1:], start + 1, lines[start + 1 : end])
+        for (name, start), (_, end) in pairwise(headers)
+    ]
+    ordered = sorted(sections, key=lambda section: ORDER.index(section.name))
+    names = [section.name for section in sections]
+    is_tidy = (
+        is_tidy
+        and names == [section.name for section in ordered]
+        and {"NAME", "RHS"} <= set(names)
+        and all(count == 1 for name, count in Counter(names).items() if name != "QCMATRIX")
+        and max(map(len, lines)) <= _LONGEST_LINE
+        and not _joins_fields(text, sections)
+    )
+    return ordered, is_tidy
+
+
+def _joins_fields(text: str, sections: list[Section]) -> bool:
+    """Tell whether SCIP may take a free line for a fixed one, and so two of its fields for one name with a blank."""
+    for line in (line for section in _named(sections, "ROWS") for line in section.lines):
+        if line.startswith("*"):
+            continue
+        if line[12:14].strip():
+            return False  # from here on SCIP knows that the format is free
+        if len(line[4:12].split()) > 1:
+            return True
+    return _LOOKS_FIXED.search(text) is not None
+
+
+def _starts_set(section: Section, number: int, fields: list[str], columns: Container[str]) -> bool:
+    """Tell a set's first line from the line of a member that is named `S1` or `S2`, which is indented further."""
+    if fields[0] not in SET_KINDS:
+        return False
+    is_like_member = fields[0] in columns and len(fields) == 2 and re.fullmatch(rf"[-+]?+{NUMBER}", fields[1])
+    return not is_like_member or section.lines[number - section.number - 1][1:3] == fields[0]
+
+
+def _has_both_triangles(records: Iterable[tuple[int, list[str]]]) -> bool:
+    """Tell whether each product of two columns stands twice, as older versions of Pyomo write it under QUADOBJ.
+
+    That section is meant for one triangle of the matrix, so SCIP would double each product.
+    """
+    products = {tuple(fields) for _, fields in records if len(fields) == 3 and fields[0] != fields[1]}
+    return bool(products) and all((second, first, value) in products for first, second, value in products)
+
+
 def normalise(text: str, path: StrPath, aliases: Aliases, sense: str | None = None) -> str:
     """Return the text itself if SCIP reads it correctly, or else the same problem in a form that it does.
 
@@ -48,8 +184,8 @@ def normalise(text: str, path: StrPath, aliases: Aliases, sense: str | None = No
     Raises:
         InputError: The file is malformed, cut short or ambiguous.
     """
-    sections, is_tidy = split(text, path)
-    problem = _first_reading(sections, path, Origin.of(text))
+    sections, is_tidy = _split(text, path)
+    problem = _first_reading(sections, path, MpsOrigin.of(text))
     problem.settle_objective(sense)
     if not is_tidy or problem.is_repaired:
         aliases.avoid(text)
@@ -65,16 +201,16 @@ def stating(sense: str, text: str, path: StrPath) -> str:
     Raises:
         InputError: It states the other sense.
     """
-    sections, _ = split(text, path)
-    if _stated_sense(sections, Origin.of(text), sense, path):
+    sections, _ = _split(text, path)
+    if _stated_sense(sections, MpsOrigin.of(text), sense, path):
         return text
     return ROWS_LINE.sub(rf"\1OBJSENSE\n\1    {sense}\n\g<0>", text, count=1)
 
 
-def _stated_sense(sections: list[Section], origin: Origin, wanted: str | None, path: StrPath) -> str | None:
+def _stated_sense(sections: list[Section], origin: MpsOrigin, wanted: str | None, path: StrPath) -> str | None:
     """Return the sense that the file states, if any, after checking it against the one that the user wants."""
     stated = None
-    for section in (section for section in sections if section.name == "OBJSENSE"):
+    for section in _named(sections, "OBJSENSE"):
         value = section.value()
         if not re.fullmatch(r"(?i)(MIN|MAX)\w*", value) or stated not in (None, value[:3].upper()):
             cause = f"expected one of MIN and MAX after OBJSENSE, not {value[:80]!r}"
@@ -92,7 +228,7 @@ def _stated_sense(sections: list[Section], origin: Origin, wanted: str | None, p
     return stated
 
 
-def _first_reading(sections: list[Section], path: StrPath, origin: Origin) -> "_Mps":
+def _first_reading(sections: list[Section], path: StrPath, origin: MpsOrigin) -> "_Mps":
     """Read the file in the first layout that fits. If none does, say why the first one does not."""
     errors = []
     for layout in list(Layout) if origin.is_from_cplex else [Layout.FREE, Layout.FIXED]:
@@ -110,7 +246,7 @@ def _needs_alias(name: str) -> bool:
 class _Mps:
     """One reading of a file, in one layout. The matrix is checked, but not kept."""
 
-    def __init__(self, sections: list[Section], path: StrPath, layout: Layout, origin: Origin) -> None:
+    def __init__(self, sections: list[Section], path: StrPath, layout: Layout, origin: MpsOrigin) -> None:
         self.sections = sections
         self.path = path
         self.layout = layout
@@ -140,15 +276,13 @@ class _Mps:
         self._read_extras()
         self._check_declared()
         self.odd_names = [*filter(_needs_alias, self.rows), *sorted(filter(_needs_alias, self.columns))]
-        if any(section.name == "SOS" for section in sections):  # SCIP would take such a member for a new set
+        if _named(sections, "SOS"):  # SCIP would take such a member for a new set
             self.odd_names += [name for name in SET_KINDS if name in self.columns]
-        self.is_repaired |= bool(self.odd_names or self.backward)
-        self.is_repaired |= any(section.name == "QSECTION" for section in sections)
+        self.is_repaired |= bool(self.odd_names or self.backward or _named(sections, "QSECTION"))
 
     def _records(self, *names: str) -> Iterator[tuple[int, list[str]]]:
-        for section in self.sections:
-            if section.name in names:
-                yield from section.records(self.layout, self.dollar_names)
+        for section in _named(self.sections, *names):
+            yield from section.records(self.layout, self.dollar_names)
 
     def _error(self, number: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {number}: {cause}")
@@ -183,7 +317,7 @@ class _Mps:
 
     def _read_objective(self) -> None:
         self.objective = next((name for name, kind in self.rows.items() if kind == "N"), None)
-        for section in (section for section in self.sections if section.name == "OBJNAME"):
+        for section in _named(self.sections, "OBJNAME"):
             self.objective = section.value()
             if self.rows.get(self.objective) != "N":
                 raise self._error(section.number, f"OBJNAME names {self.objective!r}, which is no row of type N")
@@ -192,7 +326,7 @@ class _Mps:
     def settle_objective(self, wanted: str | None) -> None:
         """Read the objective's sense and constant as the tool that wrote the file means them."""
         self.sense = _stated_sense(self.sections, self.origin, wanted, self.path) or wanted
-        written = next((section.value()[:3] for section in self.sections if section.name == "OBJSENSE"), "MIN")
+        written = next((section.value()[:3] for section in _named(self.sections, "OBJSENSE")), "MIN")
         self.is_repaired |= written != (self.sense or "MIN")
         if self.origin.glpk_rows is not None:
             self._settle_glpk_objective()
@@ -205,7 +339,7 @@ class _Mps:
     def _settle_glpk_objective(self) -> None:
         # GLPK writes the objective as one row more than its header counts, but only if no other row is free.
         is_left_out = self.origin.glpk_rows == len(self.rows) and self.objective not in (None, "R0000000")
-        if is_left_out and not any(section.name == "OBJNAME" for section in self.sections):
+        if is_left_out and not _named(self.sections, "OBJNAME"):
             row = str(self.objective)[:80]
             if not self.origin.may_be_mathprog:
                 raise InputError(
@@ -224,23 +358,27 @@ class _Mps:
     def _read_columns(self) -> None:
         previous = None
         filled: set[str] = set()  # the rows in which that column has an entry
-        for section in (section for section in self.sections if section.name == "COLUMNS"):
-            for part in section.parts():
-                for column, row, value in self._plain_entries(part.lines) or self._checked_entries(part):
-                    if column != previous:
-                        if column in self.columns:
-                            cause = f"the entries of the column {column!r} do not stand together; {_SHARED_NAME}"
-                            raise InputError(f"{self.path}: {cause}")
-                        self.columns.add(column)
-                        previous = column
-                        filled.clear()
-                    if row in filled:
-                        where = "the objective" if row == self.objective else f"the row {row[:80]!r}"
-                        cause = f"the column {column!r} has several entries in {where}"
-                        raise InputError(f"{self.path}: {cause}; {_SHARED_NAME}, and otherwise write one entry")
-                    filled.add(row)
-                    if row == self.objective and float(value):
-                        self.has_costs = True
+        parts = (
+            replace(section, number=section.number + start, lines=section.lines[start : start + _PART_LINES])
+            for section in _named(self.sections, "COLUMNS")
+            for start in range(0, len(section.lines), _PART_LINES)
+        )
+        for part in parts:
+            for column, row, value in self._plain_entries(part.lines) or self._checked_entries(part):
+                if column != previous:
+                    if column in self.columns:
+                        cause = f"the entries of the column {column!r} do not stand together; {_SHARED_NAME}"
+                        raise InputError(f"{self.path}: {cause}")
+                    self.columns.add(column)
+                    previous = column
+                    filled.clear()
+                if row in filled:
+                    where = "the objective" if row == self.objective else f"the row {row[:80]!r}"
+                    cause = f"the column {column!r} has several entries in {where}"
+                    raise InputError(f"{self.path}: {cause}; {_SHARED_NAME}, and otherwise write one entry")
+                filled.add(row)
+                if row == self.objective and float(value):
+                    self.has_costs = True
         self.dollar_names.update(name for name in self.columns if name[0] == "$")
 
     def _plain_entries(self, lines: list[str]) -> Sequence[Sequence[str]]:
@@ -258,12 +396,7 @@ class _Mps:
         if not records or not lengths <= {3, 5}:
             return ()
         if 5 in lengths:
-            entries = []
-            for fields in records:
-                entries.append(fields[:3])
-                if len(fields) == 5:
-                    entries.append([fields[0], fields[3], fields[4]])
-            records = entries
+            records = [[fields[0], *fields[at : at + 2]] for fields in records for at in range(1, len(fields), 2)]
         _, rows, values = zip(*records, strict=True)
         is_plain = set(rows) <= self.rows.keys() and _NUMBERS.fullmatch(" ".join(set(values)) + " ")
         return records if is_plain else ()
@@ -372,11 +505,11 @@ class _Mps:
                 self.is_repaired = True
 
     def _read_extras(self) -> None:
-        for section in (section for section in self.sections if section.name in EXTRAS):
-            check_columns(section, section.records(self.layout, self.dollar_names), self.columns, self.path)
+        for section in _named(self.sections, *EXTRAS):
+            self._check_columns(section)
             is_objective = section.name == "QSECTION" and section.arguments in ([], [self.objective])
             if is_objective or section.name == "QUADOBJ":
-                is_full = has_both_triangles(section.records(self.layout, self.dollar_names))
+                is_full = _has_both_triangles(section.records(self.layout, self.dollar_names))
                 self.headers[section.number] = "QMATRIX" if is_full else "QUADOBJ"
                 self.is_repaired |= is_full
             self.has_costs |= is_objective or section.name in ("QUADOBJ", "QMATRIX")
@@ -388,6 +521,15 @@ class _Mps:
                 if fields[3:] not in (["0"], ["1"]) or self.rows.get(fields[1]) not in RELATIONS or fields[1] in ranged:
                     raise self._unexpected(number, f"{fields[0]}, a row with no range, a column, and 0 or 1", fields)
                 self.backward.append(fields)
+
+    def _check_columns(self, section: Section) -> None:
+        for number, fields in section.records(self.layout, self.dollar_names):
+            if section.name == "SOS":
+                names = [] if _starts_set(section, number, fields, self.columns) else fields[:1]
+            else:
+                names = fields[2:3] if section.name == "INDICATORS" else fields[:2] + fields[3:4]
+            for name in (name for name in names if name not in self.columns):
+                raise self._error(number, f"the column {name[:80]!r} is not declared under COLUMNS")
 
     def _check_declared(self) -> None:
         """Refuse the signs of a misspelt name, and of a name that two columns share."""
@@ -412,62 +554,79 @@ class _Mps:
                 fields[2::2] = [self.respelled.get(value, value) for value in fields[2::2]]
                 yield fields
 
-    def _additions(self, aliases: Aliases) -> tuple[Additions, list[str]]:
-        """Return what takes the place of the backward indicators, and the binary columns that it needs."""
+    def _turned_around(self, converses: Converses) -> dict[str, Indicator]:
+        """Return forward indicators for the backward ones, each under the name of a new row."""
         if not self.backward:
-            return Additions(), []
-        integers = {column for kind, column, _ in self.bounds if kind in ("BV", "LI", "UI", "SI")}
-        entries = []
+            return {}
+        terms: dict[str, list[tuple[float, str]]] = {fields[1]: [] for fields in self.backward}
+        converses.integers.update(column for kind, column, _ in self.bounds if kind in ("BV", "LI", "UI", "SI"))
         is_integer = False
         for column, *pairs in self._column_records():
             if pairs[0] == "'MARKER'":
                 is_integer = pairs[1] == "'INTORG'"
                 continue
-            entries += [(column, row, value) for row, value in zip(pairs[::2], pairs[1::2], strict=True)]
             if is_integer:
-                integers.add(column)
-        converses = Converses(integers, aliases)
-        additions = turned_around(self.backward, self.rows, entries, dict(self.sides["RHS"]), converses)
+                converses.integers.add(column)
+            for row, value in zip(pairs[::2], pairs[1::2], strict=True):
+                if row in terms:
+                    terms[row].append((float(value), column))
+        sides = dict(self.sides["RHS"])
+        added = {}
+        for _, row, binary, value in self.backward:
+            backward = Indicator(binary, int(value), terms[row], RELATIONS[self.rows[row]], float(sides.get(row, 0)))
+            added |= {converses.aliases.fresh(): forward for forward in converses.of(backward, row)}
         self.warnings += converses.warnings
-        return additions, converses.helpers
+        return added
+
+    def _entries_with(self, added: dict[str, Indicator], helpers: list[str]) -> Iterator[list[str]]:
+        """Yield each entry under COLUMNS on a line of its own, with those of the new rows."""
+        waiting: dict[str, list[tuple[str, str]]] = {}
+        for row, indicator in added.items():
+            for coefficient, column in indicator.terms:
+                waiting.setdefault(column, []).append((row, repr(coefficient)))
+        for column, *pairs in [*self._column_records(), *([helper] for helper in helpers)]:
+            new = [] if "'MARKER'" in pairs else waiting.pop(column, [])
+            yield from ([column, *pair] for pair in [*new, *zip(pairs[::2], pairs[1::2], strict=True)])
 
     def lines(self, aliases: Aliases) -> Iterator[str]:
         """Yield the problem in the free format."""
         odd = {name: aliases.of(name) for name in self.odd_names}
-        added, helpers = self._additions(aliases)
+        converses = Converses(set(), aliases)
+        added = self._turned_around(converses)
+        dropped = {row for kind, row, *_ in self.backward if kind == "OI"}  # only that indicator used them
 
         def line(*fields: str) -> str:
             return _INDENT + " ".join([odd.get(field, field) for field in fields])
 
-        title = next((section.arguments for section in self.sections if section.name == "NAME"), [])
+        title = next((section.arguments for section in _named(self.sections, "NAME")), [])
         yield f"NAME {' '.join(title)[:60]}"
         yield f"OBJSENSE {self.sense or 'MIN'}"
         if self.objective is not None:
             yield from ("OBJNAME", line(self.objective))
         for name in ROW_SECTIONS:
             yield name
-            yield from (line(kind.upper(), row) for _, (kind, row) in self._records(name) if row not in added.dropped)
+            yield from (line(kind.upper(), row) for _, (kind, row) in self._records(name) if row not in dropped)
             if name == "ROWS":
-                yield from (line(kind, row) for row, kind in added.rows.items())
+                yield from (line(_KINDS[indicator.relation], row) for row, indicator in added.items())
         yield "COLUMNS"
-        records = self._column_records()
-        yield from (line(*fields) for fields in (added.merged(records, helpers) if self.backward else records))
+        records = self._entries_with(added, converses.helpers) if added else self._column_records()
+        yield from (line(*fields) for fields in records if fields[1] not in dropped)
         for name, pairs in self.sides.items():
             yield name
-            yield from (line(name, row, value) for row, value in pairs if row not in added.dropped)
+            yield from (line(name, row, value) for row, value in pairs if row not in dropped)
             if name == "RHS":
-                yield from (line(name, *pair) for pair in added.sides)
+                yield from (line(name, row, repr(indicator.side)) for row, indicator in added.items())
         yield "BOUNDS"
         yield from (line(kind, "BOUND", column, value) for kind, column, value in self.bounds)
-        yield from (line("BV", "BOUND", column) for column in helpers)
+        yield from (line("BV", "BOUND", column) for column in converses.helpers)
         previous = ""
-        for section in (section for section in self.sections if section.name in EXTRAS):
+        for section in _named(self.sections, *EXTRAS):
             header = self.headers.get(section.number) or section.name + line(*section.arguments)
             if header != previous:  # Pyomo starts a section for each set, and SCIP takes only one
                 yield header
             previous = header
             for number, fields in section.records(self.layout, self.dollar_names):
-                if section.name == "SOS" and starts_set(section, number, fields, self.columns):
+                if section.name == "SOS" and _starts_set(section, number, fields, self.columns):
                     kind, *names = fields
                     names = [aliases.fresh() if name in self.rows or _needs_alias(name) else name for name in names]
                     yield _INDENT + kind + line(*names)
@@ -475,7 +634,7 @@ class _Mps:
                     yield line(*fields)
                 elif fields[0] == "FF":
                     yield line("IF", *fields[1:])
-        yield from (line(*fields) for fields in added.indicators)
+        yield from (line("IF", row, indicator.binary, str(indicator.value)) for row, indicator in added.items())
         yield "ENDATA"
 
 

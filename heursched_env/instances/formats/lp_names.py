@@ -10,12 +10,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from heursched_env.instances.formats.words import INFINITY, NUMBER, Aliases, spelled
-
-HEAD = 1000  # a tool names itself within so many characters
-SHARED_NAME = (
-    "{name!r} stands twice where {tool} writes a variable once; if two variables share this name, give each its own, "
-    "and otherwise write it once"
-)
+from heursched_env.instances.formats.writers import LpWriter
 
 _HEADER = re.compile(
     r"\n(Minimize|Maximize|Subject To|Lazy Constraints(?: [123])?|User Cuts|Bounds|Binaries|Generals"
@@ -30,46 +25,14 @@ _RELATIONS = frozenset(("<=", ">=", "=", "<", ">", "=<", "=>"))
 _ARROWS = ("->", "<-", "<->")
 _OPERATORS = _SIGNS | _RELATIONS | {*_ARROWS, "[", ""}
 _OPERATORS_IN_BRACKETS = _OPERATORS | {"]", "*", "^2", "^"}
-
-
-@dataclass(frozen=True)
-class _Writer:
-    """A tool, the comment by which it is known, and the names that it can write."""
-
-    name: str
-    mark: re.Pattern[str]
-    names: re.Pattern[str]
-
-
-_STANDARD_NAMES = re.compile(r"[^\d.+\-*^<>=:\[\]\\][^+\-*^<>=:\[\]\\]*+")
-_GUROBI = _Writer("Gurobi", re.compile(r"LP\sformat\s.\sfor\smodel\sbrowsing"), re.compile("[^:]++"))
-_PULP = _Writer("PuLP", re.compile(r"(?m)^\\\* \S* \*\\\s+M(?:in|ax)imize\s*\n\S+:\s"), re.compile(r"[^-+\[\]>/]++"))
-_HIGHS = _Writer("HiGHS", re.compile(r"(?m)^\\ File written by HiGHS"), re.compile(r"[^+\-*^<>=:\[\]\\]++"))
 _HIGHS_HEADERS = {
     **{"min": "Minimize", "max": "Maximize", "st": "Subject To", "bounds": "Bounds"},
     **{"bin": "Binaries", "gen": "Generals", "semi": "Semi-continuous", "end": "End"},
 }
-_WRITERS = (
-    _GUROBI,
-    _PULP,
-    _HIGHS,
-    _Writer("CPLEX", re.compile(r"(?m)^\\ENCODING="), _STANDARD_NAMES),
-    _Writer("GLPK", re.compile(r"(?m)^\\\* Problem: "), _STANDARD_NAMES),
-)
 
 
 class _NotAsWrittenError(Exception):
     """The file has a tool's comment, but not its form, as after an edit."""
-
-
-def is_from_gurobi(text: str) -> bool:
-    """Tell whether the file starts with Gurobi's comment."""
-    return _GUROBI.mark.search(text, 0, HEAD) is not None
-
-
-def is_from_highs(text: str) -> bool:
-    """Tell whether the file starts with HiGHS's comment."""
-    return _HIGHS.mark.search(text, 0, HEAD) is not None
 
 
 def with_plain_names(text: str, aliases: Aliases) -> tuple[str, list[str]]:
@@ -77,15 +40,15 @@ def with_plain_names(text: str, aliases: Aliases) -> tuple[str, list[str]]:
 
     The text stays as it is unless a known tool wrote it, and it still has that tool's form.
     """
-    writer = next((writer for writer in _WRITERS if writer.mark.search(text, 0, HEAD)), None)
+    writer = next((writer for writer in LpWriter if writer.names and writer.wrote(text)), None)
     if writer is None:
         return text, []
     bare = _COMMENT.sub("", text)
     try:
-        file = _File(_spaced(bare) if writer is _HIGHS else bare, writer)
-    except _NotAsWrittenError:
-        return text, list(_after_an_edit(bare)) if writer is _GUROBI else []
-    if writer is _PULP:  # its comment is one that people write too
+        file = _File(_spaced(bare) if writer is LpWriter.HIGHS else bare, writer)
+    except (_NotAsWrittenError, IndexError):  # the latter if a section ends within a row
+        return text, list(_after_an_edit(bare)) if writer is LpWriter.GUROBI else []
+    if writer is LpWriter.PULP:  # its comment is one that people write too
         numeric = [name for name in file.names if _NUMBER.match(name)]
         if file.certain.isdisjoint(numeric) and (product := _likely_product(numeric, file.names)):
             cause = f"{product[:80]!r} may be a number or a product, but would be a name if PuLP wrote the file"
@@ -143,7 +106,7 @@ class _File:
         repeated: Variables that stand twice in one sum, among the bounds, or among the integers.
     """
 
-    def __init__(self, text: str, writer: _Writer) -> None:
+    def __init__(self, text: str, writer: LpWriter) -> None:
         self._writer = writer
         self._preamble, *parts = _HEADER.split(f"\n{text}\n")
         if self._preamble.strip() or parts[-2:-1] != ["End"]:
@@ -159,15 +122,12 @@ class _File:
         self.repeated = [name for name, count in integers.items() if count > 1]
         # The objective comes last: a lone number in it is a constant, unless it is a name elsewhere.
         for body in [*self._bodies[1:], self._bodies[0]]:
-            try:
-                self._read(body)
-            except IndexError:
-                raise _NotAsWrittenError from None
+            self._read(body)
             self.names.update([body.words[place] for place in body.places])
             self.labels += [body.words[place][:-1] for place in body.label_places]
-        if not all(map(writer.names.fullmatch, self.names)):
+        if not all(map(re.compile(writer.names).fullmatch, self.names)):
             raise _NotAsWrittenError
-        if writer is _PULP and any(body.header in self.names for body in self._bodies[:-1]):
+        if writer is LpWriter.PULP and any(body.header in self.names for body in self._bodies[:-1]):
             raise _NotAsWrittenError  # it does not indent its lists of names
 
     def renamed(self, stand_ins: dict[str, str]) -> str:
@@ -186,16 +146,17 @@ class _File:
 
     def doubts(self) -> Iterator[str]:
         """Yield each sign that the file does not hold the model that was meant."""
-        if self.repeated and self._writer is not _PULP:  # it writes no model in which two variables share a name
-            yield SHARED_NAME.format(name=self.repeated[0][:80], tool=self._writer.name)
-        if self._writer is _GUROBI:
-            for name in (name for name, count in self.names.items() if count == 1):
-                if self._is_expression(name):
-                    yield (
-                        f"{name[:80]!r} may be one name, as Gurobi writes names, or an expression; "
-                        "give the name a line under Bounds, or put blanks in the expression"
-                    )
-                    break
+        if (
+            self.repeated and self._writer is not LpWriter.PULP
+        ):  # it writes no model in which two variables share a name
+            yield self._writer.shared_name(self.repeated[0])
+        if self._writer is LpWriter.GUROBI:
+            lone = (name for name, count in self.names.items() if count == 1)
+            if name := next(filter(self._is_expression, lone), None):
+                yield (
+                    f"{name[:80]!r} may be one name, as Gurobi writes names, or an expression; "
+                    "give the name a line under Bounds, or put blanks in the expression"
+                )
 
     def _is_expression(self, name: str) -> bool:
         """Tell whether a word is made of numbers and other variables, as an edit such as `2x+y` is."""
@@ -214,7 +175,7 @@ class _File:
             body.places += range(len(body.words) - 1)
             self.certain.update(body.words)
         elif body.header == "SOS":
-            if self._writer is _PULP:  # it may name a variable nowhere else
+            if self._writer is LpWriter.PULP:  # it may name a variable nowhere else
                 pairs = pairwise(body.words)
                 members = [word[:-1] for word, weight in pairs if word.endswith(":") and weight in self._numbers]
                 self.names.update(members)
@@ -236,8 +197,8 @@ class _File:
 
     def _comparison(self, body: _Body, place: int) -> int:
         place = self._sum(body, place)
-        place += 2 if body.words[place + 1] in _SIGNS and body.words[place] in _RELATIONS else 1
-        relation = body.words[place - 2 if body.words[place - 1] in _SIGNS else place - 1]
+        relation = body.words[place]
+        place += 2 if body.words[place + 1] in _SIGNS else 1
         if relation not in _RELATIONS or not _VALUE.fullmatch(body.words[place]):
             raise _NotAsWrittenError
         return place + 1
@@ -263,7 +224,7 @@ class _File:
                     word = words[place]
                     if word[0] in ".0123456789":
                         self.certain.add(word)
-                elif word in numbers and is_objective and (word not in self.names or self._writer is _HIGHS):
+                elif word in numbers and is_objective and (word not in self.names or self._writer is LpWriter.HIGHS):
                     word = ""  # a constant; HiGHS gives every variable a coefficient
                 if word:
                     if word in seen:
