@@ -18,8 +18,7 @@ FEWEST_INSTANCES = 6  # with fewer, even winning on all of them happens by chanc
 Run = Mapping[str, Any]
 Pair = tuple[Run, Run]
 
-PEER = "highs"
-PEERS = (PEER, "highs-warm", "cpsat")
+PEERS = ("highs", "highs-warm", "cpsat")
 RESOLUTION = 1e-3  # seconds; anything less is the clock's noise, and must not decide a ratio
 TIME_SHIFT = 1.0  # seconds; as usual in benchmarks of MIP solvers, so that very short solves weigh little
 # The shift of each geometric mean. None marks an arithmetic mean, for what can be negative or is often 0.

@@ -17,12 +17,13 @@ import filelock
 import numpy as np
 
 from heursched_env.errors import InputError
-from heursched_env.evaluation.peers import Trail, problem_for, write_solve
+from heursched_env.evaluation.peers import Trail
 
 if TYPE_CHECKING:
     from heursched_env.scip.problem.export import LinearProblem
     from heursched_env.scip.problem.matrix import Reals
 
+FROM_SETTING = ("workers",)
 # With fewer workers CP-SAT leaves out most of its strategies, and is much weaker even on one core.
 PORTFOLIO = 8
 # Wider bounds than this count as none, since CP-SAT's sums would overflow.
@@ -55,17 +56,17 @@ def run(output: Path, *, path: str, seed: int, time_limit: float, workers: int =
 
     Its proofs and bounds count only where the grid holds every solution of the problem.
     """
-    problem = problem_for("CP-SAT", path)
+    trail = Trail("CP-SAT", path)
+    problem = trail.problem
     lower, upper = _implied_bounds(problem)
     bounded = replace(problem, lower=lower, upper=upper)
     is_exact = _is_exact(bounded)
-    trail = Trail(problem.sense)
     seconds = 0.0
-    best = ending = refusal = None
+    ending = refusal = None
     for grid in _grids(bounded):
         on_grid = _widened(_cut_off(bounded, grid), grid)
         try:
-            ending, found, took = _solve(on_grid, grid.scaling, best, time_limit - seconds, seed, workers)
+            ending, found, took = _solve(on_grid, grid.scaling, trail.best, time_limit - seconds, seed, workers)
         except (AttributeError, RuntimeError, ValueError) as error:
             # OR-Tools 9.15 fails as it translates the solver's own error, which is then the context.
             refusal = error.__context__ or error
@@ -74,8 +75,7 @@ def run(output: Path, *, path: str, seed: int, time_limit: float, workers: int =
         for moment, point in found:
             values = point if problem.checked(point) is not None else _repaired(problem, point)
             objective = None if values is None else problem.checked(values)
-            if is_last_kept := objective is not None and trail.add(seconds + moment, objective):
-                best = values
+            is_last_kept = objective is not None and trail.add(seconds + moment, objective, values)
         seconds += took
         if ending.reason.name not in ("OPTIMAL", "INFEASIBLE", "INFEASIBLE_OR_UNBOUNDED") or seconds >= time_limit:
             break
@@ -89,7 +89,7 @@ def run(output: Path, *, path: str, seed: int, time_limit: float, workers: int =
         status = "infeasible"
     bound = ending.objective_bounds.dual_bound
     dual_bound = bound if is_exact and math.isfinite(bound) else None
-    write_solve(output, status, trail, dual_bound, seconds, nodes=None, cpsat_version=version("ortools"))
+    trail.write(output, status, dual_bound, seconds, nodes=None, cpsat_version=version("ortools"))
 
 
 def _grids(problem: "LinearProblem") -> list[_Grid]:

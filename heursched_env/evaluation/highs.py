@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from heursched_env.errors import InputError
-from heursched_env.evaluation.peers import Trail, problem_for, write_solve
+from heursched_env.evaluation.peers import Trail
 
 if TYPE_CHECKING:
     from heursched_env.scip.problem.export import LinearProblem
     from heursched_env.scip.problem.matrix import Reals
 
+FROM_SETTING = ("memory", "workers", "parameters")
 _OPTIONS = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 _STATUSES = {
     "kOptimal": "optimal",
@@ -53,27 +54,27 @@ def run(
     With `keep_solution` it also has `values`, the best solution by variable name. With the path of a `memory`, HiGHS
     starts from its solutions. The best solution is added to the memory `keep_in`. `parameters` are HiGHS's options.
     """
-    problem = problem_for("HiGHS", path)
+    trail = Trail("HiGHS", path)
     whole, partial = _starts(path, memory) if memory else ([], [])
     terms = {"threads": workers, "parallel": "on" if workers > 1 else "choose", "random_seed": seed}
-    search = _Search(problem, _OPTIONS | (parameters or {}) | terms, time_limit)
+    search = _Search(trail, _OPTIONS | (parameters or {}) | terms, time_limit)
     for values in whole:
-        if (objective := problem.checked(values)) is not None:
-            search.offer(objective, values)
+        if (objective := trail.problem.checked(values)) is not None:
+            trail.add(search.seconds(), objective, values)
     for values in partial:
         search.complete(values)
     status, dual_bound, nodes = search.finish()
     seconds = search.seconds()
 
     more = {"nodes": nodes, "highs_version": search.solver.version()}
-    if search.best is not None:
-        named = dict(zip(problem.names, search.best.tolist(), strict=True))
+    if trail.best is not None:
+        named = dict(zip(trail.problem.names, trail.best.tolist(), strict=True))
         more |= {"values": named} if keep_solution else {}
         if keep_in:
             from heursched_env.scip.memory.solutions import remember_values
 
             remember_values(path, named, keep_in)
-    write_solve(output, status, search.trail, dual_bound, seconds, **more)
+    trail.write(output, status, dual_bound, seconds, **more)
 
 
 def _starts(path: str, memory: str) -> tuple[list["Reals"], list["Reals"]]:
@@ -92,38 +93,33 @@ class _Search:
     HiGHS can complete a partial solution itself, but only one, and its time limit then begins anew.
     """
 
-    def __init__(self, problem: "LinearProblem", options: dict[str, Any], time_limit: float) -> None:
-        self.problem = problem
+    def __init__(self, trail: Trail, options: dict[str, Any], time_limit: float) -> None:
+        self.trail = trail
         self.options = options
         self.time_limit = time_limit
-        self.trail = Trail(problem.sense)
-        self.best: Reals | None = None
-        self.solver = _solver(problem, options)
+        self.solver = _solver(trail.problem, options)
         self.start = time.perf_counter()  # like SCIP's solving time, this counts presolve but not reading
 
     def seconds(self) -> float:
         return time.perf_counter() - self.start
 
-    def offer(self, objective: float, values: "Reals") -> None:
-        if self.trail.add(self.seconds(), objective):
-            self.best = values
-
     def complete(self, values: "Reals") -> None:
         """Fix the values that are not NaN, and search the rest for as many nodes as HiGHS gives a start."""
         if self.seconds() >= self.time_limit:
             return
-        solver = _solver(self.problem, self.options)
+        solver = _solver(self.trail.problem, self.options)
         fixed = np.flatnonzero(~np.isnan(values)).astype(np.int32)
         solver.changeColsBounds(len(fixed), fixed, values[fixed], values[fixed])
         solver.setOptionValue("mip_max_nodes", solver.getOptionValue("mip_max_start_nodes")[1])
-        fits = self.best is not None and np.array_equal(self.best[fixed].round(), values[fixed])
-        self._solve(solver, self.best if fits else None)
+        best = self.trail.best
+        fits = best is not None and np.array_equal(best[fixed].round(), values[fixed])
+        self._solve(solver, best if fits else None)
 
     def finish(self) -> tuple[str, float | None, int]:
         """Solve the whole problem in the time that is left. Return the status, the dual bound and the nodes."""
         if self.seconds() >= self.time_limit:
             return "timelimit", None, 0
-        self._solve(self.solver, self.best)
+        self._solve(self.solver, self.trail.best)
         ending = self.solver.getModelStatus()
         if ending.name not in _STATUSES:
             raise InputError(f"HiGHS ended with: {self.solver.modelStatusToString(ending)}")
@@ -132,7 +128,7 @@ class _Search:
         dual_bound = None
         if status == "optimal":
             dual_bound = info.objective_function_value
-        elif self.problem.is_integer.any() and math.isfinite(info.mip_dual_bound):
+        elif self.trail.problem.is_integer.any() and math.isfinite(info.mip_dual_bound):
             dual_bound = info.mip_dual_bound
         return status, dual_bound, max(0, info.mip_node_count)
 
@@ -150,7 +146,7 @@ class _Search:
         # No callback tells of the solution of a pure LP, or of a sub-MIP that the time limit ends.
         info = solver.getInfo()
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            self.offer(info.objective_function_value, np.array(solver.getSolution().col_value))
+            self.trail.add(self.seconds(), info.objective_function_value, np.array(solver.getSolution().col_value))
 
 
 def _solver(problem: "LinearProblem", options: dict[str, Any]) -> Any:

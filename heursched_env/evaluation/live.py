@@ -1,7 +1,6 @@
 """The live harness: instances × solver seeds × settings become jobs, and their outputs an evaluation."""
 
 import math
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,13 +8,23 @@ from typing import Any, NamedTuple
 
 from heursched_env import heuristics
 from heursched_env.choosing.strategy import OPENING
+from heursched_env.control import Strategy
 from heursched_env.cores import check_workers
 from heursched_env.data.memory.store import Memory
 from heursched_env.errors import InputError
 from heursched_env.evaluation.documents import Evaluation, KnownValues, Run
 from heursched_env.evaluation.references import search_references, stated_references
 from heursched_env.evaluation.scoring import MAIN_BASELINES, analyse, measures
-from heursched_env.evaluation.settings import Setting, check, distinct, load_setting, pins, sharing_memory
+from heursched_env.evaluation.settings import (
+    Setting,
+    Source,
+    check,
+    distinct,
+    job_of,
+    load_setting,
+    pins,
+    sharing_memory,
+)
 from heursched_env.files import StrPath, write_json
 from heursched_env.heuristics import words
 from heursched_env.instances import find_instances, groups
@@ -24,13 +33,10 @@ from heursched_env.jobs import Executor, Failure
 from heursched_env.jobs.job import Job
 from heursched_env.jobs.workspace import Instance, file_name, open_workspace, pinned_otherwise
 from heursched_env.results import EVALUATION, FORMAT, claim, read_result, versions
-from heursched_env.schedule import Schedule
 
 Solves = Mapping["Cell", dict[str, Any] | None]
 
 RUNS = "runs"
-
-Source = Setting | Schedule | StrPath
 
 
 class Cell(NamedTuple):
@@ -63,7 +69,7 @@ def solve_jobs(
     for turn, (instance, seed) in enumerate(turns):
         first = turn % len(settings)
         for setting in [*settings[first:], *settings[:first]]:
-            function, own = _job_of(setting)
+            function, own = job_of(setting)
             arguments = {"path": str(instance.path), "seed": seed, "time_limit": time_limit, **own}
             if keep_in is not None:
                 arguments["keep_in"] = str(keep_in.absolute())
@@ -71,16 +77,6 @@ def solve_jobs(
             output = solve_file(folder, instance.name, setting.name, seed)
             jobs[Cell(instance, setting.name, seed)] = Job(label, function, arguments, output)
     return jobs
-
-
-def _job_of(setting: Setting) -> tuple[str, dict[str, Any]]:
-    """The function that solves with a setting, and its own arguments."""
-    if setting.solver == "cpsat":
-        return "heursched_env.evaluation.cpsat:run", {"workers": setting.workers}
-    if setting.solver in ("highs", "highs-warm"):
-        own = {"memory": setting.memory, "workers": setting.workers, "parameters": setting.parameters}
-        return "heursched_env.evaluation.highs:run", own
-    return "heursched_env.scip.solving:run", {"setting": setting.to_dict()}
 
 
 def as_runs(solves: Solves, settings: Sequence[Setting], time_limit: float) -> list[Run]:
@@ -154,7 +150,8 @@ def evaluate(
 
     Args:
         instances: Files, folders or lists of instances.
-        schedules: What to test: one or more of whatever `attach` takes.
+        schedules: What to test: schedules, controllers, their files, or folders of `run` or `tune`.
+            A strategy that cannot be stored, such as a `PolicyStrategy`, is refused.
         out: The output folder. The result is also written to evaluation.json in it.
         baselines: Names in `BASELINES`, `.set` files or settings.
         time_limit: Seconds per solve.
@@ -233,14 +230,10 @@ def made_with_others(folder: Path, settings: list[Setting]) -> bool:
 
 
 def _listed(sources: Source | Iterable[Source]) -> list[Source]:
-    if isinstance(sources, Schedule | str | os.PathLike) or not isinstance(sources, Iterable):
-        return [sources]
-    return list(sources)
+    # A schedule and a text are iterable too.
+    return list(sources) if isinstance(sources, Iterable) and not isinstance(sources, Strategy | str) else [sources]
 
 
 def _baselines(sources: Iterable[Setting | StrPath]) -> list[Setting]:
-    settings = []
-    for source in words(sources) if isinstance(sources, str) else sources:
-        if (setting := load_setting(source)) not in settings:
-            settings.append(setting)
-    return settings
+    settings = [load_setting(source) for source in (words(sources) if isinstance(sources, str) else sources)]
+    return [setting for position, setting in enumerate(settings) if setting not in settings[:position]]

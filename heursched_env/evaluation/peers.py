@@ -1,6 +1,5 @@
 """What the jobs of other solvers share: they get the problem as SCIP read it, and report as SCIP does."""
 
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +10,7 @@ from heursched_env.files import write_json
 from heursched_env.results import FORMAT
 
 if TYPE_CHECKING:
-    from heursched_env.scip.problem.export import LinearProblem
+    from heursched_env.scip.problem.matrix import Reals
 
 # The parameters among which a benchmark chooses for each warm peer. The first are the baseline's own.
 WARM_VARIANTS: dict[str, dict[str, dict[str, Any]]] = {
@@ -28,48 +27,52 @@ WARM_VARIANTS: dict[str, dict[str, dict[str, Any]]] = {
 }
 
 
-@dataclass
 class Trail:
-    """The (seconds, objective) of each new best solution, over all the solves that make up a run."""
+    """What a peer has found for an instance, over all the solves that make up a run.
 
-    sense: str
-    incumbents: list[tuple[float, float]] = field(default_factory=list)
+    Attributes:
+        problem: The instance as arrays.
+        incumbents: The (seconds, objective) of each new best solution.
+        best: The values of the last of these that came with any.
+    """
 
-    def add(self, seconds: float, objective: float) -> bool:
+    def __init__(self, solver: str, path: str) -> None:
+        """Read the instance, or raise an `InputError` that names the solver."""
+        from heursched_env.scip.problem.export import linear_problem
+
+        try:
+            self.problem = linear_problem(path)
+        except InputError as error:
+            raise InputError(f"{solver} cannot take {error}") from None
+        self.incumbents: list[tuple[float, float]] = []
+        self.best: Reals | None = None
+
+    def add(self, seconds: float, objective: float, values: "Reals | None" = None) -> bool:
         """Note a solution, and tell whether it is the best. One that only rounds otherwise keeps the earlier time."""
-        if not self.incumbents or beats(objective, self.incumbents[-1][1], self.sense):
+        if not self.incumbents or beats(objective, self.incumbents[-1][1], self.problem.sense):
             self.incumbents.append((seconds, objective))
         elif same_value(objective, self.incumbents[-1][1]):
             self.incumbents[-1] = (self.incumbents[-1][0], objective)
         else:
             return False
+        if values is not None:
+            self.best = values
         return True
 
-
-def problem_for(solver: str, path: str) -> "LinearProblem":
-    """The instance as arrays, or an `InputError` that names the solver."""
-    from heursched_env.scip.problem.export import linear_problem
-
-    try:
-        return linear_problem(path)
-    except InputError as error:
-        raise InputError(f"{solver} cannot take {error}") from None
-
-
-def write_solve(output: Path, status: str, trail: Trail, dual_bound: float | None, seconds: float, **more: Any) -> None:
-    """Write a solve whose last incumbent is its result."""
-    objective = trail.incumbents[-1][1] if trail.incumbents else None
-    solve = {
-        "format": FORMAT,
-        "status": status,
-        "sense": trail.sense,
-        "objective": objective,
-        "dual_bound": dual_bound,
-        "gap": _gap(objective, dual_bound),
-        "seconds": seconds,
-        "incumbents": trail.incumbents,
-    }
-    write_json(output, solve | more)
+    def write(self, output: Path, status: str, dual_bound: float | None, seconds: float, **more: Any) -> None:
+        """Write a solve whose result is the last incumbent."""
+        objective = self.incumbents[-1][1] if self.incumbents else None
+        solve = {
+            "format": FORMAT,
+            "status": status,
+            "sense": self.problem.sense,
+            "objective": objective,
+            "dual_bound": dual_bound,
+            "gap": _gap(objective, dual_bound),
+            "seconds": seconds,
+            "incumbents": self.incumbents,
+        }
+        write_json(output, solve | more)
 
 
 def _gap(objective: float | None, dual_bound: float | None) -> float | None:

@@ -97,10 +97,10 @@ def reference(
     file = Path(out)
     check_regular(file)
     check_output(file)
-    named = [Instance(name, path) for path, name in distinct_names(find_instances(instances)).items()]
     _entries(file)  # a bad file should show now, not after the search
+    named = [Instance(name, path) for path, name in distinct_names(find_instances(instances)).items()]
 
-    with open_workspace(file.with_name(f"{file.stem}-solutions"), "reference") as workspace:
+    with open_workspace(solutions_folder(file), "reference") as workspace:
         found, failures = search_references(named, workspace.folder, time_limit, executor or Executor(), seed=seed)
         entries = _entries(file)
         result = References(instances=[], disagreements=[], failures=list(map(str, failures)))
@@ -121,6 +121,11 @@ def reference(
         if updates:
             update_solu(file, updates)
     return result
+
+
+def solutions_folder(solu: Path) -> Path:
+    """Where `reference` keeps the solutions behind a `.solu` file."""
+    return solu.parent / f"{solu.stem}-solutions"
 
 
 def _entries(file: Path) -> dict[str, Known]:

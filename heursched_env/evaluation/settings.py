@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from heursched_env import control, heuristics
-from heursched_env.control import Setting
+from heursched_env.choosing.strategy import attachable
+from heursched_env.control import Setting, Strategy
 from heursched_env.control.setting import PARAMETERS
 from heursched_env.errors import InputError, unknown
 from heursched_env.evaluation import cpsat, highs
@@ -14,7 +15,9 @@ from heursched_env.files import StrPath, read_text
 from heursched_env.jobs.workspace import free_name
 from heursched_env.schedule import Schedule
 
-__all__ = ["BASELINES", "CONTROLS", "Setting", "load_schedule", "load_setting"]
+__all__ = ["BASELINES", "CONTROLS", "Setting", "load_setting"]
+
+Source = Setting | Strategy | StrPath
 
 BASELINES = {
     setting.name: setting
@@ -35,10 +38,12 @@ BASELINES = {
 }
 CONTROLS = ("control", "control-lns", "control-all")
 WARM = ("scip-warm", "highs-warm")
+# The module of each solver other than SCIP. It has `require`, the job `run`, and that job's fields `FROM_SETTING`.
+_PEERS = {"highs": highs, "highs-warm": highs, "cpsat": cpsat}
 
 
-def load_setting(source: Setting | Schedule | StrPath) -> Setting:
-    """A baseline by name, a SCIP `.set` file, or whatever `attach` takes."""
+def load_setting(source: Source) -> Setting:
+    """A baseline by name, a SCIP `.set` file, or whatever `attach` takes and a job can be given."""
     if isinstance(source, str) and source in BASELINES:
         return BASELINES[source]
     if isinstance(source, str | Path):
@@ -47,29 +52,31 @@ def load_setting(source: Setting | Schedule | StrPath) -> Setting:
             return Setting(path.name, set_text=read_text(path))
         if not path.suffix and not path.exists():
             raise InputError(unknown("setting", str(source), BASELINES))
-    return control.load(source)
-
-
-def load_schedule(path: StrPath) -> Schedule:
-    """A schedule file whose heuristics all exist."""
-    schedule = Schedule.load(path)
-    try:
-        heuristics.check(schedule.heuristics)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return schedule
+    setting = control.load(source)
+    if setting.schedule is not None and not attachable(setting.schedule).can_be_stored:
+        raise InputError(
+            f"a {type(setting.schedule).__name__} cannot be evaluated, since each solve runs in another process and "
+            "its setting is stored with the results; give a Schedule or a Controller, or `attach` it to your own models"
+        )
+    return setting
 
 
 def check(setting: Setting) -> None:
     """Raise now the InputError that every solve with this setting would raise."""
-    if setting.solver in ("highs", "highs-warm"):
-        highs.require()
-    elif setting.solver == "cpsat":
-        cpsat.require()
+    if setting.solver in _PEERS:
+        _PEERS[setting.solver].require()
     else:
         from heursched_env.scip.solving import check_setting
 
         check_setting(setting)
+
+
+def job_of(setting: Setting) -> tuple[str, dict[str, Any]]:
+    """The function that solves with a setting, and its own arguments."""
+    peer = _PEERS.get(setting.solver)
+    if peer is None:
+        return "heursched_env.scip.solving:run", {"setting": setting.to_dict()}
+    return f"{peer.__name__}:run", {name: getattr(setting, name) for name in peer.FROM_SETTING}
 
 
 def distinct(schedules: Sequence[Setting], baselines: Sequence[Setting]) -> list[Setting]:

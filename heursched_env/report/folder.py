@@ -30,9 +30,9 @@ class Results:
         others: The evaluations of a run's further experiments, by name.
     """
 
-    run: Document | None
-    benchmarks: list[Document]
-    live: Document | None
+    run: Document | None = None
+    benchmarks: list[Document] = field(default_factory=list)
+    live: Document | None = None
     tuning: Document | None = None
     controllers: Document | None = None
     suite: Document | None = None
@@ -44,8 +44,8 @@ class Results:
         """Read a folder's results, or raise an InputError if it has none."""
         folder = Path(source)
 
-        def read(*patterns: str) -> list[Document]:
-            return [read_result(path) for pattern in patterns for path in sorted(folder.glob(pattern))]
+        def read(name: str) -> Document | None:
+            return read_result(folder / name) if (folder / name).exists() else None
 
         stages = [f"offline/{BENCHMARK}", f"*/offline/{BENCHMARK}"] if (folder / MANIFEST).exists() else []
         evaluation = find_evaluation(folder)
@@ -56,12 +56,12 @@ class Results:
         _name_apart(datasets)
         others = {path.name: find_evaluation(path) for path in sorted(folder.glob(f"{ALSO}/*"))}
         results = cls(
-            run=next(iter(read(RUN)), None),
+            run=read(RUN),
             benchmarks=list(benchmarks.values()),
             live=read_evaluation(evaluation) if evaluation else None,
-            tuning=next(iter(read(TUNING)), None),
-            controllers=next(iter(read(CONTROLLERS)), None),
-            suite=next(iter(read(SUITE_RESULT)), None),
+            tuning=read(TUNING),
+            controllers=read(CONTROLLERS),
+            suite=read(SUITE_RESULT),
             datasets=datasets,
             others={name: read_evaluation(path) for name, path in others.items() if path},
         )

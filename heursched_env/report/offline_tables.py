@@ -196,7 +196,7 @@ def _suite_leaderboard(result: Document, setting: str, rows: list[Document]) -> 
         for row in rows
     ]
     failed = [name for name in result["failures"] if SUITE_SETTINGS[LEFT_OUT * name.endswith(LEFT_OUT)] == setting]
-    cells += [[name.removesuffix(LEFT_OUT), "failed", *[MISSING] * (len(columns) - 2)] for name in failed]
+    cells += _failed((name.removesuffix(LEFT_OUT) for name in failed), columns)
     note = (
         f"A score is the {COSTS[result['track']]} on a test instance over greedy's; lower is better. Shown are its "
         "interquartile mean over families, instances and seeds, and the share of scores below 1, with 95% intervals. "

@@ -129,7 +129,7 @@ def _comparisons(result: Document) -> Table:
     note = (
         f"{_terms(result)} Geometric means of paired ratios; below 1 is better. The 95% interval, p and the verdict "
         f"are from one paired t test over instances, and a verdict needs {FEWEST_INSTANCES} instances. Both gaps are "
-        f"means. {_gaps_note(result)} {reference_sources(result)}"
+        f"means. {_gaps_note(result)} {_reference_sources(result)}"
     )
     columns = ["pair", "primal integral", "p", "verdict", "wins", *_gap_columns(result)]
     return Table("Live comparison", columns, rows, note)
@@ -168,7 +168,7 @@ def winner_table(result: Document, winner: str) -> Table:
             integral = compare(result["runs"], winner, name)["primal_integral"]
             rows.append([name, *own, with_interval(integral), integral["verdict"] or MISSING])
     columns = ["setting", "primal integral", *_gap_columns(result), "winner's integral / this", "verdict"]
-    note = f"{_terms(result)} {_gaps_note(result)} {reference_sources(result)}"
+    note = f"{_terms(result)} {_gaps_note(result)} {_reference_sources(result)}"
     return Table("The winner beside each baseline", columns, rows, note)
 
 
@@ -212,7 +212,7 @@ def _source(reference: Document) -> str:
     return _NONE if reference["source"] == "none" else reference["origin"]
 
 
-def reference_sources(result: Document) -> str:
+def _reference_sources(result: Document) -> str:
     """One sentence that counts the references by where they came from."""
     counts = Counter(map(_source, result["references"].values()))
     parts = [f"{count} {'with' if source == _NONE else 'from'} {source}" for source, count in counts.items()]

@@ -3,6 +3,7 @@ import re
 import pytest
 
 from heursched_env import InputError, Schedule
+from heursched_env.control import PolicyStrategy
 from heursched_env.evaluation import evaluate
 from heursched_env.evaluation.settings import BASELINES
 from heursched_env.jobs import Executor
@@ -70,4 +71,12 @@ def test_a_bad_set_file_is_refused_before_any_solve(mips, tmp_path, line, cause)
     (tmp_path / "a.set").write_text(f"\n{line}\n")
     with pytest.raises(InputError, match=rf"a\.set, line 2: .*{cause}"):
         evaluate(mips["gisp"], [], tmp_path / "out", baselines=[tmp_path / "a.set"])
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("paper_mode", [False, True])
+def test_a_strategy_that_cannot_be_stored_is_refused_before_anything_is_written(mips, tmp_path, paper_mode):
+    policy = PolicyStrategy(lambda observation, mask: 0, [("wait", None, 1.0), ("fracdiving", 10, 1.0)])
+    with pytest.raises(InputError, match=r"a PolicyStrategy cannot be evaluated.*`attach`"):
+        evaluate(mips["gisp"], policy, tmp_path / "out", paper_mode=paper_mode)
     assert not (tmp_path / "out").exists()
