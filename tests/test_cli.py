@@ -39,6 +39,9 @@ def test_the_help_lists_each_command_once_under_its_group(cli):
         ("train gisp-solves --agent greedy --out memory.npz", "memory.npz: exists and is no controller"),
         ("inspect good.csv --export sales.csv", "sales.csv: exists and is no τ table"),
         ("reference bad.lp --out good.csv/a.solu", "a.solu: cannot be written"),
+        ("reference bad.lp --out . --sense max", "is a folder"),
+        ("reference bad.lp --out sales.csv --sense max", "sales.csv"),
+        ("evaluate bad.lp --out o --sense max --time-limit 0", "time limit must be positive"),
         ("evaluate bad.lp --out .", "report.html: exists and is no report"),
     ],
 )

@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperGroup
 
 import heursched_env
-from heursched_env.cli.commands import agents, datasets, measuring, run, solving
+from heursched_env.cli import agents, datasets, measuring, solving
 from heursched_env.cli.output import say
 from heursched_env.errors import InputError, describe
 
@@ -19,7 +19,7 @@ GROUPS: dict[str, list[Any]] = {
     "Solve your problems faster": [solving.solve, solving.tune],
     "Measure on the live solver": [measuring.evaluate, measuring.reference, measuring.report],
     "Train an agent": [datasets.generate, datasets.collect, datasets.inspect, agents.train, agents.benchmark],
-    "Run a whole experiment, such as the demo or the paper's": [run.run],
+    "Run a whole experiment, such as the demo or the paper's": [solving.run],
 }
 
 

@@ -1,20 +1,16 @@
-"""Arguments and options that several commands share, and which of them apply to a dataset's track."""
+"""Arguments and options that several commands share."""
 
-import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Context, Option
 
 from heursched_env import cores
-from heursched_env.data.formats.solves_file import holds_solves
 from heursched_env.errors import InputError
 from heursched_env.files import check_apart
-from heursched_env.heuristics import words
 from heursched_env.instances import with_sense
 from heursched_env.jobs.workspace import locked
-from heursched_env.training.controllers.trainer import DEFAULT_STEPS
 
 RUN_JOBS = min(2, cores.available())
 SCHEDULE = "A schedule or controller file, or the folder of tune or run."
@@ -42,8 +38,6 @@ Memory = Annotated[
 Sense = Annotated[str | None, Option(metavar="max|min", help="For files that do not say which way to optimise.")]
 Split = Annotated[str | None, Option(help="train, validation, test or all.")]
 
-TAU_OPTIONS = ("alpha", "max_length", "rule", "tolerance", "heuristics", "margins")
-
 
 def is_given(context: Context, option: str) -> bool:
     """Whether the user wrote this option, even if with its default."""
@@ -58,26 +52,15 @@ def refuse(context: Context, options: Iterable[str], reason: str) -> None:
             raise InputError(f"--{option.replace('_', '-')} {reason}")
 
 
-def assignments(items: Iterable[str] | None) -> dict[str, Any]:
-    """KEY=VALUE pairs. A value is JSON if it can be, and text otherwise."""
-    values = {}
-    for item in items or ():
-        key, sign, text = item.partition("=")
-        if not sign:
-            raise InputError(f"--set {item}: expected KEY=VALUE")
-        try:
-            values[key.strip()] = json.loads(text, parse_constant=str)
-        except ValueError:
-            values[key.strip()] = text
-    return values
+def stating(sense: str | None, instances: list[Path], out: Path) -> Iterator[Path]:
+    """The instances under `--sense`. The copies that state it stay in the output folder, for a resumed command.
 
-
-def stating(sense: str | None, instances: list[Path], out: Path) -> list[Path]:
-    """The instances under `--sense`. The copies that state it stay in the output folder, for a resumed command."""
-    if sense is None:
-        return instances
-    with locked(out):
-        return with_sense(instances, sense, out / ".instances")
+    They are made when the first is asked for, so that a function can refuse its arguments before anything is written.
+    """
+    if sense is not None:
+        with locked(out):
+            instances = with_sense(instances, sense, out / ".instances")
+    yield from instances
 
 
 def check_not_input(output: Path, *inputs: str | Path) -> None:
@@ -86,19 +69,3 @@ def check_not_input(output: Path, *inputs: str | Path) -> None:
     for source in inputs:
         if output.suffix == ".parquet" and output.resolve().parent == Path(source).resolve():
             raise InputError(f"{output}: would join the recording {source}; choose another folder")
-
-
-def recordings_in(dataset: str, out: Path | None = None) -> list[str]:
-    """The recordings of solves that the argument names, with commas between several; none if it is a τ-dataset.
-
-    A recording of shadow mode serves both, and counts here if `out` is the file of a controller.
-    """
-    sources = [dataset] if Path(dataset).exists() else words(dataset)
-    wants_controller = out is not None and out.suffix == ".npz"
-    return sources if wants_controller or any(map(holds_solves, sources)) else []
-
-
-def replay_steps(context: Context, steps: int) -> int:
-    """The budget on recorded solves, which has its own default. Options that have no meaning there are refused."""
-    refuse(context, TAU_OPTIONS, "is for τ-datasets, and has no meaning for recorded solves")
-    return steps if is_given(context, "steps") else DEFAULT_STEPS

@@ -5,9 +5,8 @@ import re
 import sys
 import textwrap
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from pathlib import Path
 from typing import Any
 
 import typer
@@ -15,7 +14,7 @@ from rich import progress
 from rich.console import Console
 from rich.text import Text
 
-from heursched_env.jobs import Executor, Failure
+from heursched_env.jobs import Executor
 from heursched_env.jobs.executor import Progress
 from heursched_env.jobs.processes import ending_cleanly
 from heursched_env.report.tables import Table
@@ -39,11 +38,6 @@ def show(as_json: bool, document: Any, parts: Iterable[Table | str]) -> None:
         print(_printable("\n\n".join(part if isinstance(part, str) else _text(part) for part in parts)))
 
 
-def table_of(title: str, columns: Sequence[str], rows: Iterable[Mapping[str, Any]], note: str = "") -> Table:
-    """A table of the rows that `--json` prints. It shows the first values of each, one per column."""
-    return Table(title, list(columns), [list(map(str, row.values()))[: len(columns)] for row in rows], note)
-
-
 def _text(table: Table) -> str:
     """Columns are as wide as their contents, so that a narrow terminal or a pipe never cuts a number."""
     widths = [max(map(len, column)) for column in zip(table.columns, *table.rows, strict=True)]
@@ -60,17 +54,6 @@ def finish(problems: Sequence[str]) -> None:
         say(f"failed: {problem}")
     if problems:
         raise typer.Exit(1)
-
-
-def show_recording(
-    as_json: bool, out: Path, columns: Sequence[str], rows: Sequence[Mapping[str, Any]], failed: Iterable[Failure]
-) -> None:
-    """Print one row per recorded instance, and `finish`. A row's `note` says why it is empty."""
-    failures = list(map(str, failed))
-    table = table_of(f"Recording {out}", columns, rows, f"Recorded: {len(rows)}; failed: {len(failures)}.")
-    empty = [f"{row['instance']} has no nodes: {row['note']}." for row in rows if row.get("note")]
-    show(as_json, {"instances": rows, "failures": failures}, [table, *empty])
-    finish(failures)
 
 
 class Countdown(progress.ProgressColumn):

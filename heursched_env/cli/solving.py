@@ -1,4 +1,4 @@
-"""`heursched solve` and `tune`: the commands that solve a user's problems faster."""
+"""`heursched solve`, and `tune` and `run`, which find what to solve with."""
 
 import itertools
 import os
@@ -14,9 +14,10 @@ from heursched_env import control, cores
 from heursched_env.cli import options as o
 from heursched_env.cli.output import Countdown, executing, finish, say, show
 from heursched_env.instances import stem
-from heursched_env.report.answer import setting_in_words, usage
+from heursched_env.report.answer import in_words, setting_in_words, usage
 from heursched_env.report.folder import Results
 from heursched_env.report.tables import Table, number
+from heursched_env.schedule import Schedule
 
 NO_SOLUTION = 3
 _TOTALS = {
@@ -117,7 +118,7 @@ def tune(
     countdown = Countdown()
     with executing(jobs, cluster, countdown) as executor:
         result = experiment.tune(
-            o.stating(sense, instances, out),
+            list(o.stating(sense, instances, out)),
             out,
             time_limit=time_limit,
             budget=budget,
@@ -138,4 +139,25 @@ def tune(
         f"In your program, before model.optimize():\n\n{usage(result, out)}",
     ]
     show(as_json, {**result, "answer": results.answer(), "usage": usage(result, out)}, parts)
+    finish(results.problems())
+
+
+def run(
+    out: o.Out,
+    config: Annotated[str, Argument(help="A TOML file, or a preset such as demo, offline or paper-small.")] = "demo",
+    jobs: o.Jobs = o.RUN_JOBS,
+    cluster: o.Cluster = None,
+    as_json: o.Json = False,
+) -> None:
+    """Record, train, race, evaluate and report, as a config says."""
+    from heursched_env import experiment
+
+    with executing(jobs, cluster) as executor:
+        result = experiment.run(config, out, executor=executor)
+    results = Results.load(out)
+    schedules = [in_words(name, Schedule.from_dict(item)) for name, item in result["schedules"].items()]
+    files = ("winner.json", "schedule.json", "dataset.parquet", "report.html")
+    written = ", ".join(str(out / name) for name in files if (out / name).exists())
+    document = {**result, "offline": results.benchmarks, "live": results.live}
+    show(as_json, document, [*results.tables(), *schedules, *results.warnings(), results.answer(), f"Wrote {written}"])
     finish(results.problems())

@@ -9,8 +9,8 @@ from heursched_env import evaluation
 from heursched_env.cli import options as o
 from heursched_env.cli.output import executing, finish, show
 from heursched_env.errors import InputError
+from heursched_env.evaluation.references import solutions_folder
 from heursched_env.evaluation.settings import BASELINES
-from heursched_env.files import check_output, check_regular
 from heursched_env.heuristics import words
 from heursched_env.report import write_report
 from heursched_env.report.answer import live_answer
@@ -77,11 +77,9 @@ def reference(
 ) -> None:
     """Search for the best values, to measure gaps against."""
     o.check_not_input(out, *instances)
-    check_regular(out)
-    check_output(out)
-    instances = o.stating(sense, instances, out.with_name(f"{out.stem}-solutions"))
+    given = o.stating(sense, instances, solutions_folder(out))
     with executing(jobs, cluster) as executor:
-        result = evaluation.reference(instances, out, time_limit=time_limit, seed=seed, executor=executor)
+        result = evaluation.reference(given, out, time_limit=time_limit, seed=seed, executor=executor)
     if not result["instances"]:
         raise InputError(f"every search failed: {result['failures'][0]}")
     rows = []

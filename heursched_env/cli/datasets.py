@@ -1,6 +1,7 @@
 """`heursched generate`, `collect` and `inspect`: the commands that lead from instances to a dataset."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ from typer import Argument, Context, Option
 
 from heursched_env import instances as generators
 from heursched_env.cli import options as o
-from heursched_env.cli.output import executing, say, show, show_recording, table_of
+from heursched_env.cli.output import executing, finish, say, show
 from heursched_env.data import RecordSettings, TauDataset, summarize
 from heursched_env.data.actions import DEFAULT_HEURISTICS
 from heursched_env.data.formats.solves_file import BUNDLED_SOLVES, holds_solves, load_solves
@@ -16,8 +17,9 @@ from heursched_env.data.solves import SolvedInstance, Step
 from heursched_env.data.suite import SUITE, is_suite
 from heursched_env.errors import InputError
 from heursched_env.heuristics import select, words
-from heursched_env.jobs import Executor
+from heursched_env.jobs import Executor, Failure
 from heursched_env.report.offline_tables import dataset_table
+from heursched_env.report.tables import Table
 from heursched_env.schedule import Schedule
 
 _SHADOW_OPTIONS = ("time_limit", "max_nodes", "lns_nodes", "call_timeout", "schedule")
@@ -98,7 +100,7 @@ def collect(
             o.refuse(context, ("sense",), "has no meaning for a preset, whose instances are fixed")
         elif not instances:
             raise InputError("give instances to record, or --preset")
-        given = o.stating(sense, instances or [], out)
+        given = list(o.stating(sense, instances or [], out))
         with executing(jobs, cluster) as executor:
             recorded = experiment.record_solves(
                 bundled.preset_instances(preset, given, out) if preset else given,
@@ -112,7 +114,7 @@ def collect(
                 memory=memory,
             )
         rows = list(map(_row, recorded.solves.instances, recorded.solves.labels()))
-        return show_recording(as_json, out, list(rows[0]), rows, recorded.failures)
+        return _show_recording(as_json, out, list(rows[0]), rows, recorded.failures)
     o.refuse(context, ("horizon", "preset"), "needs --solves")
     if not instances:
         raise InputError("give instances to record")
@@ -128,7 +130,8 @@ def collect(
         budget=budget,
     )
     with executing(jobs, cluster) as executor:
-        result = experiment.collect(o.stating(sense, instances, out), out, settings, executor=executor, memory=memory)
+        given = list(o.stating(sense, instances, out))
+        result = experiment.collect(given, out, settings, executor=executor, memory=memory)
     if not result.instances:
         raise InputError("; ".join(failure.cause for failure in result.failures[:3]))
     rows = [
@@ -141,7 +144,7 @@ def collect(
         }
         for item in result.instances
     ]
-    show_recording(as_json, out, ["instance", "status", "nodes", "crashed or hung calls"], rows, result.failures)
+    _show_recording(as_json, out, ["instance", "status", "nodes", "crashed or hung calls"], rows, result.failures)
 
 
 def _row(instance: SolvedInstance, split: str) -> dict[str, Any]:
@@ -171,7 +174,7 @@ def _record_suite(
         }
         for name, solves in recorded.items()
     ]
-    show(as_json, {"families": rows}, [table_of(f"Recording {out}", list(rows[0]), rows, "")])
+    show(as_json, {"families": rows}, [_table_of(f"Recording {out}", list(rows[0]), rows)])
 
 
 def inspect(
@@ -187,7 +190,7 @@ def inspect(
     if holds_solves(dataset):
         if export:
             raise InputError(f"{dataset}: holds recorded solves, which have no τ table to export")
-        inspect_solves(dataset, split or "all", as_json)
+        _inspect_solves(dataset, split or "all", as_json)
         return
     if export:
         o.check_not_input(export, dataset)
@@ -200,7 +203,7 @@ def inspect(
     show(as_json, summary, [dataset_table(summary)])
 
 
-def inspect_solves(source: str, split: str, as_json: bool) -> None:
+def _inspect_solves(source: str, split: str, as_json: bool) -> None:
     """Show, per heuristic of a recording of solves, how often it ran, how often that paid, and what it cost."""
     solves = load_solves(source, split)
     by_heuristic: dict[str, list[Step]] = defaultdict(list)
@@ -216,5 +219,21 @@ def inspect_solves(source: str, split: str, as_json: bool) -> None:
         for name, steps in sorted(by_heuristic.items())
     ]
     note = f"Instances: {len(solves.instances)}; horizon: {solves.horizon:g} s. {solves.credit}".strip()
-    table = table_of(f"Recorded solves of {source}", ["heuristic", "steps", "improvements", "seconds"], rows, note)
+    table = _table_of(f"Recorded solves of {source}", ["heuristic", "steps", "improvements", "seconds"], rows, note)
     show(as_json, {"instances": len(solves.instances), "horizon": solves.horizon, "heuristics": rows}, [table])
+
+
+def _table_of(title: str, columns: Sequence[str], rows: Iterable[Mapping[str, Any]], note: str = "") -> Table:
+    """A table of the rows that `--json` prints. It shows the first values of each, one per column."""
+    return Table(title, list(columns), [list(map(str, row.values()))[: len(columns)] for row in rows], note)
+
+
+def _show_recording(
+    as_json: bool, out: Path, columns: Sequence[str], rows: Sequence[Mapping[str, Any]], failed: Iterable[Failure]
+) -> None:
+    """Print one row per recorded instance, and `finish`. A row's `note` says why it is empty."""
+    failures = list(map(str, failed))
+    table = _table_of(f"Recording {out}", columns, rows, f"Recorded: {len(rows)}; failed: {len(failures)}.")
+    empty = [f"{row['instance']} has no nodes: {row['note']}." for row in rows if row.get("note")]
+    show(as_json, {"instances": rows, "failures": failures}, [table, *empty])
+    finish(failures)

@@ -1,6 +1,8 @@
 """`heursched train` and `benchmark`: the commands that train agents."""
 
+import json
 import statistics
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,10 +11,10 @@ from typer import Argument, Context, Option
 
 from heursched_env import training
 from heursched_env.cli import options as o
-from heursched_env.cli.options import TAU_OPTIONS, recordings_in, replay_steps
 from heursched_env.cli.output import executing, finish, progress_bars, show
 from heursched_env.control import Controller
 from heursched_env.data import TauDataset
+from heursched_env.data.formats.solves_file import holds_solves
 from heursched_env.data.suite import SUITE, is_suite
 from heursched_env.errors import InputError
 from heursched_env.files import reserved
@@ -22,9 +24,12 @@ from heursched_env.report.folder import Results
 from heursched_env.report.page import check_page
 from heursched_env.schedule import Schedule
 from heursched_env.training.controllers import AGENTS, benchmark_controllers, replay_integrals, train_controller
+from heursched_env.training.controllers.trainer import DEFAULT_STEPS as REPLAY_STEPS
 from heursched_env.training.schedules.benchmark import DEFAULT_AGENTS
 from heursched_env.training.schedules.trainer import DEFAULT_STEPS
 from heursched_env.training.suite import benchmark_suite
+
+TAU_OPTIONS = ("alpha", "max_length", "rule", "tolerance", "heuristics", "margins")
 
 
 def train(
@@ -47,9 +52,11 @@ def train(
 
     It trains on the train split, unless --split names another.
     """
-    settings = o.assignments(setting)
-    if sources := recordings_in(dataset, out):
-        return _controller(sources, agent, out, seed, replay_steps(context, steps), settings, split or "train", as_json)
+    settings = _assignments(setting)
+    if sources := _recordings_in(dataset, out):
+        return _controller(
+            sources, agent, out, seed, _replay_steps(context, steps), settings, split or "train", as_json
+        )
     o.check_not_input(out, dataset)
     data = TauDataset.load(dataset, rule=rule, tolerance=tolerance, heuristics=heuristics)
     data = data.split(split)
@@ -142,7 +149,7 @@ def benchmark(
         o.refuse(context, ("track", "left_out"), "is for the suite")
     check_page(out)
     with executing(jobs, cluster) as executor:
-        shared: dict[str, Any] = {"seeds": seeds, "settings": _by_agent(o.assignments(setting)), "executor": executor}
+        shared: dict[str, Any] = {"seeds": seeds, "settings": _by_agent(_assignments(setting)), "executor": executor}
         if is_suite(dataset):
             o.refuse(context, TAU_OPTIONS, "has no meaning for the suite, whose terms are fixed")
             terms: dict[str, Any] = shared | {"agents": agents, "steps": steps}
@@ -151,11 +158,11 @@ def benchmark(
                     del terms[option]  # the suite has its own defaults
             datasets = SUITE if dataset == "suite" else dataset
             result = benchmark_suite(out, track=track, datasets=datasets, left_out=left_out, **terms)
-            results = Results(None, [], None, suite=result)
-        elif sources := recordings_in(dataset):
+            results = Results(suite=result)
+        elif sources := _recordings_in(dataset):
             names = agents if o.is_given(context, "agents") else tuple(AGENTS)
-            result = benchmark_controllers(sources, out, agents=names, steps=replay_steps(context, steps), **shared)
-            results = Results(None, [], None, controllers=result)
+            result = benchmark_controllers(sources, out, agents=names, steps=_replay_steps(context, steps), **shared)
+            results = Results(controllers=result)
         else:
             result = training.benchmark(
                 dataset,
@@ -170,7 +177,7 @@ def benchmark(
                 margins=None if margins is None else _numbers(margins),
                 **shared,
             )
-            results = Results(None, [result], None)
+            results = Results(benchmarks=[result])
     page = write_report(out)
     show(as_json, result, [*results.tables(), f"Wrote {page}"])
     finish(results.problems())
@@ -191,3 +198,33 @@ def _numbers(margins: str) -> list[float]:
         return [float(word) for word in words(margins)]
     except ValueError:
         raise InputError(f"--margins {margins}: expected numbers with commas, such as 0.02,0.05") from None
+
+
+def _assignments(items: Iterable[str] | None) -> dict[str, Any]:
+    """KEY=VALUE pairs. A value is JSON if it can be, and text otherwise."""
+    values = {}
+    for item in items or ():
+        key, sign, text = item.partition("=")
+        if not sign:
+            raise InputError(f"--set {item}: expected KEY=VALUE")
+        try:
+            values[key.strip()] = json.loads(text, parse_constant=str)
+        except ValueError:
+            values[key.strip()] = text
+    return values
+
+
+def _recordings_in(dataset: str, out: Path | None = None) -> list[str]:
+    """The recordings of solves that the argument names, with commas between several; none if it is a τ-dataset.
+
+    A recording of shadow mode serves both, and counts here if `out` is the file of a controller.
+    """
+    sources = [dataset] if Path(dataset).exists() else words(dataset)
+    wants_controller = out is not None and out.suffix == ".npz"
+    return sources if wants_controller or any(map(holds_solves, sources)) else []
+
+
+def _replay_steps(context: Context, steps: int) -> int:
+    """The budget on recorded solves, which has its own default. Options that have no meaning there are refused."""
+    o.refuse(context, TAU_OPTIONS, "is for τ-datasets, and has no meaning for recorded solves")
+    return steps if o.is_given(context, "steps") else REPLAY_STEPS
