@@ -20,11 +20,7 @@ REPLAYED = {"dataset": toy_solves(horizon=0.4), "max_episode_steps": 4}
 CASES = {
     "fixed": ("HeurSched-v0", FIXED | {"max_episode_steps": 3}, {"instances": [0]}),
     "drawn": ("HeurSched-v0", DRAWN, {"dataset": 1}),
-    "replay": (
-        "HeurSchedReplay-v0",
-        REPLAYED,
-        {"instance": "toy1"},
-    ),
+    "replay": ("HeurSchedReplay-v0", REPLAYED, {"instance": "toy1"}),
 }
 ASKED = {
     "HeurSched-v0": ["gains", "added_costs", "schedule", "score", "task", "layout"],

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 from support import INF, paper_score, random_dataset
 
 from heursched_env import InputError, Schedule, TauDataset
@@ -12,8 +13,8 @@ from heursched_env.env import HeurSchedEnv
 @st.composite
 def datasets(draw):
     count, nodes = draw(st.integers(1, 4)), draw(st.integers(1, 12))
-    row = st.lists(st.one_of(st.just(INF), st.integers(1, 9)), min_size=nodes, max_size=nodes)
-    tau = draw(st.lists(row, min_size=count, max_size=count).filter(lambda rows: min(map(min, rows)) < INF))
+    cells = st.sampled_from([*range(1, 10), *[INF] * 9])
+    tau = draw(arrays(float, (count, nodes), elements=cells, fill=st.nothing()).filter(lambda tau: tau.min() < INF))
     prices = st.lists(st.sampled_from([0.001, 1.0, 7.5]), min_size=count, max_size=count)
     return TauDataset.from_arrays(tau, costs=draw(prices), setups=np.floor(draw(prices)))
 
@@ -38,7 +39,7 @@ def price(data, schedule):
     st.sampled_from([0.3, 0.8, 1.0]),
     st.sampled_from([None, 1, 2]),
     st.sampled_from([2, 5, "all"]),
-    st.randoms(),
+    st.randoms(use_true_random=True),
 )
 def test_the_env_follows_the_papers_definitions(data, alpha, max_length, levels, random):
     env = HeurSchedEnv(data, alpha, max_length, levels=levels, split="all")
