@@ -8,10 +8,10 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
+from heursched_env.control.setting import Setting
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, write_text
 from heursched_env.integrations.adapter import Adapter, require
-from heursched_env.schedule import Schedule
 
 require("pulp:SCIP_PY", {"buildSolverModel": 1})
 
@@ -37,7 +37,7 @@ class HeurSched(Adapter, SCIP_PY):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         if isinstance(options.get("schedule"), dict):  # as `toDict` has it
-            options["schedule"] = Schedule.from_dict(options["schedule"])
+            options["schedule"] = Setting.from_dict({"name": self.name, "schedule": options["schedule"]}).schedule
         super().__init__(*arguments, **options)
 
     def buildSolverModel(self, lp: LpProblem) -> None:
@@ -54,10 +54,7 @@ class HeurSched(Adapter, SCIP_PY):
 
     def toDict(self) -> dict[str, Any]:
         """Return the arguments, from which `pulp.getSolverFromDict` makes the solver again."""
-        arguments: dict[str, Any] = super().toDict() | self._keywords
-        if isinstance(arguments.get("schedule"), Schedule):
-            arguments["schedule"] = arguments["schedule"].to_dict()
-        return {name: os.fspath(item) if isinstance(item, os.PathLike) else item for name, item in arguments.items()}
+        return {name: _stored(item) for name, item in (super().toDict() | self._keywords).items()}
 
     def toJson(self, filename: StrPath, **options: Any) -> None:
         """Write the arguments for `pulp.getSolverFromJson`. The options are those of `json.dump`.
@@ -92,6 +89,12 @@ class HeurSched(Adapter, SCIP_PY):
             if not equals and not words:
                 raise InputError(f"the option {name!r} has no value; write '{name}=VALUE'")
             yield name, value if equals else words.pop(0)
+
+
+def _stored(argument: Any) -> Any:
+    if getattr(argument, "can_be_stored", False):
+        return argument.to_dict()
+    return os.fspath(argument) if isinstance(argument, os.PathLike) else argument
 
 
 def _relax(lp: LpProblem) -> None:

@@ -15,7 +15,8 @@ from libraries import Cvxpy, Pulp, Pyomo, PyomoLegacy, PyomoLegacyPersistent, Py
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
 from heursched_env import Memory, Schedule
-from heursched_env.control import Setting
+from heursched_env.control import Controller, Setting
+from heursched_env.data.actions import actions_of
 from heursched_env.errors import InputError
 from heursched_env.integrations import adapter
 from heursched_env.scip.memory.solutions import best_solution
@@ -66,6 +67,12 @@ def test_pulp_makes_the_solver_again_from_its_name_or_its_json(tmp_path):
     Pulp(knapsack()).problem.solve(solver)
     assert {"jump", "blend"} < set(solver.scheduler.schedule.called)
     assert solver.scip_model.getParam("limits/time") == 9
+
+
+def test_pulp_stores_a_controller_as_it_stores_a_schedule(tmp_path):
+    controller = Controller(JUMP, actions_of("jump"), 10.0)
+    pulp.getSolver("HeurSched", schedule=controller).toJson(tmp_path / "a.json")
+    assert pulp.getSolverFromJson(tmp_path / "a.json").toDict()["schedule"] == controller.to_dict()
 
 
 def test_pulp_solves_the_relaxation_when_asked():
