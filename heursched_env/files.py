@@ -18,6 +18,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,40 +37,35 @@ _SCRATCH = re.compile(r"\.heursched-(?P<machine>[0-9a-f]{8})-(?P<process>[0-9]{1
 _ABANDONED_AFTER_SECONDS = 24 * 3600
 
 
-def read_bytes(path: StrPath, max_bytes: int) -> bytes:
-    """Read a file, or raise `InputError` if it cannot be read or is larger than `max_bytes`."""
+def read_text(path: StrPath, max_bytes: int = 16 * MEGABYTE) -> str:
+    """Read and `decode` a file, or raise `InputError` if it cannot be read or is larger than `max_bytes`."""
     try:
         size = Path(path).stat().st_size
         if size > max_bytes:
             raise InputError(f"{path}: {size / MEGABYTE:,.0f} MB is over the limit of {max_bytes // MEGABYTE:,} MB")
-        return Path(path).read_bytes()
+        return decode(Path(path).read_bytes(), path)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def read_text(path: StrPath, max_bytes: int = 16 * MEGABYTE, encoding: str | None = None) -> str:
-    """Read a file of at most `max_bytes`, and `decode` it."""
-    return decode(read_bytes(path, max_bytes), path, encoding)
-
-
-def decode(raw: bytes, path: StrPath, encoding: str | None = None) -> str:
+def decode(raw: bytes, path: StrPath) -> str:
     """Decode a file's contents, with line ends as newlines.
 
     It takes UTF-8, UTF-16 and UTF-32. Other text is Windows-1252, with a warning if that decides how a name is spelt.
 
     Raises:
-        InputError: The contents are not text, or not in the encoding that is given or marked.
+        InputError: The contents are not text, or not in the encoding that they are marked with.
     """
-    chosen = encoding or _encoding_of(raw, path)
+    chosen = _encoding_of(raw, path)
     try:
         text = raw.decode(chosen)
-    except (UnicodeDecodeError, LookupError) as error:
+    except UnicodeDecodeError as error:
         raise InputError(f"{path}: cannot be read as {chosen}: {error}") from None
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-    if not encoding and not chosen.startswith("utf") and _ACCENTED_NAME.search(text):
+    if not chosen.startswith("utf") and _ACCENTED_NAME.search(text):
         warnings.warn(f"{path}: not UTF-8, so its names are read as Windows-1252", DataWarning, stacklevel=2)
     return text
 
@@ -109,16 +105,15 @@ def read_json(path: StrPath, max_bytes: int = 1024 * MEGABYTE) -> Any:
             raise InputError(f"{path}: the key {max(keys, key=keys.count)!r} appears twice in one object")
         return document
 
-    def real(text: str) -> float:
-        return _real(text, path)
-
     def whole(text: str) -> int:
-        real(text)
+        _real(text, path)
         return int(text)
 
     try:
         text = read_text(path, max_bytes)
-        return json.loads(text, object_pairs_hook=without_repeats, parse_int=whole, parse_float=real)
+        return json.loads(
+            text, object_pairs_hook=without_repeats, parse_int=whole, parse_float=partial(_real, path=path)
+        )
     except json.JSONDecodeError as error:
         cause = f"{error.msg} at line {error.lineno}, column {error.colno}"
         raise InputError(f"{path}: not valid JSON, or cut short: {cause}") from None
@@ -126,15 +121,15 @@ def read_json(path: StrPath, max_bytes: int = 1024 * MEGABYTE) -> Any:
         raise InputError(f"{path}: JSON nested too deeply") from None
 
 
-def read_toml(path: StrPath, max_bytes: int = MEGABYTE) -> dict[str, Any]:
+def read_toml(path: StrPath) -> dict[str, Any]:
     """Read a TOML file.
 
     Raises:
         InputError: It is malformed, or holds a number that is too large for a float.
     """
-    text = read_text(path, max_bytes)
+    text = read_text(path, MEGABYTE)
     try:
-        document = tomllib.loads(text, parse_float=lambda number: _real(number, path))
+        document = tomllib.loads(text, parse_float=partial(_real, path=path))
         is_too_large = _holds_huge_integer(document)
     except InputError:
         raise

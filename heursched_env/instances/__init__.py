@@ -1,9 +1,8 @@
 """MIP instances: finding and reading users' files, and generating seeded ones."""
 
-from heursched_env.instances.families import read_dimacs
+from heursched_env.instances.families import LpModel, read_dimacs
 from heursched_env.instances.finding import find_instances, groups, stem
 from heursched_env.instances.generating import Family, family_names, generate, get_family, register_family
-from heursched_env.instances.lpfile import LpModel
 from heursched_env.instances.reading import Readable, readable, with_sense
 
 __all__ = [

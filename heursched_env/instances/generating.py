@@ -10,8 +10,7 @@ import numpy as np
 from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath, write_text
 from heursched_env.instances import families
-from heursched_env.instances.families import read_dimacs
-from heursched_env.instances.lpfile import LpModel
+from heursched_env.instances.families import LpModel, read_dimacs
 from heursched_env.loading import installed, load
 
 ENTRY_POINT_GROUP = "heursched.families"

@@ -15,8 +15,6 @@ from heursched_env.errors import InputError
 from heursched_env.files import StrPath, read_text, write_text
 from heursched_env.instances.finding import groups, stem, without_compression
 
-__all__ = ["Known", "distinct_names", "key_of", "look_up", "read_known", "read_solu", "update_solu"]
-
 T = TypeVar("T")
 
 _WITH_VALUE = ("opt", "best")

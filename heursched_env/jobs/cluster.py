@@ -8,6 +8,7 @@ from dataclasses import replace
 from heursched_env.errors import InputError, describe
 from heursched_env.filesystem import exists_now
 from heursched_env.jobs.job import STOPPED, Job, run_isolated
+from heursched_env.jobs.processes import Launcher
 
 try:
     import distributed
@@ -31,7 +32,8 @@ def _task(job: Job, latest_start: float | None, latest_end: float | None) -> str
         return getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled"
 
     ahead = time.monotonic() - time.time()
-    return run_isolated(job, cancelled, _shifted(latest_start, ahead), _shifted(latest_end, ahead))
+    with contextlib.closing(Launcher()) as launcher:
+        return run_isolated(job, launcher, cancelled, _shifted(latest_start, ahead), _shifted(latest_end, ahead))
 
 
 def _shifted(moment: float | None, seconds: float) -> float | None:

@@ -84,7 +84,7 @@ def _locally(count: int, jobs: list[Job], deadline: float | None, cutoff: float 
     def run(job: Job) -> str | None:
         launcher = idle.get()
         try:
-            return run_isolated(job, stop.is_set, deadline, cutoff, launcher)
+            return run_isolated(job, launcher, stop.is_set, deadline, cutoff)
         finally:
             idle.put(launcher)
 

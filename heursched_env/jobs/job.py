@@ -3,7 +3,6 @@
 import signal
 import time
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -53,23 +52,11 @@ class Failure:
 
 
 def run_isolated(
-    job: Job,
-    cancelled: Callable[[], bool],
-    deadline: float | None = None,
-    cutoff: float | None = None,
-    launcher: Launcher | None = None,
+    job: Job, launcher: Launcher, cancelled: Callable[[], bool], deadline: float | None, cutoff: float | None
 ) -> str | None:
-    """Run the job in a new process unless it is finished.
+    """Run the job in a new process unless it is finished, and return None or the cause of its failure.
 
-    Args:
-        job: What to run.
-        cancelled: Asked now and then. If it returns true, the process is killed.
-        deadline: The `time.monotonic()` after which the job is not started.
-        cutoff: The `time.monotonic()` at which its process is killed.
-        launcher: One that may have loaded the job's modules already. By default the job gets its own.
-
-    Returns:
-        None, or the cause of the job's failure.
+    It does not start after `deadline`. It is killed at `cutoff`, or once `cancelled` returns true.
     """
 
     def must_stop() -> bool:
@@ -96,10 +83,7 @@ def _has_passed(moment: float | None) -> bool:
     return moment is not None and time.monotonic() >= moment
 
 
-def _spawn(job: Job, cancelled: Callable[[], bool], launcher: Launcher | None) -> str | None:
-    if launcher is None:
-        with closing(Launcher()) as own:
-            return _spawn(job, cancelled, own)
+def _spawn(job: Job, cancelled: Callable[[], bool], launcher: Launcher) -> str | None:
     request = {"function": job.function, "arguments": job.arguments, "output": str(job.output.absolute())}
     status, last_line = launcher.run(request, cancelled)
     if job.output.exists():

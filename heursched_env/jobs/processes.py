@@ -11,7 +11,7 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import IO, Any, NamedTuple, Protocol
+from typing import IO, Any, Protocol
 
 # Shadow mode forks, which is only safe without threads; and jobs that run side by side should not compete.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
@@ -22,13 +22,6 @@ ANSWER = b"heursched job ended: "
 
 _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
-
-
-class Ending(NamedTuple):
-    """How a job's process ended: its status, which is None if it was cancelled, and its last line on stderr."""
-
-    status: int | None
-    last_line: str
 
 
 class Process(Protocol):
@@ -53,8 +46,8 @@ class Launcher:
         self._worker: subprocess.Popen[bytes] | None = None
         self._log = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - `close` closes it
 
-    def run(self, request: dict[str, Any], cancelled: Callable[[], bool]) -> Ending:
-        """Wait for the request to end, or kill it once `cancelled` returns true."""
+    def run(self, request: dict[str, Any], cancelled: Callable[[], bool]) -> tuple[int | None, str]:
+        """Return the request's status and its last line on stderr. Once `cancelled`, it is killed and has no status."""
         line = json.dumps(request).encode() + b"\n"
         self._log.seek(0)
         self._log.truncate()
@@ -71,23 +64,21 @@ class Launcher:
             if status is None:
                 kill_group(worker)
             waiter.join()
-        return Ending(status, last_line(self._log))
+        return status, last_line(self._log)
 
     def close(self) -> None:
         """End the worker."""
-        self._dismiss()
+        if self._worker is not None:
+            dismiss(self._worker)
         self._log.close()
 
     def _running_worker(self) -> "subprocess.Popen[bytes]":
-        if self._worker is None or self._worker.poll() is not None:
-            self._dismiss()
-            self._worker = start_module("heursched_env.jobs.worker", [str(os.getpid())], self._log)
-        return self._worker
-
-    def _dismiss(self) -> None:
         if self._worker is not None:
+            if self._worker.poll() is None:
+                return self._worker
             dismiss(self._worker)
-            self._worker = None
+        self._worker = start_module("heursched_env.jobs.worker", [str(os.getpid())], self._log)
+        return self._worker
 
 
 def start_module(

@@ -14,9 +14,6 @@ from typing import Any
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, check_format, read_json, sha256, write_json
 from heursched_env.filesystem import try_lock
-from heursched_env.instances.finding import find_instances
-
-__all__ = ["Instance", "Workspace", "file_name", "find_instances", "locked", "open_workspace"]
 
 FORMAT = 1
 MANIFEST = "manifest.json"

@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 import psutil
@@ -13,6 +14,7 @@ import pytest
 from heursched_env import InputError, filesystem
 from heursched_env.jobs import Executor, job
 from heursched_env.jobs.job import NOT_STARTED, STOPPED, Job
+from heursched_env.jobs.processes import Launcher
 from heursched_env.jobs.workspace import file_name, open_workspace
 
 
@@ -72,7 +74,8 @@ def test_without_locks_a_folder_still_takes_one_command_at_a_time(tmp_path, no_l
         with open_workspace(tmp_path, "test"):
             with pytest.raises(InputError, match="another heursched command"), open_workspace(tmp_path, "test"):
                 pass
-            assert job.run_isolated(touch(tmp_path / ".lock"), lambda: False) is None
+            with closing(Launcher()) as launcher:
+                assert job.run_isolated(touch(tmp_path / ".lock"), launcher, lambda: False, None, None) is None
 
 
 def test_without_locks_a_killed_commands_marker_is_taken_over(tmp_path, no_locks):
