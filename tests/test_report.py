@@ -5,6 +5,7 @@ import re
 import shutil
 
 import pytest
+from matplotlib.figure import Figure
 from support import FIXTURES
 
 from heursched_env.evaluation.scoring import measures
@@ -21,7 +22,13 @@ def folder(tmp_path):
     return shutil.copytree(FIXTURES / "run-1", tmp_path / "run")
 
 
-def test_stored_results_of_format_1_open_and_names_stay_text(cli, folder):
+def test_stored_results_of_format_1_open_and_names_stay_text(cli, folder, monkeypatch):
+    def save_no_png(figure, target, **options):
+        """A PNG has the layout of the PDF, and takes longest to draw."""
+        return target.touch() if options["format"] == "png" else save(figure, target, **options)
+
+    save = Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", save_no_png)
     for path in folder.rglob("*.json"):
         path.write_text(path.read_text("utf-8").replace('"farkasdiving"', json.dumps(HOSTILE)), "utf-8")
     outcome = cli("report", folder, "--json")

@@ -60,7 +60,7 @@ def test_runs_are_interleaved_and_failures_shown_in_a_matrix_of_folders(mips, tm
     assert len(result["disagreements"]) == 2
     assert list(result["matrix"]["schedule"]) == ["bad", "good"]
     used = Schedule.from_dict(result["settings"]["schedule"]["schedule"])
-    assert (used.root, used.reference_size, used.policy.timing, used.policy.stop) == (None, None, "plunge", "incumbent")
+    assert (used.root, used.reference_size, used.policy.paper) == (None, None, "code")
 
 
 @pytest.mark.parametrize(
