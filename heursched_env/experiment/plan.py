@@ -1,20 +1,20 @@
 """What a config asks for, checked against its files and its output folder before any work starts."""
 
 import functools
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from heursched_env import heuristics
 from heursched_env.data.dataset import SPLITS
-from heursched_env.errors import InputError
+from heursched_env.errors import DataWarning, InputError
 from heursched_env.evaluation.references import stated_references
 from heursched_env.evaluation.settings import check, load_setting, sharing_memory
 from heursched_env.experiment.config import Config, Instances, Offline, Size
-from heursched_env.experiment.identity import identity
 from heursched_env.experiment.stages.train import load_dataset
 from heursched_env.files import sha256
-from heursched_env.instances import find_instances, generate
+from heursched_env.instances import find_instances, generate, readable
 from heursched_env.instances.solu import read_known
 from heursched_env.jobs.workspace import MANIFEST, Workspace
 from heursched_env.training.agent import make_agent
@@ -132,6 +132,22 @@ def _instances(spec: Instances, out: Path, label: str, size: Size | None) -> lis
         return find_instances(spec.files)
     folder = out / "instances" / (f"{label}-{size[0]}-{size[1]}" if size else label)
     return generate(spec.family, folder, count=spec.count, size=size or spec.size, seed=spec.seed, graphs=spec.graphs)
+
+
+def identity(path: Path) -> str:
+    """A hash that the files of one instance share, whatever their format, if its variables keep their names."""
+    from heursched_env.scip.memory.original import origin_of
+    from heursched_env.scip.problem.models import read_model
+
+    try:
+        # What is wrong with a file is told where it is solved.
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            if key := origin_of(read_model(path)).key:
+                return key
+            with readable(path) as plain:  # only a linear problem has a key
+                return sha256(plain.path)
+    except InputError:
+        return sha256(path)
 
 
 def _check_apart(parts: Mapping[str, list[Path]], identify: Callable[[Path], str]) -> None:

@@ -1,6 +1,7 @@
 """`run`: a config fills in the terms of the stages."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -8,7 +9,7 @@ from heursched_env import control
 from heursched_env.data.formats.recording_file import read_recording, write_recording
 from heursched_env.data.rules import best_value
 from heursched_env.errors import InputError
-from heursched_env.evaluation.live import RUNS, made_with_others
+from heursched_env.evaluation.live import RUNS, evaluate, made_with_others
 from heursched_env.evaluation.settings import BASELINES, CONTROLS, Setting, load_setting
 from heursched_env.experiment.config import Config, Live, Offline, Race, Record, Smac, load_config
 from heursched_env.experiment.configuring import live_smac
@@ -114,8 +115,10 @@ class _Flow:
             if config.smac and not track.with_lns:
                 name = "smac" + track.name.removeprefix("train").removeprefix("schedule")
                 self.schedules[name] = self.configure(config.smac, track)
-        if config.live:
-            self.test(config.live, tests)
+        if config.live and self.winner:
+            tested = [Setting(name, schedule=schedule) for name, schedule in self.schedules.items()]
+            baselines = [self.raced_baselines.get(name) or load_setting(name) for name in config.live.baselines]
+            test.run(self.winner, tested, baselines, partial(self.measure, config.live, tests))
 
     def record(self, terms: Record, track: Track) -> str:
         """Record the track's instances, and return the path of their dataset."""
@@ -146,8 +149,8 @@ class _Flow:
         if pinned_otherwise(folder, "benchmark", {"dataset": data.fingerprint()}):
             self.set_aside("the dataset has changed", folder)
 
-        candidates, failures = train.on_splits(Site("train", folder, self.executor), source, offline)
-        self.failures += failures
+        candidates, failures = train.schedules(Site("train", folder, self.executor), source, offline, validate=True)
+        self.failures += failures.values()
         if data.trails is not None and (self.config.race or "integral" in candidates):
             judge = data.parts().get("validation", learned_from)
             return dict(sorted(candidates.items(), key=lambda pair: judge.integral(pair[1])))
@@ -180,18 +183,15 @@ class _Flow:
         names = ["default", "control-all", *(name for name in compared if name in (*CONTROLS, "no-cuts"))]
         return [BASELINES[name] for name in dict.fromkeys(names)]
 
-    def test(self, live: Live, instances: list[Path]) -> None:
-        settings = [Setting(name, schedule=schedule) for name, schedule in self.schedules.items()]
-        baselines = [self.raced_baselines.get(name) or load_setting(name) for name in live.baselines]
-        if self.winner and self.winner.name in self.raced_baselines:
-            baselines.append(self.winner)
+    def measure(self, live: Live, instances: list[Path], tested: list[Setting], baselines: list[Setting]) -> None:
         folder = self.workspace.folder / "live"
-        chosen = [*settings, *baselines]
+        chosen = [*tested, *baselines]
         if made_with_others(folder, [item.in_paper_mode() for item in chosen] if live.paper_mode else chosen):
             outdated = (folder / name for name in (MANIFEST, RUNS, EVALUATION))
             self.set_aside("a schedule or a baseline has changed", *outdated)
-        result = test.in_full(Site("evaluate", folder, self.executor), instances, settings, baselines, live)
-        self.failures += result["failures"]
+        terms = live.model_dump(include={"time_limit", "seeds", "solu", "paper_mode"})
+        terms |= {"reference_time": live.reference_seconds(), "executor": self.executor}
+        self.failures += evaluate(instances, tested, folder, baselines=baselines, **terms)["failures"]
 
     def configure(self, terms: Smac, track: Track) -> Schedule:
         """SMAC3's schedule. It gets the time that recording its instances took, and their best recorded values."""

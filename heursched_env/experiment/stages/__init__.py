@@ -1,6 +1,7 @@
 """The four stages: record, train, race and test.
 
-A stage is given a `Site` and explicit terms. `run` takes those from its config, and `tune` from its budget.
+They are `record.shadow`, `train.schedules`, `race.run` and `test.run`. Each is given explicit terms, and a `Site` or a
+function that makes its solves. `run` takes those from its config, and `tune` from its budget.
 """
 
 from collections.abc import Sequence

@@ -1,12 +1,12 @@
 """Race: who enters, how a leader is challenged, and what the solves show.
 
-A race is a `Field` that solves rounds, which `Evidence` judges. It goes `by_elimination` if only the winner matters,
-and `by_family` if the test needs the best policy of each rival too.
+A race is a series of heats, whose solves `Evidence` judges. The heats are `eliminating` if only the winner matters,
+and go `by_family` if the test needs the best policy of each rival too.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -18,7 +18,7 @@ from heursched_env import control
 from heursched_env.control.setting import PARAMETERS
 from heursched_env.data.memory.store import MEMORY_FILE
 from heursched_env.evaluation.comparison import RESOLUTION, paired
-from heursched_env.evaluation.documents import KnownValues, Reference, Run
+from heursched_env.evaluation.documents import Evaluation, KnownValues, Reference, Run
 from heursched_env.evaluation.live import evaluate
 from heursched_env.evaluation.scoring import choose_references, losses, score
 from heursched_env.evaluation.settings import BASELINES, Setting
@@ -33,6 +33,7 @@ _WORTH_TRYING = {
     "balanced": ("no-cuts", "few-cuts"),
     "proof": ("few-cuts", "no-cuts"),
 }
+_POLICY_KEYS = ("adapt", "patience", "effort", "stop")
 MOST_VARIATIONS = 4
 WITH_MEMORY = ", memory"
 
@@ -57,13 +58,6 @@ def with_memory(setting: Setting) -> Setting:
     return replace(setting, name=f"{setting.name}{WITH_MEMORY}", memory=MEMORY_FILE)
 
 
-def learned(name: str, schedule: Schedule | control.Controller, goal: str) -> Setting:
-    """A controller, or a schedule under the goal's policy, with which a bandit takes over when it stops paying."""
-    if not isinstance(schedule, Schedule):
-        return Setting(name, schedule=schedule)
-    return Setting(name, schedule=replace(schedule, policy=control.policies(goal)[0]))
-
-
 def with_parameters(setting: Setting, label: str) -> Setting:
     """The setting with the SCIP parameters that `PARAMETERS` has under this label."""
     return replace(setting, name=f"{setting.name}, {label}", parameters=setting.parameters | PARAMETERS[label])
@@ -71,16 +65,6 @@ def with_parameters(setting: Setting, label: str) -> Setting:
 
 def _adaptive_policies(goal: str) -> dict[str, Policy]:
     return {f"adapt {policy.effort:g}/{policy.patience}": policy for policy in control.policies(goal)}
-
-
-def _with_policies(setting: Setting, policies: Mapping[str, Policy]) -> list[Setting]:
-    """The setting under each of these policies, which are given by label; none if it has no schedule."""
-    if not isinstance(setting.schedule, Schedule):
-        return []
-    return [
-        replace(setting, name=f"{setting.name}, {label}", schedule=replace(setting.schedule, policy=policy))
-        for label, policy in policies.items()
-    ]
 
 
 def _alike(first: Setting, second: Setting) -> bool:
@@ -118,10 +102,6 @@ class Field:
     def leader(self, ranking: Sequence[str]) -> Setting:
         """The first of these candidates in a ranking, which may have others too."""
         return next(self.candidates[name] for name in ranking if name in self.candidates)
-
-    def challenge(self, ranking: Sequence[str], vary: Callable[[Setting], list[Setting]]) -> list[str]:
-        """Enter the variations that `vary` makes of the leader, and return their names."""
-        return [self.enter(setting) for setting in vary(self.leader(ranking))]
 
 
 @dataclass(frozen=True)
@@ -234,26 +214,54 @@ class Evidence:
         return f"It beat the safe choice, “{self.plainest()}”, on instances that no schedule was learned from."
 
 
-def by_elimination(
-    field: Field, evidence: Evidence, number: int, newcomers: list[str], goal: str, *, memory: bool
-) -> list[str]:
-    """Who runs in a round: everyone in the first, the best two and variations in the second, then the close call."""
-    names = evidence.survivors(2) if evidence.rounds else []
-    if number == 1 or not evidence.rounds:
-        names += map(field.enter, [BASELINES[DEFAULT], bundled(goal), BASELINES["control-all"], BASELINES["no-cuts"]])
-        if memory:
-            remembering = (with_memory(field.candidates[name]) for name in newcomers)
-            newcomers = [field.yardsticks(goal)[1], *map(field.enter, remembering)]
-    else:
-        newcomers = field.challenge(evidence.ranking(), partial(_one_change, goal=goal)) if number == 2 else []
-    raced = {name for item in evidence.rounds for name in item.field}
-    return list(dict.fromkeys([*names, *(name for name in newcomers if name not in raced)]))
+@dataclass(frozen=True)
+class Heat:
+    """Who runs in one round.
+
+    Attributes:
+        keep: How many of the leaders go on, beside the safe choice. With None, every candidate does.
+        regulars: Settings that run even if they were dropped before.
+        newcomers: Settings that run unless they have had their chance.
+        vary: Makes more newcomers of a family's leader and the family's name.
+    """
+
+    keep: int | None = None
+    regulars: Sequence[Setting] = ()
+    newcomers: Sequence[Setting] = ()
+    vary: Callable[[Setting, str], list[Setting]] | None = None
 
 
-def _one_change(leader: Setting, goal: str) -> list[Setting]:
-    """The leader with one change each: other SCIP parameters, or another policy."""
+def run(
+    fields: Mapping[str, Field], evidence: Evidence, heats: Iterable[Heat], solve: Callable[[list[str]], Evidence]
+) -> Evidence:
+    """Go on from `evidence` with these heats. `fields` are by family, and `solve` runs the candidates of one heat."""
+    for heat in heats:
+        raced = {name for item in evidence.rounds for name in item.field}
+        names = evidence.survivors(heat.keep) if heat.keep and raced else []
+        for family, own in fields.items():
+            names += own.candidates if heat.keep is None else ()
+            names += map(own.enter, heat.regulars)
+            variations = heat.vary(own.leader(evidence.ranking()), family) if heat.vary else []
+            names += [name for name in map(own.enter, [*heat.newcomers, *variations]) if name not in raced]
+        evidence = solve(list(dict.fromkeys(names)))
+    return evidence
+
+
+def eliminating(number: int, learned: list[Setting], goal: str, *, memory: bool) -> Heat:
+    """Everyone runs in the first heat, the best two and variations in the second, and then the close call."""
+    if number > 1:
+        return Heat(keep=2, vary=partial(_one_change, goal=goal) if number == 2 else None)
+    regulars = [BASELINES[DEFAULT], bundled(goal), BASELINES["control-all"], BASELINES["no-cuts"]]
+    newcomers = list(map(with_memory, [bundled(goal), *learned])) if memory else learned
+    return Heat(keep=2, regulars=regulars, newcomers=newcomers)
+
+
+def _one_change(leader: Setting, _family: str, *, goal: str) -> list[Setting]:
+    """The leader with one change each: other SCIP parameters, or another policy if it has one."""
     found = [with_parameters(leader, label) for label in _WORTH_TRYING[goal]]
-    found += _with_policies(leader, _adaptive_policies(goal))
+    if leader.schedule is not None:
+        for label, policy in _adaptive_policies(goal).items():
+            found.append(replace(leader, name=f"{leader.name}, {label}", schedule=leader.schedule.paced(policy)))
     return [setting for setting in found if not _alike(setting, leader)][:MOST_VARIATIONS]
 
 
@@ -287,44 +295,50 @@ def by_family(
     """
     fields = {LEARNED: Field(candidates={item.name: item for item in candidates})}
     fields |= {rival.name: Field(candidates={rival.name: rival}) for rival in rivals}
-    ranking, standings = _round(site, paths, fields, terms)
-    for key in ("adapt", "patience", "effort", "stop"):
-        for family, own in fields.items():
-            own.challenge(ranking, partial(_other_values, key=key, terms=terms, family=family))
-        ranking, standings = _round(site, paths, fields, terms)
-    families = dict.fromkeys(row["family"] for row in standings["rows"])
-    return {family: replace(fields[family].leader(ranking), name=family) for family in families}, standings
-
-
-def _other_values(leader: Setting, key: str, terms: Race, family: str) -> list[Setting]:
-    if not isinstance(leader.schedule, Schedule):
-        return []
-    policy = leader.schedule.policy
-    if key == "adapt":
-        wanted = terms.adapt and (family == LEARNED or policy.adapt)
-        return _with_policies(leader, _adaptive_policies(terms.goal)) if wanted else []
-    if key == "stop" and policy.adapt:  # a bandit has no passes to stop
-        return []
-    return _with_policies(leader, {f"{key} {value}": replace(policy, **{key: value}) for value in getattr(terms, key)})
-
-
-def _round(site: Site, paths: list[Path], fields: dict[str, Field], terms: Race) -> tuple[list[str], Standings]:
-    """Make the solves that a candidate still lacks, and rank all candidates."""
-    family_of = {name: family for family, own in fields.items() for name in own.candidates}
-    everyone = [fields[family].candidates[name] for name, family in family_of.items()]
     limit = terms.time_limit
-    solve = partial(evaluate, time_limit=limit, seeds=terms.seeds, executor=site.executor, stage=site.name)
-    result = solve(paths, [], site.folder, baselines=everyone)
-    evidence = Evidence([Round(limit, result["runs"])], {}, terms.goal, limit, RESOLUTION)
+    results: list[Evaluation] = []
+
+    def solve(names: list[str]) -> Evidence:
+        """Only the solves that a candidate still lacks are made, so the latest result holds the whole race."""
+        entered = {name: setting for own in fields.values() for name, setting in own.candidates.items()}
+        measure = partial(evaluate, time_limit=limit, seeds=terms.seeds, executor=site.executor, stage=site.name)
+        results.append(measure(paths, [], site.folder, baselines=[entered[name] for name in names]))
+        return Evidence([Round(limit, results[-1]["runs"])], {}, terms.goal, limit, RESOLUTION)
+
+    varied = (Heat(vary=partial(_other_values, key=key, terms=terms)) for key in _POLICY_KEYS)
+    evidence = run(fields, Evidence([], {}, terms.goal, limit), [Heat(), *varied], solve)
+    ranking = evidence.ranking()
+    family_of = {name: family for family, own in fields.items() for name in own.candidates}
+    summary = results[-1]["summary"]
     rows = [
         Row(
             name=name,
             family=family_of[name],
             loss=evidence.loss(name),
-            primal_integral=result["summary"][name]["primal_integral"],
-            seconds=result["summary"][name]["seconds"],
-            final_gap=result["summary"][name]["final_gap"],
+            primal_integral=summary[name]["primal_integral"],
+            seconds=summary[name]["seconds"],
+            final_gap=summary[name]["final_gap"],
         )
-        for name in evidence.ranking()
+        for name in ranking
     ]
-    return evidence.ranking(), Standings(goal=terms.goal, rows=rows, failures=result["failures"])
+    leaders = {
+        family: replace(fields[family].leader(ranking), name=family) for family in map(family_of.__getitem__, ranking)
+    }
+    return leaders, Standings(goal=terms.goal, rows=rows, failures=results[-1]["failures"])
+
+
+def _other_values(leader: Setting, family: str, *, key: str, terms: Race) -> list[Setting]:
+    schedule = leader.schedule
+    if not isinstance(schedule, Schedule):  # only a schedule has a policy with these keys
+        return []
+    policy = schedule.policy
+    if key == "adapt":
+        policies = _adaptive_policies(terms.goal) if terms.adapt and (family == LEARNED or policy.adapt) else {}
+    elif key == "stop" and policy.adapt:  # a bandit has no passes to stop
+        policies = {}
+    else:
+        policies = {f"{key} {value}": replace(policy, **{key: value}) for value in getattr(terms, key)}
+    return [
+        replace(leader, name=f"{leader.name}, {label}", schedule=replace(schedule, policy=other))
+        for label, other in policies.items()
+    ]

@@ -1,7 +1,6 @@
 """Train: candidate schedules from a dataset, and a controller from recorded solves."""
 
 import inspect
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -20,21 +19,35 @@ from heursched_env.schedule import Schedule
 from heursched_env.training.schedules.judge import ranked
 from heursched_env.training.schedules.trainer import JOB
 
+Causes = dict[str, str]  # by the label of a job
+
 
 def load_dataset(source: str, offline: Offline) -> TauDataset:
     """The dataset as the section `offline` asks for it."""
     return TauDataset.load(source, rule=offline.rule, tolerance=offline.tolerance, heuristics=offline.heuristics)
 
 
-def on_splits(site: Site, source: str, offline: Offline) -> tuple[dict[str, Schedule], list[str]]:
-    """Benchmark the agents. Return their distinct schedules, the best on the validation split first, and failures."""
+def schedules(site: Site, source: str, offline: Offline, *, validate: bool) -> tuple[dict[str, Schedule], Causes]:
+    """Train the agents. Return their distinct schedules by name, and why trainings failed.
+
+    With `validate`, a benchmark chooses each agent's seed and margin on the validation split, and puts the best first.
+    Without, each agent learns once from all of the data, and only a race can judge it.
+    """
+    trained, failures = (_benchmarked if validate else _trained_once)(site, source, offline)
+    distinct: dict[str, Schedule] = {}
+    for name, schedule in trained:
+        if schedule not in distinct.values():
+            distinct[name] = schedule
+    return distinct, failures
+
+
+def _benchmarked(site: Site, source: str, offline: Offline) -> tuple[list[tuple[str, Schedule]], Causes]:
     result = training.benchmark(source, site.folder, executor=site.executor, **offline.model_dump())
     rows = ranked(result["rows"], "validation", offline.alpha)
-    return _distinct((row["name"], Schedule.from_dict(row["schedule"])) for row in rows), [*result["failures"].values()]
+    return [(row["name"], Schedule.from_dict(row["schedule"])) for row in rows], result["failures"]
 
 
-def on_all(site: Site, source: str, offline: Offline) -> tuple[dict[str, Schedule], list[Failure]]:
-    """Train each agent once on all of a dataset. Return their distinct schedules, and failures."""
+def _trained_once(site: Site, source: str, offline: Offline) -> tuple[list[tuple[str, Schedule]], Causes]:
     data = {"source": str(Path(source).resolve()), **offline.model_dump(include={"rule", "tolerance", "heuristics"})}
     problem = offline.model_dump(include={"alpha", "steps", "max_length"})
     jobs = {}
@@ -44,8 +57,8 @@ def on_all(site: Site, source: str, offline: Offline) -> tuple[dict[str, Schedul
         output = site.folder / f"{file_name(agent, problem, settings)}.json"
         jobs[agent] = Job(agent, JOB, arguments, output)
     failures = site.run(list(jobs.values()))
-    trained = ((name, training.Training.load(job.output).schedule) for name, job in jobs.items() if job not in failures)
-    return _distinct(trained), list(failures.values())
+    trained = [(name, training.Training.load(job.output).schedule) for name, job in jobs.items() if job not in failures]
+    return trained, {item.label: item.cause for item in failures.values() if item.started}
 
 
 def controller(site: Site, files: list[str], steps: int) -> tuple[Controller | None, list[Failure]]:
@@ -54,14 +67,6 @@ def controller(site: Site, files: list[str], steps: int) -> tuple[Controller | N
     job = Job("ppo", function, {"files": files, "steps": steps}, site.folder / "ppo.npz")
     failures = site.run([job])
     return None if failures else Controller.load(job.output), list(failures.values())
-
-
-def _distinct(named: Iterable[tuple[str, Schedule]]) -> dict[str, Schedule]:
-    schedules: dict[str, Schedule] = {}
-    for name, schedule in named:
-        if schedule not in schedules.values():
-            schedules[name] = schedule
-    return schedules
 
 
 def benchmark(

@@ -16,7 +16,7 @@ from heursched_env.data.memory.store import Memory
 from heursched_env.errors import DataWarning, InputError, check_positive
 from heursched_env.evaluation.documents import Evaluation
 from heursched_env.evaluation.live import assemble
-from heursched_env.experiment.identity import identity
+from heursched_env.experiment.plan import identity
 from heursched_env.experiment.stages import race, test
 from heursched_env.experiment.stages.race import Round, best_values
 from heursched_env.experiment.tuning import sizing

@@ -3,15 +3,17 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from heursched_env import control
-from heursched_env.control import Controller
 from heursched_env.data.actions import DEFAULT_HEURISTICS, actions_of
 from heursched_env.data.formats.recording_file import write_recording
 from heursched_env.data.recording import RecordSettings
 from heursched_env.errors import DataWarning, InputError
+from heursched_env.evaluation import highs
 from heursched_env.evaluation.comparison import FEWEST_INSTANCES
-from heursched_env.evaluation.settings import BASELINES
+from heursched_env.evaluation.references import search_references
+from heursched_env.evaluation.settings import BASELINES, Setting
 from heursched_env.experiment.config import Offline
 from heursched_env.experiment.stages import race, record, test, train
 from heursched_env.experiment.tuning import sizing
@@ -41,7 +43,7 @@ def _survey(session: Session, stage: Stage) -> None:
     session.solve_within_share(stage, [CONTROL.name, journal.enter(HURRIED)], journal.split["train"])
     stage.done = True  # only a finished stage counts as evidence
     if _presolve_delays(session):
-        journal.newcomers.append(HURRIED.name)
+        journal.newcomers.append(journal.enter(HURRIED))
 
 
 def _presolve_delays(session: Session) -> bool:
@@ -99,10 +101,9 @@ def _train(session: Session, stage: Stage) -> None:
         session.journal.notes.append("No heuristic found a solution in a recording, so no agent was trained.")
         return
     session.announce(f"train: {', '.join(OFFLINE.agents)}")
-    schedules, failures = train.on_all(session.site(stage), str(source), OFFLINE)
-    stage.note(failures)
+    schedules, stage.failed = train.schedules(session.site(stage), str(source), OFFLINE, validate=False)
     for name, schedule in schedules.items():
-        _enter_learned(session, name, schedule)
+        _enter_schedule(session, name, schedule)
 
 
 def _learn_from_experience(session: Session) -> None:
@@ -118,7 +119,7 @@ def _learn_from_experience(session: Session) -> None:
     # A heuristic that never had its turn in so short a solve has not failed.
     totals = [{name: own for name, own in solve.items() if own["calls"]} for solve in solves]
     if any(totals):
-        _enter_learned(session, "experience", control.from_totals(totals))
+        _enter_schedule(session, "experience", control.from_totals(totals))
 
 
 def _train_controller(session: Session, stage: Stage) -> None:
@@ -132,11 +133,15 @@ def _train_controller(session: Session, stage: Stage) -> None:
     controller, failures = train.controller(session.site(stage), files, min(steps, DEFAULT_STEPS))
     stage.note(failures)
     if controller is not None:
-        _enter_learned(session, "ppo", controller)
+        _enter(session, Setting("ppo", schedule=controller))
 
 
-def _enter_learned(session: Session, name: str, learned: Schedule | Controller) -> None:
-    setting = race.learned(name, learned, session.goal)
+def _enter_schedule(session: Session, name: str, schedule: Schedule) -> None:
+    """It races under the goal's policy, with which a bandit takes over when it stops paying."""
+    _enter(session, Setting(name, schedule=replace(schedule, policy=control.policies(session.goal)[0])))
+
+
+def _enter(session: Session, setting: Setting) -> None:
     if _presolve_delays(session):
         setting = race.with_parameters(setting, SHORT_PRESOLVE)
     session.journal.newcomers.append(session.journal.enter(setting))
@@ -144,18 +149,24 @@ def _enter_learned(session: Session, name: str, learned: Schedule | Controller) 
 
 def _race(session: Session, stage: Stage) -> None:
     journal = session.journal
-    field = stage.settings
-    if not field:
-        evidence = session.evidence(session.rounds("race"))
-        number = int(stage.name.removeprefix("race "))
-        memory = has_memory(session)
-        field = race.by_elimination(journal, evidence, number, journal.newcomers, session.goal, memory=memory)
-    if len(field) < 2:
+    if stage.turns:
+        session.solve(stage)
         return
     # Each round goes on where the last one stopped, so that a large family is seen widely.
     instances = journal.split["race"]
     start = sum(len(item.turns) for item in session.stages("race")) % len(instances)
-    session.solve_within_share(stage, field, instances[start:] + instances[:start])
+
+    def solve(names: list[str]) -> race.Evidence:
+        if len(names) > 1:
+            session.solve_within_share(stage, names, instances[start:] + instances[:start])
+        stage.done = True  # only a finished stage counts as evidence
+        return session.evidence(session.rounds("race"))
+
+    evidence = session.evidence(session.rounds("race"))
+    number = int(stage.name.removeprefix("race ")) if evidence.rounds else 1
+    learned = [journal.candidates[name] for name in journal.newcomers]
+    heat = race.eliminating(number, learned, session.goal, memory=number == 1 and has_memory(session))
+    race.run({race.LEARNED: journal}, evidence, [heat], solve)
 
 
 def _references(session: Session, stage: Stage) -> None:
@@ -173,23 +184,31 @@ def _references(session: Session, stage: Stage) -> None:
         if limit < SHORTEST_SEARCH:
             return
         session.fix(stage, [], names, sizing.Size(count, round(min(limit, stage.aim), 1) or stage.aim))
-    site = replace(session.site(stage), folder=session.folder / "references")  # later attempts start from these
-    found, failures = test.references(site, session.start(stage), stage.limit, seed=len(session.journal.attempts))
+    folder = session.folder / "references"  # later attempts start from these
+    terms: dict[str, Any] = {"seed": len(session.journal.attempts), "keep_in": str(session.memory)}
+    terms |= session.site(stage).ends
+    found, failures = search_references(session.start(stage), folder, stage.limit, session.executor, **terms)
     stage.note(failures)
-    session.journal.references |= found
+    session.journal.references |= {name: [item.reference] for name, item in found.items()}
 
 
 def _final(session: Session, stage: Stage) -> None:
     journal = session.journal
     if not (rounds := session.rounds("race")):
         return
-    winner = session.evidence(rounds).winner()
-    settings = test.contenders(winner, journal.yardsticks(session.goal) if journal.candidates[winner].memory else ())
+    winner = journal.candidates[session.evidence(rounds).winner()]
+    baselines = [BASELINES[race.DEFAULT], *([BASELINES["highs"]] if highs.installed() else [])]
+    if winner.memory:
+        baselines += [journal.candidates[name] for name in journal.yardsticks(session.goal)]
     names = journal.split["test"]
     searched = [name for name in names if name in journal.references]
     instances = searched if len(searched) >= min(len(names), FEWEST_INSTANCES) else names
-    if len(settings) > 1:
-        session.solve_within_share(stage, settings, instances)
+
+    def solve(tested: list[Setting], others: list[Setting]) -> None:
+        if others:
+            session.solve_within_share(stage, [setting.name for setting in (*tested, *others)], instances)
+
+    test.run(winner, [winner], baselines, solve)
 
 
 _STAGES: dict[str, Callable[[Session, Stage], None]] = {
