@@ -19,7 +19,7 @@ GROUP = "heursched.agents"
 CONTROLLER_GROUP = "heursched.controller_agents"
 # The built-in agents that learn controllers. Those that learn schedules are entry points of `GROUP`.
 AGENTS = {
-    "greedy": "heursched_agents.controllers.greedy:Greedy",
+    "greedy": "heursched_agents.controllers.baselines:Greedy",
     "control-all": "heursched_agents.controllers.baselines:ControlAll",
     "random": "heursched_agents.controllers.baselines:Random",
     "bandit": "heursched_agents.controllers.bandit:ContextualBandit",

@@ -1,20 +1,20 @@
 """The one benchmark: it trains every agent with each seed, in an output folder that can be resumed.
 
-A `Track` tells it what to train on, and how to rank what was learned.
+Each benchmark opens its folder, says in `Part`s what to train on, and ranks what `train_all` returns.
 """
 
 import copy
 import hashlib
 import json
 import pkgutil
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Generic, TypedDict, TypeVar
+from typing import Any, Generic, NamedTuple, TypedDict, TypeVar
 
 from heursched_env.errors import InputError, describe
-from heursched_env.files import StrPath, write_json
+from heursched_env.files import StrPath
 from heursched_env.jobs import Executor
 from heursched_env.jobs.job import Failure, Job
 from heursched_env.jobs.workspace import Workspace, file_name, open_workspace
@@ -26,34 +26,57 @@ TRAININGS = "trainings"
 MARGINS = "margins"
 
 Trained = TypeVar("Trained")
-Document = TypeVar("Document")
 Jobs = dict[tuple[str, Variant], Job]
 
 
 @dataclass(frozen=True)
-class Part:
+class Part(Generic[Trained]):
     """Trainings on the same data. A benchmark on one dataset has one part, and the suite has one per family.
 
     Attributes:
-        inputs: What its results depend on besides the agent, as JSON. When that changes, they are made again.
+        job: The function that trains once. It takes `agent`, `seed`, `settings` and the `arguments`.
         arguments: Gives the data and the terms of one job, as JSON.
+        read: Returns what a job wrote.
+        inputs: What its results depend on besides the agent, as JSON. When that changes, they are made again.
         folder: Its place within the output folder.
         margins: The margins above 0.
+        pins_settings: Whether other settings for a trained agent are refused. If not, it trains again.
+        is_whole: Tells whether the files that a job's output refers to are still there.
     """
 
-    inputs: list[Any]
+    job: str
     arguments: Callable[[Entrant, Variant], dict[str, Any]]
+    read: Callable[[Path], Trained]
+    inputs: list[Any]
     folder: str = ""
     margins: Sequence[float] = ()
+    pins_settings: bool = False
+    is_whole: Callable[[Path], bool] = lambda output: True
 
 
 @dataclass(frozen=True)
 class Finished(Generic[Trained]):
     """A part's trainings by agent, and the first failure of each agent that has one, and so has no trainings."""
 
-    part: Part
     trainings: dict[str, dict[Variant, Trained]]
     failures: dict[str, str]
+
+
+class Played(NamedTuple):
+    """What one training gave: its file, if it has one, and its cost on each instance of two splits."""
+
+    file: str | None
+    validation: list[float]
+    test: list[float]
+
+    @classmethod
+    def load(cls, output: Path, file_key: str = "file") -> "Played":
+        """Read what a job wrote."""
+        stored = read_result(output)
+        try:
+            return cls(stored[file_key], stored["validation"], stored["test"])
+        except KeyError:
+            raise InputError(f"{output}: the training result is damaged") from None
 
 
 class Terms(TypedDict):
@@ -65,63 +88,34 @@ class Terms(TypedDict):
     versions: dict[str, str]
 
 
-class Track(ABC, Generic[Trained, Document]):
-    """What differs between benchmarks.
-
-    Attributes:
-        kind: What the output folder's manifest calls the benchmark.
-        result_file: The name of the result within that folder.
-        other_files: What else `judge` writes there.
-        job: The function that trains once. It takes `agent`, `seed`, `settings` and a part's `arguments`.
-        pins_settings: Whether other settings for a trained agent are refused. If not, it trains again.
-        steps: The budget of env steps per training.
-    """
-
-    kind: ClassVar[str]
-    result_file: ClassVar[str]
-    other_files: ClassVar[tuple[str, ...]] = ()
-    job: ClassVar[str]
-    pins_settings: ClassVar[bool] = False
-    steps: int
-
-    @abstractmethod
-    def prepare(self, workspace: Workspace) -> list[Part]:
-        """Bind the folder to the track's terms, and put there the data that the jobs need."""
-
-    @abstractmethod
-    def read(self, output: Path) -> Trained:
-        """Return what a job wrote."""
-
-    @abstractmethod
-    def judge(self, finished: list[Finished[Trained]], terms: Terms, folder: Path) -> Document:
-        """Rank the agents, and return the result."""
-
-    def is_whole(self, output: Path) -> bool:
-        """Return whether the files that a job's output refers to are still there."""
-        return True
+def terms_of(entrants: list[Entrant], seeds: int, steps: int) -> Terms:
+    """Return a benchmark's terms, or refuse an empty budget."""
+    if seeds < 1 or steps < 1:
+        raise InputError(f"seeds and steps must be at least 1, not {seeds} and {steps}")
+    settings = {entrant.name: entrant.settings for entrant in entrants if entrant.settings}
+    return Terms(seeds=seeds, steps=steps, settings=settings, versions=versions())
 
 
-def run_benchmark(
-    track: Track[Trained, Document], out: StrPath, entrants: list[Entrant], seeds: int, executor: Executor | None
-) -> Document:
-    """Train what is missing in the folder `out`, rank the agents, and write the result there.
+@contextmanager
+def open_benchmark(out: StrPath, kind: str, result_file: str, *other_files: str) -> Iterator[Workspace]:
+    """Hold the output folder of a benchmark of this kind, which will write these files there."""
+    with open_workspace(out, kind) as workspace:
+        workspace.pin(claim(workspace.folder, workspace.pinned, result_file, *other_files))
+        yield workspace
+
+
+def train_all(
+    workspace: Workspace, parts: list[Part[Trained]], entrants: list[Entrant], seeds: int, executor: Executor | None
+) -> list[Finished[Trained]]:
+    """Train what is missing in the folder, and return the trainings of each part.
 
     Raises:
-        InputError: The budget is empty, the reference failed, or the folder holds results that cannot be resumed.
+        InputError: The reference failed, or the folder holds results that cannot be resumed.
     """
-    if seeds < 1 or track.steps < 1:
-        raise InputError(f"seeds and steps must be at least 1, not {seeds} and {track.steps}")
-    with open_workspace(out, track.kind) as workspace:
-        workspace.pin(claim(workspace.folder, workspace.pinned, track.result_file, *track.other_files))
-        plan = [(part, _jobs(workspace, track, part, entrants, seeds)) for part in track.prepare(workspace)]
-        by_name = [job for _, jobs in plan for job in jobs.values() if _is_by_name(job)]
-        causes = (executor or Executor()).run("train", by_name) if by_name else {}
-        finished = [_gather(workspace, track, part, jobs, causes) for part, jobs in plan]
-        settings = {entrant.name: entrant.settings for entrant in entrants if entrant.settings}
-        terms = Terms(seeds=seeds, steps=track.steps, settings=settings, versions=versions())
-        result = track.judge(finished, terms, workspace.folder)
-        write_json(workspace.folder / track.result_file, result)
-    return result
+    plan = [(part, _jobs(workspace, part, entrants, seeds)) for part in parts]
+    by_name = [job for _, jobs in plan for job in jobs.values() if _is_by_name(job)]
+    causes = (executor or Executor()).run("train", by_name) if by_name else {}
+    return [_gather(workspace, part, jobs, causes) for part, jobs in plan]
 
 
 def digest(values: list[Any]) -> str:
@@ -134,26 +128,18 @@ def floored(costs: Iterable[float]) -> list[float]:
     return [max(cost, 1e-12) for cost in costs]
 
 
-def read_fields(output: Path, fields: Sequence[str]) -> list[Any]:
-    """These values of what a job wrote."""
-    stored = read_result(output)
-    if not stored.keys() >= set(fields):
-        raise InputError(f"{output}: the training result is damaged")
-    return [stored[field] for field in fields]
-
-
-def _jobs(workspace: Workspace, track: Track[Any, Any], part: Part, entrants: list[Entrant], seeds: int) -> Jobs:
+def _jobs(workspace: Workspace, part: Part[Any], entrants: list[Entrant], seeds: int) -> Jobs:
     for entrant in entrants:
-        _admit(workspace, track, part, entrant)
+        _admit(workspace, part, entrant)
     return {
-        (entrant.name, Variant(seed, margin)): _job(workspace, track, part, entrant, Variant(seed, margin))
+        (entrant.name, Variant(seed, margin)): _job(workspace, part, entrant, Variant(seed, margin))
         for entrant in entrants
         for margin in (0.0, *part.margins)
         for seed in range(1 if entrant.deterministic else seeds)
     }
 
 
-def _admit(workspace: Workspace, track: Track[Any, Any], part: Part, entrant: Entrant) -> None:
+def _admit(workspace: Workspace, part: Part[Any], entrant: Entrant) -> None:
     """Bind the folder to the agent, and set aside its results if anything that made them has changed."""
     folder = workspace.folder / part.folder
     # These may be of other seeds and margins than are asked for now.
@@ -164,7 +150,7 @@ def _admit(workspace: Workspace, track: Track[Any, Any], part: Part, entrant: En
     origin = None  # nothing can tell whether a class or an instance has changed
     if entrant.module:
         code = digests(entrant.module, entrant.inputs)
-        origin = digest([part.inputs, code, {} if track.pins_settings else entrant.settings])
+        origin = digest([part.inputs, code, {} if part.pins_settings else entrant.settings])
     if origin is None or origin != workspace.pinned.get(key):
         workspace.set_aside(*(path.relative_to(workspace.folder) for path in own))
     elif own:
@@ -172,7 +158,7 @@ def _admit(workspace: Workspace, track: Track[Any, Any], part: Part, entrant: En
     workspace.repin(settings | {key: origin})
 
 
-def _job(workspace: Workspace, track: Track[Any, Any], part: Part, entrant: Entrant, variant: Variant) -> Job:
+def _job(workspace: Workspace, part: Part[Any], entrant: Entrant, variant: Variant) -> Job:
     seed, margin = variant
     label = ", ".join(filter(None, [entrant.name, part.folder, f"seed {seed}"]))
     folder = workspace.folder / part.folder / TRAININGS
@@ -181,14 +167,12 @@ def _job(workspace: Workspace, track: Track[Any, Any], part: Part, entrant: Entr
         folder = workspace.folder / part.folder / MARGINS / str(margin)
     arguments = {"agent": entrant.source, "seed": seed, "settings": entrant.settings_for(seed, margin, part.folder)}
     output = folder / f"{file_name(entrant.name, seed)}.json"
-    if output.exists() and not track.is_whole(output):
+    if output.exists() and not part.is_whole(output):
         workspace.set_aside(output.relative_to(workspace.folder))
-    return Job(label, track.job, arguments | part.arguments(entrant, variant), output)
+    return Job(label, part.job, arguments | part.arguments(entrant, variant), output)
 
 
-def _gather(
-    workspace: Workspace, track: Track[Trained, Any], part: Part, jobs: Jobs, causes: Mapping[Job, Failure]
-) -> Finished[Trained]:
+def _gather(workspace: Workspace, part: Part[Trained], jobs: Jobs, causes: Mapping[Job, Failure]) -> Finished[Trained]:
     failures: dict[str, str] = {}
     for (name, _), job in jobs.items():
         if cause := causes.get(job) if _is_by_name(job) else _run_here(job):
@@ -199,8 +183,8 @@ def _gather(
     trainings: dict[str, dict[Variant, Trained]] = {}
     for (name, variant), job in jobs.items():
         if name not in failures:  # with a seed missing, the rest would be a favourable sample
-            trainings.setdefault(name, {})[variant] = track.read(job.output)
-    return Finished(part, trainings, failures)
+            trainings.setdefault(name, {})[variant] = part.read(job.output)
+    return Finished(trainings, failures)
 
 
 def _is_by_name(job: Job) -> bool:

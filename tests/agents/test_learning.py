@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from support import INF
 
-from heursched_agents.schedules.best import Best
 from heursched_env import TauDataset
 from heursched_env.env import HeurSchedEnv
 from heursched_env.training import Problem, train
@@ -42,14 +41,15 @@ MIXED = mixed_units()
 def played(monkeypatch):
     """The cost of every episode that an agent plays, in order."""
     costs = []
-    play = Best.play
+    step = HeurSchedEnv.step
 
-    def watched(self, env, choose):
-        total = play(self, env, choose)
-        costs.append(env.score.cost)
-        return total
+    def watched(self, action):
+        result = step(self, action)
+        if any(result[2:4]):
+            costs.append(self.score.cost)
+        return result
 
-    monkeypatch.setattr(Best, "play", watched)
+    monkeypatch.setattr(HeurSchedEnv, "step", watched)
     return costs
 
 

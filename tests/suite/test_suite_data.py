@@ -12,8 +12,8 @@ from heursched_env.data.formats.solves_file import load_solves
 from heursched_env.data.suite import FOLDER
 from heursched_env.data.tau import SPLITS
 from heursched_env.experiment.bundled import ALL_SERIES, GENERATED, call_counts
+from heursched_env.training.suite.benchmark import TRACKS
 from heursched_env.training.suite.documents import shipped_results
-from heursched_env.training.suite.tracks import TRACKS
 
 EVERYTHING = heuristics.select("all")
 

@@ -14,7 +14,7 @@ from heursched_env.report.folder import Results
 from heursched_env.training import Problem
 from heursched_env.training.controllers import Task
 from heursched_env.training.suite import SuiteBenchmark, benchmark_suite
-from heursched_env.training.suite.tracks import choose_track
+from heursched_env.training.suite.benchmark import choose_track
 
 pytestmark = pytest.mark.usefixtures("undrawn", "inline_jobs")
 FAMILY = SUITE[0]

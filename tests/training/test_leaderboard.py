@@ -28,10 +28,10 @@ def test_the_adjusted_cost_has_no_jump_and_pays_nothing_for_excess_coverage():
 
 def test_a_near_miss_beats_a_dear_hit_and_giving_up_does_not_win():
     trainings = {
-        "dear": {0: training(("h1", 60), ("h2", 90))},
-        "idle": {0: training()},
-        "near": {0: training(("h1", 89))},
-        "greedy": {0: training(("h1", 90))},
+        "dear": {Variant(0): training(("h1", 60), ("h2", 90))},
+        "idle": {Variant(0): training()},
+        "near": {Variant(0): training(("h1", 89))},
+        "greedy": {Variant(0): training(("h1", 90))},
     }
     rows, best, _ = leaderboard(trainings, dict.fromkeys(SPLITS, LADDER), 0.9)
     assert [row["name"] for row in rows] == ["greedy", "near", "idle", "dear"]

@@ -5,17 +5,50 @@ its limit levels. An episode pulls one arm of each kind per entry. All of them a
 the episode's `objective` return among recent ones. The answer is the schedule with the highest return drawn.
 """
 
+import bisect
 import math
 from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from heursched_agents.schedules.best import Best, Ranks
 from heursched_agents.settings import Levels, Positive, Share, Weight
+from heursched_env import Schedule
+from heursched_env.env import HeurSchedEnv
 from heursched_env.training import Problem, Result
 
-__all__ = ["UCB", "Exp3", "Thompson"]
+# A return is ranked among so many recent ones.
+WINDOW = 200
+
+
+def explore(
+    problem: Problem, env: HeurSchedEnv, act: Callable[[np.ndarray, np.ndarray], int], learn: Callable[[float], None]
+) -> list[Schedule]:
+    """Play until the budget is spent, and return each schedule that was the best so far. The first episode always ends.
+
+    `learn` gets each return's quantile among recent ones: a reward in [0, 1] that stays sharp as returns draw together.
+    """
+    records: list[Schedule] = []
+    highest = -math.inf
+    recent: deque[float] = deque(maxlen=WINDOW)
+    observation, info = env.reset()
+    total = 0.0
+    while not records or problem.steps_taken < problem.steps:
+        observation, reward, terminated, truncated, info = env.step(act(observation, info["action_mask"]))
+        total += reward
+        if terminated or truncated:
+            if not records or total > highest:
+                highest = total
+                records.append(env.schedule)
+                problem.log(env.score)
+            recent.append(total)
+            ranked = sorted(recent)
+            learn((bisect.bisect_left(ranked, total) + bisect.bisect_right(ranked, total)) / (2 * len(ranked)))
+            observation, info = env.reset()
+            total = 0.0
+    return records
 
 
 class Arms:
@@ -78,15 +111,13 @@ class Bandit(ABC):
             h = order[-1]
             return h * levels + pull(by_heuristic[h], mask[h])
 
-        best = Best(problem)
-        ranks = Ranks()
-        while best.affords_episode:
-            reward = ranks.of(best.play(env, act))
+        def learn(reward: float) -> None:
             for arms, arm, probability in pulled:
                 arms.update(arm, reward, probability)
             pulled.clear()
             order.clear()
-        return Result(best.schedule)
+
+        return Result(explore(problem, env, act, learn)[-1])
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,6 @@ from heursched_agents.settings import Positive
 from heursched_env.scip.formulation import covering_bound, is_tractable, solve_exactly
 from heursched_env.training import Problem, Result
 
-__all__ = ["Exact"]
-
 
 @dataclass(frozen=True)
 class Exact:

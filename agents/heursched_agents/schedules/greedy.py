@@ -8,8 +8,6 @@ from heursched_agents.settings import Levels
 from heursched_env import Schedule
 from heursched_env.training import Problem, Result
 
-__all__ = ["Greedy", "TrimmedGreedy", "trim"]
-
 
 @dataclass(frozen=True)
 class Greedy:

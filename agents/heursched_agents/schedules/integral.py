@@ -10,8 +10,6 @@ from heursched_env import Entry, TauDataset, heuristics
 from heursched_env.data.trail_replay import Replay
 from heursched_env.training import Problem, Result
 
-__all__ = ["IntegralSearch"]
-
 Entries = tuple[Entry, ...]
 
 

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heursched_agents.schedules.best import Best, Ranks
+from heursched_agents.schedules.bandits import explore
 from heursched_agents.settings import Levels, Share, Weight
 from heursched_env.env import Layout
 from heursched_env.training import Problem, Result
-
-__all__ = ["LinUCB"]
 
 FEATURES = 14
 
@@ -70,8 +68,6 @@ class LinUCB:
         env = problem.env(reward="objective", levels=self.levels)
         rng = np.random.default_rng(seed)
         model = Ridge(FEATURES, self.exploration, self.memory)
-        best = Best(problem)
-        ranks = Ranks()
         pulled: list[np.ndarray] = []
 
         def act(observation: np.ndarray, mask: np.ndarray) -> int:
@@ -81,8 +77,8 @@ class LinUCB:
             pulled.append(contexts[arm])
             return int(legal[arm])
 
-        while best.affords_episode:
-            reward = ranks.of(best.play(env, act))
+        def learn(reward: float) -> None:
             model.update(np.array(pulled), reward)
             pulled.clear()
-        return Result(best.schedule)
+
+        return Result(explore(problem, env, act, learn)[-1])

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heursched_agents.schedules.best import Best
+from heursched_agents.schedules.bandits import explore
 from heursched_agents.settings import Levels
 from heursched_env.training import Problem, Result
-
-__all__ = ["Random"]
 
 
 @dataclass(frozen=True)
@@ -24,14 +22,10 @@ class Random:
         """Play random episodes until the budget is spent, and return the first."""
         env = problem.env(reward="objective", levels=self.levels)
         rng = np.random.default_rng(seed)
-        best = Best(problem)
 
         def choose(_observation: np.ndarray, mask: np.ndarray) -> int:
             legal = np.flatnonzero(mask)
             return int(legal[rng.integers(len(legal))])
 
-        best.play(env, choose)
-        first = best.schedule
-        while best.affords_episode:
-            best.play(env, choose)
-        return Result(first, {"best seen": best.schedule})
+        records = explore(problem, env, choose, learn=lambda reward: None)
+        return Result(records[0], {"best seen": records[-1]})

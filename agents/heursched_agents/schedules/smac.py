@@ -12,8 +12,6 @@ from heursched_env import Schedule
 from heursched_env.training import Problem, Result
 from heursched_env.training.configurator import ConfigSpace, configurator
 
-__all__ = ["SMAC"]
-
 
 @dataclass(frozen=True)
 class SMAC:

@@ -2,9 +2,8 @@
 
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -18,23 +17,15 @@ from heursched_env.env.controllers.outcomes import tabulate
 from heursched_env.env.controllers.replay import Source, load_recordings
 from heursched_env.files import StrPath, sha256, write_json
 from heursched_env.jobs import Executor
-from heursched_env.jobs.workspace import Workspace, file_name
+from heursched_env.jobs.workspace import file_name
 from heursched_env.results import CONTROLLERS, CONTROLLERS_FORMAT, FORMAT
 from heursched_env.training.agent import AGENTS, CONTROLLER_GROUP, AgentSource
 from heursched_env.training.controllers.trainer import DEFAULT_STEPS, Task, learn, replay_integrals
 from heursched_env.training.entrants import Entrant, digests, entrants
-from heursched_env.training.leaderboard import REFERENCE, Variant, rank
-from heursched_env.training.runs import Finished, Part, Terms, Track, digest, floored, read_fields, run_benchmark
+from heursched_env.training.leaderboard import HELD_OUT, REFERENCE, Variant
+from heursched_env.training.runs import Part, Played, digest, floored, open_benchmark, terms_of, train_all
 
 FOLDER = "controllers"
-
-
-class Played(NamedTuple):
-    """What one training gave: its file, if it has one, and its mean integral on each instance of two splits."""
-
-    controller: str | None
-    validation: list[float]
-    test: list[float]
 
 
 class Standing(TypedDict):
@@ -76,16 +67,22 @@ class ControllerBenchmark(TypedDict):
 
 def standings(trainings: Mapping[str, Mapping[Variant, Played]]) -> list[Standing]:
     """Rank the agents. The integrals of each instance are compared as ratios, so that all instances weigh alike."""
-    return rank(trainings, lambda played: np.log(played.validation).mean(), _standing, lambda row: row["ratio"])
+    reference = trainings[REFERENCE][_choose(trainings[REFERENCE])]
+    return sorted((_standing(name, own, reference) for name, own in trainings.items()), key=lambda row: row["ratio"])
 
 
-def _standing(name: str, own: Mapping[Variant, Played], chosen: Variant, reference: Played) -> Standing:
+def _choose(own: Mapping[Variant, Played]) -> Variant:
+    return min(own, key=lambda variant: float(np.log(own[variant].validation).mean()))
+
+
+def _standing(name: str, own: Mapping[Variant, Played], reference: Played) -> Standing:
+    chosen = _choose(own)
     ratios = {variant: np.divide(played.test, reference.test) for variant, played in own.items()}
     return {
         "agent": name,
         "integral": float(np.mean(own[chosen].test)),
         **student_ratio(ratios[chosen]),
-        "controller": own[chosen].controller,
+        "controller": own[chosen].file,
         "seed": chosen.seed,
         "ratios": [float(values.mean()) for values in ratios.values()],
     }
@@ -120,58 +117,49 @@ def benchmark_controllers(
     """
     field = entrants(CONTROLLER_GROUP, agents, settings or {})
     splits = {split: load_recordings(dataset, split) for split in SPLITS}
-    for split in ("validation", "test"):
+    for split in HELD_OUT:
         tabulate(splits[split])  # refuses a split that cannot be replayed, before anything trains
-    return run_benchmark(_Controllers(splits, steps), out, field, seeds, executor)
-
-
-@dataclass
-class _Controllers(Track[Played, ControllerBenchmark]):
-    """`splits` holds the recordings of each split."""
-
-    splits: dict[str, list[Solves]]
-    steps: int
-    kind = "benchmark of controllers"
-    result_file = CONTROLLERS
-    job = f"{__name__}:train_job"
-
-    def prepare(self, workspace: Workspace) -> list[Part]:
-        folder = workspace.folder.absolute()
-        files: dict[str, list[str]] = {split: [] for split in SPLITS}
-        for split, recordings in self.splits.items():
-            for number, recording in enumerate(recordings):
-                files[split].append(str(folder / split / f"{number}.parquet"))
-                write_solves(files[split][-1], recording)
-        hashes = {split: list(map(sha256, paths)) for split, paths in files.items()}
-
-        def arguments(entrant: Entrant, variant: Variant) -> dict[str, Any]:
-            """A controller's file is named for all that made it, so new held-out instances need no new training."""
-            # Nothing can tell whether a class or an instance has changed.
-            code = digests(entrant.module, entrant.inputs) if entrant.module else uuid.uuid4().hex
-            short = digest([self.steps, entrant.settings, hashes["train"], code])[:8]
-            path = folder / FOLDER / f"{file_name(entrant.name, variant.seed, short)}.npz"
-            return {"files": files, "steps": self.steps, "controller": str(path)}
-
-        return [Part([self.steps, hashes], arguments)]
-
-    def read(self, output: Path) -> Played:
-        return Played(*read_fields(output, Played._fields))
-
-    def is_whole(self, output: Path) -> bool:
-        controller = self.read(output).controller
-        return controller is None or (output.parents[1] / controller).exists()
-
-    def judge(self, finished: list[Finished[Played]], terms: Terms, folder: Path) -> ControllerBenchmark:
-        (done,) = finished
-        return {
+    terms = terms_of(field, seeds, steps)
+    with open_benchmark(out, "benchmark of controllers", CONTROLLERS) as workspace:
+        (done,) = train_all(workspace, [_part(workspace.folder.absolute(), splits, steps)], field, seeds, executor)
+        result: ControllerBenchmark = {
             "format": CONTROLLERS_FORMAT,
-            "datasets": [item.name for item in self.splits["train"]],
+            "datasets": [item.name for item in splits["train"]],
             "test_instances": len(done.trainings[REFERENCE][Variant(0)].test),
             **terms,
             "standings": standings(done.trainings),
             "failed": list(done.failures),
             "failures": list(done.failures.values()),
         }
+        write_json(workspace.folder / CONTROLLERS, result)
+    return result
+
+
+def _part(folder: Path, splits: Mapping[str, list[Solves]], steps: int) -> Part[Played]:
+    """Put the recordings of each split into the output folder, for the jobs."""
+    files: dict[str, list[str]] = {split: [] for split in SPLITS}
+    for split, recordings in splits.items():
+        for number, recording in enumerate(recordings):
+            files[split].append(str(folder / split / f"{number}.parquet"))
+            write_solves(files[split][-1], recording)
+    hashes = {split: list(map(sha256, paths)) for split, paths in files.items()}
+
+    def arguments(entrant: Entrant, variant: Variant) -> dict[str, Any]:
+        """A controller's file is named for all that made it, so new held-out instances need no new training."""
+        # Nothing can tell whether a class or an instance has changed.
+        code = digests(entrant.module, entrant.inputs) if entrant.module else uuid.uuid4().hex
+        short = digest([steps, entrant.settings, hashes["train"], code])[:8]
+        path = folder / FOLDER / f"{file_name(entrant.name, variant.seed, short)}.npz"
+        return {"files": files, "steps": steps, "controller": str(path)}
+
+    def read(output: Path) -> Played:
+        return Played.load(output, "controller")
+
+    def is_whole(output: Path) -> bool:
+        file = read(output).file
+        return file is None or (folder / file).exists()
+
+    return Part(f"{__name__}:train_job", arguments, read, [steps, hashes], is_whole=is_whole)
 
 
 def train_job(
@@ -190,9 +178,7 @@ def train_job(
         if isinstance(learned, Controller):
             learned.save(path)
 
-    def integrals(split: str) -> list[float]:
-        """Every training meets the same random draws."""
-        return floored(replay_integrals(learned, files[split], split="all"))
-
-    played = Played(f"{FOLDER}/{path.name}" if path.exists() else None, integrals("validation"), integrals("test"))
-    write_json(output, {"format": FORMAT, **played._asdict()})
+    # Every training meets the same random draws.
+    integrals = {split: floored(replay_integrals(learned, files[split], split="all")) for split in HELD_OUT}
+    file = f"{FOLDER}/{path.name}" if path.exists() else None
+    write_json(output, {"format": FORMAT, "controller": file, **integrals})

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +9,14 @@ from heursched_env.data.dataset import TauDataset
 from heursched_env.data.formats.snapshot import write_snapshot
 from heursched_env.data.tau import summarize
 from heursched_env.errors import InputError
-from heursched_env.files import StrPath
+from heursched_env.files import StrPath, write_json
 from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import Workspace
 from heursched_env.results import BENCHMARK, FORMAT
 from heursched_env.training.agent import GROUP, AgentSource
 from heursched_env.training.entrants import Entrant, entrants
 from heursched_env.training.leaderboard import Variant
-from heursched_env.training.runs import Finished, Part, Terms, Track, run_benchmark
+from heursched_env.training.runs import Part, open_benchmark, terms_of, train_all
 from heursched_env.training.schedules.judge import Benchmark, fallback_price, leaderboard
 from heursched_env.training.schedules.trainer import DEFAULT_STEPS, JOB, Problem, Training
 
@@ -72,62 +71,26 @@ def benchmark(
         InputError: An argument cannot be used, or the folder holds results of other data, terms or settings.
     """
     field = entrants(GROUP, agents, settings or {})
-    if isinstance(dataset, TauDataset):
-        data = dataset
-    else:
-        data = TauDataset.load(dataset, rule=rule, tolerance=tolerance, heuristics=heuristics)
+    data = dataset
+    if not isinstance(data, TauDataset):
+        data = TauDataset.load(data, rule=rule, tolerance=tolerance, heuristics=heuristics)
     problem = Problem(data, alpha, steps, max_length, split="train")
-    track = _Schedules(data, problem, steps, None if margins is None else _usable(margins, alpha))
-    return run_benchmark(track, out, field, seeds, executor)
-
-
-@dataclass
-class _Schedules(Track[Training, Benchmark]):
-    """`problem` holds the train split and the terms, before any margin. With no `margins`, a folder keeps its own."""
-
-    data: TauDataset
-    problem: Problem
-    steps: int
-    margins: list[float] | None
-    kind = "benchmark"
-    result_file = BENCHMARK
-    job = JOB
-    pins_settings = True
-
-    def prepare(self, workspace: Workspace) -> list[Part]:
-        alpha, train = self.problem.alpha, self.problem.dataset
-        terms = {"alpha": alpha, "steps": self.steps, "max_length": self.problem.max_length}
-        usual = _usable(workspace.pinned.get("margins", DEFAULT_MARGINS), alpha)
-        margins = usual if self.margins is None else self.margins
-        workspace.pin({"dataset": self.data.fingerprint(), **terms})
-        workspace.repin({"margins": margins})
-        snapshot = workspace.folder.resolve() / SNAPSHOT
-        write_snapshot(snapshot, train)
-
-        def arguments(_: Entrant, variant: Variant) -> dict[str, Any]:
-            raised = min(1.0, round(alpha + variant.margin, 12)) if variant.margin else alpha
-            return {"data": {"snapshot": str(snapshot)}, "problem": terms | {"alpha": raised}}
-
-        # An agent may also learn from these, which the fingerprint leaves out.
-        trails = vars(train.trails).values() if train.trails else ()
-        inputs = [train.reference_size, *(hashlib.sha256(array.tobytes()).hexdigest() for array in trails)]
-        return [Part(inputs, arguments, margins=margins)]
-
-    def read(self, output: Path) -> Training:
-        return Training.load(output)
-
-    def judge(self, finished: list[Finished[Training]], terms: Terms, folder: Path) -> Benchmark:
-        (done,) = finished
-        splits = self.data.parts()
-        rows, best, bound = leaderboard(done.trainings, splits, self.problem.alpha)
-        summary = summarize(self.data)
-        summary["name"] = Path(self.data.name).name
-        return {
+    usable = None if margins is None else _usable(margins, alpha)
+    terms = terms_of(field, seeds, steps)
+    with open_benchmark(out, "benchmark", BENCHMARK) as workspace:
+        if usable is None:
+            usable = _usable(workspace.pinned.get("margins", DEFAULT_MARGINS), alpha)
+        (done,) = train_all(workspace, [_part(workspace, data, problem, usable)], field, seeds, executor)
+        splits = data.parts()
+        rows, best, bound = leaderboard(done.trainings, splits, alpha)
+        summary = summarize(data)
+        summary["name"] = Path(data.name).name
+        result: Benchmark = {
             "format": FORMAT,
             "dataset": summary,
-            "alpha": self.problem.alpha,
-            "max_length": self.problem.max_length,
-            "margins": list(done.part.margins),
+            "alpha": alpha,
+            "max_length": max_length,
+            "margins": usable,
             **terms,
             "held_out": "test" in splits,
             "warnings": [text for split, text in _UNSCORED.items() if split not in splits],
@@ -141,6 +104,27 @@ class _Schedules(Track[Training, Benchmark]):
                 for name, own in done.trainings.items()
             },
         }
+        write_json(workspace.folder / BENCHMARK, result)
+    return result
+
+
+def _part(workspace: Workspace, data: TauDataset, problem: Problem, margins: list[float]) -> Part[Training]:
+    """Bind the folder to the data and the terms, and put the train split there for the jobs."""
+    alpha, train = problem.alpha, problem.dataset
+    terms = {"alpha": alpha, "steps": problem.steps, "max_length": problem.max_length}
+    workspace.pin({"dataset": data.fingerprint(), **terms})
+    workspace.repin({"margins": margins})
+    snapshot = workspace.folder.resolve() / SNAPSHOT
+    write_snapshot(snapshot, train)
+
+    def arguments(_: Entrant, variant: Variant) -> dict[str, Any]:
+        raised = min(1.0, round(alpha + variant.margin, 12)) if variant.margin else alpha
+        return {"data": {"snapshot": str(snapshot)}, "problem": terms | {"alpha": raised}}
+
+    # An agent may also learn from these, which the fingerprint leaves out.
+    trails = vars(train.trails).values() if train.trails else ()
+    inputs = [train.reference_size, *(hashlib.sha256(array.tobytes()).hexdigest() for array in trails)]
+    return Part(JOB, arguments, Training.load, inputs, margins=margins, pins_settings=True)
 
 
 def _usable(margins: Iterable[float], alpha: float) -> list[float]:

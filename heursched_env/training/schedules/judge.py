@@ -11,7 +11,7 @@ from heursched_env.bootstrap import Ratio, bootstrap, bootstrap_ratio
 from heursched_env.data.dataset import Floats, Score, TauDataset
 from heursched_env.data.tau import DatasetSummary
 from heursched_env.schedule import Schedule
-from heursched_env.training.leaderboard import REFERENCE, Variant, rank
+from heursched_env.training.leaderboard import REFERENCE, Variant
 from heursched_env.training.schedules.trainer import Point, Training
 
 _BLOCKS = 200
@@ -169,14 +169,12 @@ def adjusted_ratio(data: TauDataset, schedule: Schedule, reference: Schedule, al
 
 
 def leaderboard(
-    trainings: Mapping[str, Mapping[int, Training] | Mapping[Variant, Training]],
-    splits: Mapping[str, TauDataset],
-    alpha: float,
+    trainings: Mapping[str, Mapping[Variant, Training]], splits: Mapping[str, TauDataset], alpha: float
 ) -> tuple[list[Row], float | None, float | None]:
     """Choose each agent's seed and margin on the validation split, and rank the choices on the test split.
 
     Args:
-        trainings: By agent, and then by `Variant` or by seed alone. Greedy must be among them.
+        trainings: By agent. Greedy must be among them.
         splits: The splits by name. Without a validation split, the train split chooses. Without a test split, the
             split that chooses also ranks.
         alpha: The coverage that was asked for.
@@ -184,29 +182,20 @@ def leaderboard(
     Returns:
         The rows in the order of their rank, then the best known and the proven least cost on the train split.
     """
-    by_agent = {
-        agent: {key if isinstance(key, Variant) else Variant(key): training for key, training in own.items()}
-        for agent, own in trainings.items()
-    }
-    everything = [pair for own in by_agent.values() for pair in own.items()]
+    everything = [pair for own in trainings.values() for pair in own.items()]
     scores = [splits["train"].score(item) for _, run in everything for item in (run.schedule, *run.extras.values())]
     best = min((score.cost for score in scores if score.meets(alpha)), default=None)
     # A bound that was proven for a higher coverage does not hold for alpha.
     bound = max((run.bound for variant, run in everything if run.bound and not variant.margin), default=None)
 
-    entries = {}
-    agents = {}
-    for agent, own in by_agent.items():
-        entries[agent] = own
+    judge = _Judge(splits, alpha, fallback_price(splits["train"]), trainings[REFERENCE], best, bound)
+    rows = []
+    for agent, own in trainings.items():
+        rows.append(judge.row(agent, agent, own))
         for label in dict.fromkeys(label for variant, run in own.items() if not variant.margin for label in run.extras):
-            name = f"{agent} ({label})"
-            agents[name] = agent
-            entries[name] = {
-                variant: replace(run, schedule=run.extras[label]) for variant, run in own.items() if label in run.extras
-            }
-    greedy = by_agent[REFERENCE][min(by_agent[REFERENCE])].schedule
-    judge = _Judge(splits, alpha, fallback_price(splits["train"]), greedy, best, bound, agents)
-    return rank(entries, judge.choice_loss, judge.row, judge.rank_loss), best, bound
+            extra = {key: replace(run, schedule=run.extras[label]) for key, run in own.items() if label in run.extras}
+            rows.append(judge.row(f"{agent} ({label})", agent, extra))
+    return sorted(rows, key=judge.rank_loss), best, bound
 
 
 def ranked(rows: Iterable[AnyRow], split: str, alpha: float) -> list[AnyRow]:
@@ -227,18 +216,14 @@ def ranked(rows: Iterable[AnyRow], split: str, alpha: float) -> list[AnyRow]:
 
 @dataclass(frozen=True)
 class _Judge:
-    """`greedy` was trained with no margin. `agents` names the agent behind each row of an extra schedule."""
+    """Scores trainings beside those of `greedy`."""
 
     splits: Mapping[str, TauDataset]
     alpha: float
     price: float
-    greedy: Schedule
+    greedy: Mapping[Variant, Training]
     best: float | None
     bound: float | None
-    agents: Mapping[str, str]
-
-    def choice_loss(self, trained: Training) -> float:
-        return self._choice_cost(trained.schedule)
 
     def rank_loss(self, row: Row) -> float:
         return row["test"]["adjusted_cost"] if row["test"] else self._choice_cost(Schedule.from_dict(row["schedule"]))
@@ -247,20 +232,24 @@ class _Judge:
         """The test split never has a say in a choice, not even where the validation split has no scores."""
         return self._adjusted("validation" if "validation" in self.splits else "train", schedule)["adjusted_cost"]
 
-    def row(self, name: str, own: Mapping[Variant, Training], chosen: Variant, reference: Training) -> Row:
+    def _choose(self, own: Mapping[Variant, Training]) -> Variant:
+        return min(own, key=lambda variant: self._choice_cost(own[variant].schedule))
+
+    def row(self, name: str, agent: str, own: Mapping[Variant, Training]) -> Row:
+        chosen = self._choose(own)
         schedule = own[chosen].schedule
         scores = [self._seed_scores(variant, run.schedule) for variant, run in own.items()]
         seeds = [item for item in scores if not item["margin"]]
         return {
             "name": name,
-            "agent": self.agents.get(name, name),
+            "agent": agent,
             "note": own[chosen].note,
             "seed": chosen.seed,
             "margin": chosen.margin,
             "schedule": schedule.to_dict(),
             "train": self._train_score([Score(**item["train"]) for item in seeds]),
             "validation": self._adjusted("validation", schedule) if "validation" in self.splits else None,
-            "test": self._test_score(schedule, reference.schedule) if "test" in self.splits else None,
+            "test": self._test_score(schedule) if "test" in self.splits else None,
             "steps": float(np.mean([run.steps for run in own.values()])),
             "seconds": float(np.mean([run.seconds for run in own.values()])),
             "seeds": seeds,
@@ -288,7 +277,7 @@ class _Judge:
     def _train_score(self, scores: list[Score]) -> TrainScore:
         cost = float(np.mean([score.cost for score in scores]))
         meets = all(score.meets(self.alpha) for score in scores)
-        greedy = self.splits["train"].score(self.greedy)
+        greedy = self.splits["train"].score(self.greedy[Variant(0)].schedule)
         return {
             "cost": cost,
             "coverage": min(score.coverage for score in scores),
@@ -298,7 +287,8 @@ class _Judge:
             "gap_to_bound": cost / self.bound - 1 if self.bound and meets else None,
         }
 
-    def _test_score(self, schedule: Schedule, greedy: Schedule) -> TestScore:
+    def _test_score(self, schedule: Schedule) -> TestScore:
+        greedy = self.greedy[self._choose(self.greedy)].schedule
         data = self.splits["test"]
         costs, greedy_costs = (unit_totals(data, data.node_costs(item)[0]) for item in (schedule, greedy))
         return {

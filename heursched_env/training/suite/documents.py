@@ -25,7 +25,6 @@ Statistic = Callable[[Floats], Floats]
 TIE = 1e-6
 
 LEFT_OUT = " (left out)"
-HELD_OUT = ("validation", "test")
 SCORES = "scores.csv"
 
 # By agent, split and dataset: seeds × instances.
