@@ -154,10 +154,6 @@ class Live(Section):
     solu: str | None = None
     reference_time: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
 
-    def reference_seconds(self) -> float:
-        """The seconds per instance of the search for references; by default twice the time limit."""
-        return 2 * self.time_limit if self.reference_time is None else self.reference_time
-
 
 class Config(Section):
     """A whole experiment."""

@@ -18,7 +18,7 @@ from heursched_env.data import RecordSettings
 from heursched_env.evaluation import highs
 from heursched_env.experiment import tune
 from heursched_env.experiment.stages import race, record
-from heursched_env.experiment.tuning import flow, remembering, session, sizing, steps
+from heursched_env.experiment.tuning import flow, session, sizing, steps
 from heursched_env.experiment.tuning.session import Journal
 from heursched_env.report.folder import Results
 from heursched_env.scip import attach
@@ -266,7 +266,7 @@ def test_a_users_own_page_is_refused_before_any_solve(simulate, tmp_path):
 def test_a_solution_that_is_named_after_an_instance_is_kept_from_it(
     simulate, tmp_path, monkeypatch, has_time, name, is_own
 ):
-    monkeypatch.setattr(remembering, "MATCHING", 1 if has_time else -1)
+    monkeypatch.setattr(flow, "MATCHING", 1 if has_time else -1)
     (tmp_path / name).write_text("x -1\n")  # feasible in neither, so that only its name can tell
     simulate(World(learning_pays), count=2, seconds=4, solutions=tmp_path / name)
     lent = [len(of_others(read_model(tmp_path / "in" / f"{n}.lp"), tmp_path / "out" / "memory.npz")) for n in (0, 1)]

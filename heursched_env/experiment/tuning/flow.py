@@ -2,17 +2,21 @@
 
 import hashlib
 import math
+import re
 import time
 import warnings
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict
 
 from heursched_env import control
 from heursched_env.cores import check_workers
-from heursched_env.data.memory.store import Memory
+from heursched_env.data.memory.archive import is_archive
+from heursched_env.data.memory.readers import label_of, read_solution
+from heursched_env.data.memory.solution import Origin
+from heursched_env.data.memory.store import Memory, files_in
 from heursched_env.errors import DataWarning, InputError, check_positive
 from heursched_env.evaluation.documents import Evaluation
 from heursched_env.evaluation.live import assemble
@@ -20,7 +24,6 @@ from heursched_env.experiment.plan import identity
 from heursched_env.experiment.stages import race, test
 from heursched_env.experiment.stages.race import Round, best_values
 from heursched_env.experiment.tuning import sizing
-from heursched_env.experiment.tuning.remembering import adopt
 from heursched_env.experiment.tuning.session import JOURNAL, REPORT_SECONDS, Attempt, Journal, Session, Stage, Status
 from heursched_env.experiment.tuning.steps import run_stage
 from heursched_env.files import StrPath, sha256, write_json
@@ -35,6 +38,8 @@ from heursched_env.results import EVALUATION, FORMAT, TUNING, claim, versions
 DEFAULT_BUDGET = 600.0
 WORTH_GOING_ON = 0.25  # the least time for another attempt, as a share of the first one's
 CHECKING = 0.05  # the share of the budget after which no more files are read in advance
+# The share of what is left of the budget after which the user's solutions are no longer held against their instances.
+MATCHING = 0.1
 
 
 class RoundRow(TypedDict):
@@ -123,7 +128,7 @@ def tune(
     check_positive("the budget", budget)
     check_page(out)
     if solutions is not None:
-        with warnings.catch_warnings(action="ignore", category=DataWarning):  # `adopt` names what it leaves out
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # `_adopt` names what it leaves out
             Memory.load(solutions)
     hashes = {path: sha256(path) for path in find_instances(instances)}
     paths = sorted(hashes, key=hashes.__getitem__)  # an order that no naming scheme can bias
@@ -159,7 +164,7 @@ def tune(
         if pending:
             session.compile_heuristics()
         if solutions is not None:
-            adopt(session, Path(solutions))
+            _adopt(session, Path(solutions))
         for stage in pending:
             run_stage(session, stage)
         result = _conclude(session)
@@ -203,6 +208,41 @@ def _without_twins(paths: list[Path], deadline: float) -> set[Path]:
         if (first := kept.setdefault(identity(path) if is_read else path, path)) != path:
             warnings.warn(f"skipped {path} (the same as {first})", DataWarning, stacklevel=3)
     return set(kept.values())
+
+
+def _adopt(session: Session, solutions: Path) -> None:
+    """Remember the user's solutions. One that is named after an instance is withheld from that instance's solves."""
+    from heursched_env.scip.memory.solutions import judged
+    from heursched_env.scip.problem.models import read_model
+
+    paths = defaultdict(list)
+    for item in session.instances.values():
+        paths[stem(item.path)].append(item.path)
+    deadline = time.monotonic() + MATCHING * session.left()
+    with Memory.editing(session.memory) as memory:
+        for file in files_in(solutions) if solutions.is_dir() else [solutions]:
+            try:
+                if is_archive(file) or (owner := _owner(label_of(file), paths)) is None:
+                    memory.add(file)
+                elif len(paths[owner]) > 1 or time.monotonic() > deadline:
+                    memory.add(replace(read_solution(file), origin=Origin(owner)))
+                else:
+                    memory.add(judged(read_model(paths[owner][0]), read_solution(file)))
+            except InputError as error:
+                session.journal.notes.append(f"Left out: {error}")
+                warnings.warn(f"left out: {error}", DataWarning, stacklevel=3)
+
+
+def _owner(label: str, stems: Collection[str]) -> str | None:
+    """The longest stem that the label holds as whole words: `day3` for `Day3_best`, but not for `day31`."""
+    if label in stems:
+        return label
+
+    def spaced(name: str) -> str:
+        return " " + re.sub(r"[\W_]+", " ", name.casefold()) + " "
+
+    words = spaced(label)
+    return max((name for name in stems if spaced(name) in words), key=len, default=None)
 
 
 def _plan(session: Session, budget: float) -> None:

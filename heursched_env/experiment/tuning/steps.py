@@ -5,24 +5,26 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from heursched_env import control
+from heursched_env import control, heuristics
 from heursched_env.data.actions import DEFAULT_HEURISTICS, actions_of
 from heursched_env.data.formats.recording_file import write_recording
+from heursched_env.data.memory.store import Memory
 from heursched_env.data.recording import RecordSettings
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.evaluation import highs
 from heursched_env.evaluation.comparison import FEWEST_INSTANCES
+from heursched_env.evaluation.documents import Reference
 from heursched_env.evaluation.references import search_references
 from heursched_env.evaluation.settings import BASELINES, Setting
 from heursched_env.experiment.config import Offline
 from heursched_env.experiment.stages import race, record, test, train
 from heursched_env.experiment.tuning import sizing
-from heursched_env.experiment.tuning.remembering import gather, has_gathered, has_memory
 from heursched_env.experiment.tuning.session import Session, Stage
 from heursched_env.schedule import Schedule
 from heursched_env.training.controllers.trainer import DEFAULT_STEPS
 
 OFFLINE = Offline(agents=["integral", "greedy"])
+TRIAL = "gather 1"
 SHORT_PRESOLVE = "short-presolve"
 CONTROL = BASELINES["control-all"]
 HURRIED = race.with_parameters(CONTROL, SHORT_PRESOLVE)
@@ -51,10 +53,53 @@ def _presolve_delays(session: Session) -> bool:
     return session.evidence(session.rounds("survey")).ratio(HURRIED.name, CONTROL.name) <= WORTH_HURRYING
 
 
+def _gather(session: Session, stage: Stage) -> None:
+    """Solve each instance for a good solution. A short trial comes first, which shows whether a memory helps at all."""
+    journal = session.journal
+    if not stage.turns:
+        if stage.name != TRIAL and not _memory_helps(session):
+            return
+        # The training instances have been solved before, so they gain most from coming last.
+        parts = journal.split
+        instances = list(dict.fromkeys([*parts["test"], *parts["race"], *parts["train"]]))
+        size = sizing.gathering(session.share(stage), len(instances), stage.aim, session.pace())
+        if size is None:
+            return
+        journal.yardsticks(session.goal)  # so that they get their own names
+        session.fix(stage, [journal.enter(race.with_memory(CONTROL))], instances, size)
+    session.solve(stage)
+    if stage.name != TRIAL:
+        _keep_as_references(session, stage)
+
+
+def _keep_as_references(session: Session, stage: Stage) -> None:
+    for cell, solve in session.solves(stage).items():
+        if solve and solve["objective"] is not None:
+            status = "optimal" if solve["status"] == "optimal" else "best"
+            origin = f"a search of {stage.limit:g} s"
+            found = Reference(value=solve["objective"], source="search", origin=origin, status=status)
+            if found not in (known := session.journal.references.setdefault(cell.instance.name, [])):
+                known.append(found)
+
+
+def _memory_helps(session: Session) -> bool:
+    """False if the latest solves with a memory found solutions, but mostly none through it."""
+    stages = [stage for stage in session.stages("gather") if stage.turns]
+    solves = [solve for solve in session.solves(stages[-1]).values() if solve] if stages else []
+    solved = [solve["scheduled"] for solve in solves if solve["objective"] is not None]
+    helped = sum(heuristics.reads_memory(*(name for name in own if own[name]["incumbents"])) for own in solved)
+    return 2 * len(solved) <= len(solves) or 3 * helped >= len(solved)
+
+
+def _has_memory(session: Session) -> bool:
+    """Whether candidates should get the memory."""
+    return session.memory.exists() and len(Memory.load(session.memory)) > 0 and _memory_helps(session)
+
+
 def _fix_recording(session: Session, stage: Stage) -> None:
     if not stage.turns:
         names = session.journal.split["train"]
-        if has_memory(session):
+        if _has_memory(session):
             session.lend_memory(stage)
         size = sizing.recording(session.share(stage), len(names), session.time_limit, session.pace())
         session.fix(stage, [], names, size)
@@ -108,7 +153,7 @@ def _train(session: Session, stage: Stage) -> None:
 
 def _learn_from_experience(session: Session) -> None:
     """Make a schedule of the heuristics that have paid on the training instances."""
-    kinds = ("survey", "gather") if has_memory(session) else ("survey",)
+    kinds = ("survey", "gather") if _has_memory(session) else ("survey",)
     names = session.journal.split["train"]
     solves = [
         solve["scheduled"]
@@ -165,7 +210,7 @@ def _race(session: Session, stage: Stage) -> None:
     evidence = session.evidence(session.rounds("race"))
     number = int(stage.name.removeprefix("race ")) if evidence.rounds else 1
     learned = [journal.candidates[name] for name in journal.newcomers]
-    heat = race.eliminating(number, learned, session.goal, memory=number == 1 and has_memory(session))
+    heat = race.eliminating(number, learned, session.goal, memory=number == 1 and _has_memory(session))
     race.run({race.LEARNED: journal}, evidence, [heat], solve)
 
 
@@ -173,7 +218,7 @@ def _references(session: Session, stage: Stage) -> None:
     """Search the instances that the final measurement will have time for, unless gathering has done so."""
     names = session.journal.split["test"]
     if not stage.turns:
-        if has_gathered(session):
+        if any(item.turns for item in session.journal.attempts[-1].stages if item.name == "gather 2"):
             return
         pace = session.pace()
         final = session.stages("final")[-1]
@@ -213,7 +258,7 @@ def _final(session: Session, stage: Stage) -> None:
 
 _STAGES: dict[str, Callable[[Session, Stage], None]] = {
     "survey": _survey,
-    "gather": gather,
+    "gather": _gather,
     "record": _record,
     "train": _train,
     "explore": _explore,
