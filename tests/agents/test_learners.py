@@ -48,10 +48,10 @@ def test_linucbs_regret_falls_on_known_weights():
 
 @pytest.mark.parametrize("agent", ["ucb", "thompson", "exp3", "linucb"])
 def test_bandits_learn_within_their_budget_and_are_seeded(agent):
-    result, shorter = (train(Problem(DATA, 0.9, steps=steps), agent, seed=1) for steps in (4000, 600))
+    result, shorter = (train(Problem(DATA, 0.9, steps=steps), agent, seed=1) for steps in (2500, 600))
     assert len(shorter.curve) > 1
     assert shorter.curve == [point for point in result.curve if point.steps <= 600]
-    assert result.steps == 4000
+    assert result.steps == 2500
     assert excess(DATA, result.schedule, 0.9) < 0.15
 
 
