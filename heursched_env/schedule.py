@@ -174,6 +174,13 @@ class Schedule(Attachable):
         """The schedule under another adaptive policy, if it has one. `skips_start` empties its `start`."""
         return replace(self, policy=policy, start=() if skips_start else self.start) if self.policy.adapt else self
 
+    def in_words(self) -> str:
+        """Its lists and its policy."""
+        if self.policy.paper:
+            return f"{self} (by the paper's {self.policy.paper})"
+        policy = ", ".join(f"{key} {value}" for key, value in vars(self.policy).items() if key != "paper")
+        return f"{self} ({policy})"
+
     def in_paper_mode(self) -> Self:
         """Unless it adapts, its entries alone under the authors' rules, or the text's if its policy says so."""
         if self.policy.adapt:

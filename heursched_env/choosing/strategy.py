@@ -69,6 +69,10 @@ class Attachable(ABC):
         """The same under another adaptive policy, if it has one. `skips_start` drops its calls before the first LP."""
         return self
 
+    def in_words(self) -> str:
+        """What a report says of it."""
+        return f"a {self.kind}"
+
     def in_paper_mode(self) -> Self:
         """The same as the paper would run it, if the paper has its like."""
         return self

@@ -43,7 +43,7 @@ def train(
     max_length: o.MaxLength = None,
     setting: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting of the agent.")] = None,
     split: o.Split = None,
-    rule: o.Rule = "near-best",
+    rule: o.Rule = None,
     tolerance: o.Tolerance = 0.02,
     heuristics: o.Heuristics = None,
     as_json: o.Json = False,
@@ -125,7 +125,7 @@ def benchmark(
     setting: Annotated[
         list[str] | None, Option("--set", metavar="AGENT.KEY=VALUE", help="A setting of an agent.")
     ] = None,
-    rule: o.Rule = "near-best",
+    rule: o.Rule = None,
     tolerance: o.Tolerance = 0.02,
     heuristics: o.Heuristics = None,
     jobs: o.Jobs = 1,

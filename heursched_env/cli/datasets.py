@@ -22,7 +22,7 @@ from heursched_env.report.offline_tables import dataset_table
 from heursched_env.report.tables import Table
 from heursched_env.schedule import Schedule
 
-_SHADOW_OPTIONS = ("time_limit", "max_nodes", "lns_nodes", "call_timeout", "schedule")
+_SHADOW_OPTIONS = ("time_limit", "max_nodes", "lns_nodes", "call_timeout", "schedule", "paper_mode")
 _OWN_TERMS = ("heuristics", "budget", "horizon", "seed", "memory", "sense")
 
 Sources = Annotated[list[Path] | None, Argument(metavar="INSTANCE", help="Instance files, folders of them, or lists.")]
@@ -70,6 +70,7 @@ def collect(
         float, Option(help="Shadow mode: seconds until a call counts as hanging.")
     ] = RecordSettings.call_timeout,
     schedule: Annotated[Path | None, Option(metavar="FILE", help="Shadow mode: what drives the solves.")] = None,
+    paper_mode: Annotated[bool, Option("--paper-mode", help="Shadow mode: record as the paper's authors do.")] = False,
     horizon: Horizon = None,
     preset: Preset = None,
     seed: o.Seed = 0,
@@ -120,7 +121,7 @@ def collect(
         raise InputError("give instances to record")
     driver = Schedule.load(schedule) if schedule else None
     settings = RecordSettings(
-        heuristics=select(heuristics or "all"),
+        heuristics=select(heuristics or ("diving" if paper_mode else "all")),
         time_limit=time_limit,
         max_nodes=max_nodes,
         lns_nodes=lns_nodes,
@@ -128,6 +129,7 @@ def collect(
         seed=seed,
         schedule=driver,
         budget=budget,
+        paper_mode=paper_mode,
     )
     with executing(jobs, cluster) as executor:
         given = list(o.stating(sense, instances, out))
@@ -180,7 +182,7 @@ def _record_suite(
 def inspect(
     dataset: o.Dataset,
     split: o.Split = None,
-    rule: o.Rule = "near-best",
+    rule: o.Rule = None,
     tolerance: o.Tolerance = 0.02,
     heuristics: o.Heuristics = None,
     export: Annotated[Path | None, Option(metavar="FILE", help="Also write the τ table, as .csv or .parquet.")] = None,

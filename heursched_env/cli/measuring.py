@@ -31,7 +31,7 @@ def evaluate(
     solu: o.Solu = None,
     reference_time: Annotated[float, Option(help="Seconds per instance of a separate search for references.")] = 0.0,
     paper_mode: Annotated[
-        bool, Option("--paper-mode", help="The paper's timing, stop rule and absolute limits.")
+        bool, Option("--paper-mode", help="Run schedules by the rules of the paper's authors.")
     ] = False,
     jobs: o.Jobs = 1,
     cluster: o.Cluster = None,

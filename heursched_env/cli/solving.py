@@ -14,7 +14,7 @@ from heursched_env import control, cores
 from heursched_env.cli import options as o
 from heursched_env.cli.output import Countdown, executing, finish, say, show
 from heursched_env.instances import stem
-from heursched_env.report.answer import in_words, setting_in_words, usage
+from heursched_env.report.answer import setting_in_words, usage
 from heursched_env.report.folder import Results
 from heursched_env.report.tables import Table, number
 from heursched_env.schedule import Schedule
@@ -155,7 +155,7 @@ def run(
     with executing(jobs, cluster) as executor:
         result = experiment.run(config, out, executor=executor)
     results = Results.load(out)
-    schedules = [in_words(name, Schedule.from_dict(item)) for name, item in result["schedules"].items()]
+    schedules = [f"{name}: {Schedule.from_dict(item).in_words()}" for name, item in result["schedules"].items()]
     files = ("winner.json", "schedule.json", "dataset.parquet", "report.html")
     written = ", ".join(str(out / name) for name in files if (out / name).exists())
     document = {**result, "offline": results.benchmarks, "live": results.live}

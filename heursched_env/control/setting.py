@@ -65,7 +65,7 @@ class Setting:
     workers: int = 1
 
     def in_paper_mode(self) -> "Setting":
-        """The paper's timing, its stop at the first new incumbent, absolute limits and one schedule for all nodes."""
+        """The setting with its schedule under the paper's rules."""
         return self if self.schedule is None else replace(self, schedule=self.schedule.in_paper_mode())
 
     def to_dict(self) -> dict[str, Any]:

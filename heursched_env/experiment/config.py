@@ -76,6 +76,7 @@ class Record(Section):
     seed: Whole = 0
     schedule: str | None = None
     budget: Seconds | None = None
+    paper_mode: bool = False
 
     @model_validator(mode="after")
     def _usable(self) -> "Record":
@@ -98,7 +99,7 @@ class Offline(Section):
     seeds: Count = 5
     steps: Count = DEFAULT_STEPS
     max_length: Count | None = None
-    rule: str = "near-best"
+    rule: str | None = None
     tolerance: float = 0.02
     heuristics: Names | None = None
     margins: list[Annotated[float, Field(ge=0, lt=1)]] | None = None

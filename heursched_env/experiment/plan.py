@@ -94,7 +94,10 @@ def make_plan(config: Config, out: Path) -> tuple[list[Track], list[Path]]:
     tests = []
     for number, spec in enumerate(sets, 1):
         for size in sizes:
-            tests += _instances(spec, out, f"live{number}" if len(sets) > 1 else "live", size)
+            if len(sets) == 1:
+                tests += _instances(spec, out, "live", size)
+            else:  # the report names each set after its folder
+                tests += _instances(spec, out, f"live{number}", size or spec.size)
     if config.live and (solu := config.live.solu):
         stated_references(read_known(solu), solu, {str(path): path for path in tests})  # refuses one of other instances
     # Equal generated instances have equal bytes, so they need not be read.

@@ -3,20 +3,17 @@
 import importlib
 import importlib.util
 import inspect
-import itertools
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 
 from heursched_env import control, cores, heuristics
-from heursched_env.data.memory.solution import Solution
 from heursched_env.data.memory.store import Memory, as_memory
 from heursched_env.errors import InputError
 from heursched_env.scip import Scheduler, attach
-from heursched_env.scip.memory.original import origin_of, variable_names
+from heursched_env.scip.memory.solutions import with_start
 from heursched_env.scip.problem.door import give, objective_if_feasible
 from heursched_env.scip.problem.matrix import Reals
 from heursched_env.scip.problem.models import Naming
@@ -127,15 +124,8 @@ class Adapter:
         source = self._keywords.get("memory")
         if source is None:
             source = control.resolve(self._keywords.get("schedule")).memory or None
-        if start is None:
-            return None if source is None else as_memory(source)
-        memory = Memory() if source is None else as_memory(source).copy()
-        is_known = ~np.isnan(start)
-        names = variable_names(model)
-        origin = replace(origin_of(model, names), key="")  # the nearest, and in place of no other
-        known = list(itertools.compress(names, is_known))
-        memory.add(Solution(known, start[is_known], is_partial=not is_known.all(), origin=origin))
-        return memory
+        memory = None if source is None else as_memory(source)
+        return memory if start is None else with_start(memory, model, start)
 
 
 def values_of(model: Any, start: Start) -> Reals | None:

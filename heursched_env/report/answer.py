@@ -7,7 +7,6 @@ from pathlib import Path
 from heursched_env.evaluation.comparison import FEWEST_INSTANCES, PEERS, compare
 from heursched_env.evaluation.settings import Setting
 from heursched_env.report.tables import Document, yardstick
-from heursched_env.schedule import Schedule
 
 _BASELINES = {
     "default": "default SCIP's",
@@ -117,17 +116,9 @@ def _listed(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def in_words(name: str, schedule: Schedule) -> str:
-    """A schedule and its policy on one line."""
-    policy = ", ".join(f"{key} {value}" for key, value in vars(schedule.policy).items())
-    return f"{name}: {schedule} ({policy})"
-
-
 def setting_in_words(setting: Setting) -> str:
     """A setting's schedule and parameters on one line."""
     parameters = [f"{name} = {value}" for name, value in setting.parameters.items()]
     parameters += ["with a memory"] if setting.memory else []
-    if isinstance(setting.schedule, Schedule):
-        return "; ".join([in_words(setting.name, setting.schedule), *parameters])
-    parts = parameters if setting.schedule is None else ["a controller", *parameters]
+    parts = parameters if setting.schedule is None else [setting.schedule.in_words(), *parameters]
     return f"{setting.name}: {'; '.join(parts) or 'no schedule'}"

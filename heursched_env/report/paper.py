@@ -89,10 +89,13 @@ def _relative_integrals(live: Document) -> Table:
     rows = []
     for name in (name for name in live["summary"] if name != "default"):
         pairs = pairs_of(live["runs"], name, "default")
-        ratios = ([ratio_of(pair) for pair in pairs if pair[0]["group"] == group] for group in groups)
-        rows.append([name, *map(_mean_and_deviation, ratios), with_interval(estimate_of(pairs))])
-    note = "Primal integral over default SCIP's: mean ± standard deviation per set of test instances, as in the paper. "
-    note += "The last column is the geometric mean of all, with its 95% interval."
+        sets = [*([pair for pair in pairs if pair[0]["group"] == group] for group in groups), pairs]
+        rows.append([name, *(_mean_and_deviation(list(map(ratio_of, chosen))) for chosen in sets)])
+        rows.append([f"{name}, geometric", *(with_interval(estimate_of(chosen)) for chosen in sets)])
+    note = (
+        "Primal integral over default SCIP's per set of test instances: the mean ± the standard deviation, as in the "
+    )
+    note += "paper, and the geometric mean with its 95% interval."
     return Table("Relative primal integral", ["trained \\ tested", *groups, "all"], rows, note)
 
 

@@ -3,38 +3,37 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from heursched_env.scip.bindings.capi import api
-from heursched_env.scip.solver import Solver
-from heursched_env.scip.work import CHORE, chores, lp_work
+from heursched_env.scip.bindings.capi import Pointer, api
+from heursched_env.scip.work import CHORE, Prices, chores, lp_work
 
 PRESOLVE_SWEEPS = 3
 
 
 class Meter:
-    """SCIP's counters include what dives do, so that share is taken out again."""
+    """Counts SCIP's own work in a solve. Its counters include what dives do, so that share is taken out again."""
 
-    def __init__(self, solver: Solver) -> None:
-        self._solver = solver
-        self._prices = solver.prices
+    def __init__(self, scip: Pointer, prices: Prices) -> None:
+        self._scip = scip
+        self._prices = prices
         self._offset = 0.0
         self._foreign_iterations = 0
         self._presolve_sweeps: float | None = None
 
     def work(self) -> float:
         """SCIP's own work so far."""
-        return self._offset + lp_work(self._solver.scip, self._prices)
+        return self._offset + lp_work(self._scip, self._prices)
 
     def lp_iterations(self) -> int:
         """SCIP's own LP iterations so far."""
-        return int(api().getNLPIterations(self._solver.scip)) - self._foreign_iterations
+        return int(api().getNLPIterations(self._scip)) - self._foreign_iterations
 
-    def presolved(self) -> None:
+    def presolved(self, prices: Prices) -> None:
         """Count a presolve, and go on at the prices of the smaller problem."""
         if self._presolve_sweeps is None:  # at a restart, the chores would include those of the search
-            self._presolve_sweeps = PRESOLVE_SWEEPS + CHORE * chores(self._solver.scip) / self._prices.sweep
+            self._presolve_sweeps = PRESOLVE_SWEEPS + CHORE * chores(self._scip) / self._prices.sweep
         so_far = self.work() + self._presolve_sweeps * self._prices.sweep
-        self._prices = self._solver.prices
-        self._offset = so_far - lp_work(self._solver.scip, self._prices)
+        self._prices = prices
+        self._offset = so_far - lp_work(self._scip, self._prices)
 
     def round_of_cuts(self) -> None:
         """Count the separation that goes with one LP at the root."""

@@ -162,14 +162,14 @@ class Scheduler(pyscipopt.Heur):
             set_unless_fixed(self._model, self._to_restore)
             self._to_restore = {}
         if self._meter is None:
-            self._meter = Meter(self.solver)
+            self._meter = Meter(scip, self.solver.prices)
             self._nonzeros = c.getNNZs(scip)
         if timing == SCIP_HEURTIMING.BEFOREPRESOL:
             c.heurSetTimingmask(self._plugin, _BEFORE_LP | self._with_lp)
             return Phase.START if self._phase is None and not self.solver.is_too_early() else None
         if self._run != (run := c.getNRuns(scip)):
             self._run = run
-            self._meter.presolved()
+            self._meter.presolved(self.solver.prices)
         if timing == SCIP_HEURTIMING.BEFORENODE:
             c.heurSetTimingmask(self._plugin, SCIP_HEURTIMING.BEFOREPRESOL | self._with_lp)
             return Phase.PRESOLVED if self._phase in (None, Phase.START) else None

@@ -11,6 +11,7 @@ from heursched_env.scip.bindings.capi import Pointer, api
 from heursched_env.scip.heuristics import building
 from heursched_env.scip.heuristics.base import Attempt
 from heursched_env.scip.problem import reduction
+from heursched_env.scip.problem.extraction import solution_values
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.work import Prices, lp_work
@@ -166,8 +167,7 @@ class _Search(hooks.Watcher):
     def solution(self, scip: Pointer, solution: Pointer) -> None:
         """Submit the solution if it beats the main problem's incumbent."""
         c = api()
-        values = np.empty(len(self._variables))
-        c.getSolVals(scip, solution, len(values), self._variables.ctypes.data, values.ctypes.data)
+        values = solution_values(scip, solution, self._variables)
         point = self._point.copy()
         point[self._kept] = values
         if np.abs(values).max() < building.INFINITY:

@@ -39,7 +39,7 @@ def benchmark(
     steps: int = DEFAULT_STEPS,
     max_length: int | None = None,
     settings: Mapping[str, Mapping[str, Any]] | None = None,
-    rule: str = "near-best",
+    rule: str | None = None,
     tolerance: float = 0.02,
     heuristics: str | Iterable[str] | None = None,
     executor: Executor | None = None,
