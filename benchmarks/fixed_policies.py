@@ -4,7 +4,7 @@ import numpy as np
 
 from heursched_env import Controller, Schedule
 from heursched_env.control import ACTION_FEATURES, SOLVE_FEATURES
-from heursched_env.control.controllers.network import Network
+from heursched_env.control.controllers.controller import Network
 from heursched_env.data.solves import Solves
 
 # A score this much higher is always preferred.

@@ -9,7 +9,7 @@ import pyscipopt
 
 from heursched_env.scip import Caller
 from heursched_env.scip.heuristics import jump_kernel
-from heursched_env.scip.problem.slacks import fold
+from heursched_env.scip.problem.definitions import fold
 
 PER_ROW = 10
 STEPS = 500_000

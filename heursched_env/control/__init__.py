@@ -3,8 +3,7 @@
 from heursched_env.choosing.protocol import Call, Chooser, Phase, Request, Strategy, View, Wait
 from heursched_env.choosing.strategy import callable_heuristics, make_chooser, with_memory
 from heursched_env.control.controllers.acting import PolicyStrategy
-from heursched_env.control.controllers.controller import Controller
-from heursched_env.control.controllers.network import Network
+from heursched_env.control.controllers.controller import Controller, Network
 from heursched_env.control.controllers.observation import ACTION_FEATURES, SOLVE_FEATURES, feature
 from heursched_env.control.experience import Totals, from_totals
 from heursched_env.control.logger import SolveLog

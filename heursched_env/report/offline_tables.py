@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from heursched_env.data.suite import PREFIX, SUITE
 from heursched_env.report.tables import MISSING, Document, Table, number, with_interval
-from heursched_env.training.leaderboard import REFERENCE
+from heursched_env.training.entrants import REFERENCE
 from heursched_env.training.schedules.judge import ranked
 from heursched_env.training.suite.documents import LEFT_OUT
 

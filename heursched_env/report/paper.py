@@ -92,10 +92,8 @@ def _relative_integrals(live: Document) -> Table:
         sets = [*([pair for pair in pairs if pair[0]["group"] == group] for group in groups), pairs]
         rows.append([name, *(_mean_and_deviation(list(map(ratio_of, chosen))) for chosen in sets)])
         rows.append([f"{name}, geometric", *(with_interval(estimate_of(chosen)) for chosen in sets)])
-    note = (
-        "Primal integral over default SCIP's per set of test instances: the mean ± the standard deviation, as in the "
-    )
-    note += "paper, and the geometric mean with its 95% interval."
+    note = "Primal integral over default SCIP's per set of test instances: the mean ± the standard deviation, as in "
+    note += "the paper, and the geometric mean with its 95% interval."
     return Table("Relative primal integral", ["trained \\ tested", *groups, "all"], rows, note)
 
 

@@ -11,8 +11,8 @@ from heursched_env.data.memory.store import Memory, as_memory
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath
 from heursched_env.schedule import Schedule
+from heursched_env.scip.problem.models import configure
 from heursched_env.scip.scheduler import Scheduler
-from heursched_env.scip.settings import configure
 from heursched_env.scip.workers.crew import Crew
 
 _ADAPTERS = ("pulp", "cvxpy", "pyomo")

@@ -22,9 +22,9 @@ from heursched_env.scip.bindings.parameters import set_unless_fixed
 from heursched_env.scip.bindings.plugins import keep_past_exit
 from heursched_env.scip.calls import Caller
 from heursched_env.scip.memory.advice import Advice
-from heursched_env.scip.meter import Meter
 from heursched_env.scip.problem.door import welcome_partial_starts
 from heursched_env.scip.takeover import Takeover
+from heursched_env.scip.work import Meter
 
 NAME = "heursched"
 # After SCIP's rounding heuristics: their incumbent widens the range of LP bounds in which a diver keeps going.

@@ -21,13 +21,13 @@ from heursched_env.scip.calls import Caller
 from heursched_env.scip.memory import solutions, warm
 from heursched_env.scip.problem.models import (
     WITHOUT_BEST_SOLUTION,
+    configure,
     explain,
     finite,
     is_solution_file,
     read_model,
     write_solution,
 )
-from heursched_env.scip.settings import configure
 from heursched_env.scip.signals import interruptible
 
 FORMAT = 1

@@ -3,6 +3,8 @@
 The prices are fitted to solves on one core of about 2.5 GHz. `benchmarks/work_fit.py` shows how far off they are.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from pyscipopt import SCIP_STAGE
@@ -15,6 +17,8 @@ _PRIMAL_WEIGHT = 3.28285264101e-9
 _DUAL_WEIGHT = 5.31625104146e-9
 _CHORE_WEIGHT = 1e-9
 _SEARCHING = (SCIP_STAGE.SOLVING, SCIP_STAGE.SOLVED)
+
+PRESOLVE_SWEEPS = 3
 
 
 @dataclass(frozen=True)
@@ -71,3 +75,45 @@ def chores(scip: Pointer) -> float:
         total -= _PRIMAL_WEIGHT * c.getNPrimalResolveLPIterations(scip)
         total -= _DUAL_WEIGHT * c.getNDualResolveLPIterations(scip)
     return float(max(0.0, total) / _CHORE_WEIGHT)
+
+
+class Meter:
+    """Counts SCIP's own work in a solve. Its counters include what dives do, so that share is taken out again."""
+
+    def __init__(self, scip: Pointer, prices: Prices) -> None:
+        self._scip = scip
+        self._prices = prices
+        self._offset = 0.0
+        self._foreign_iterations = 0
+        self._presolve_sweeps: float | None = None
+
+    def work(self) -> float:
+        """SCIP's own work so far."""
+        return self._offset + lp_work(self._scip, self._prices)
+
+    def lp_iterations(self) -> int:
+        """SCIP's own LP iterations so far."""
+        return int(api().getNLPIterations(self._scip)) - self._foreign_iterations
+
+    def presolved(self, prices: Prices) -> None:
+        """Count a presolve, and go on at the prices of the smaller problem."""
+        if self._presolve_sweeps is None:  # at a restart, the chores would include those of the search
+            self._presolve_sweeps = PRESOLVE_SWEEPS + CHORE * chores(self._scip) / self._prices.sweep
+        so_far = self.work() + self._presolve_sweeps * self._prices.sweep
+        self._prices = prices
+        self._offset = so_far - lp_work(self._scip, self._prices)
+
+    def round_of_cuts(self) -> None:
+        """Count the separation that goes with one LP at the root."""
+        self._offset += self._prices.cuts
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Do not count what happens inside the block."""
+        work = self.work()
+        iterations = self.lp_iterations()
+        try:
+            yield
+        finally:
+            self._offset -= self.work() - work
+            self._foreign_iterations += self.lp_iterations() - iterations

@@ -14,16 +14,25 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from heursched_env.errors import InputError
 from heursched_env.files import sha256
 from heursched_env.heuristics import words
 from heursched_env.jobs.workspace import free_name
 from heursched_env.training.agent import AgentSource, check_settings, find_agent, name_of, target_of
-from heursched_env.training.leaderboard import REFERENCE
+
+REFERENCE = "greedy"
+HELD_OUT = ("validation", "test")
 
 _INSTALLED = {"site-packages", "dist-packages"}
+
+
+class Variant(NamedTuple):
+    """One way to train an agent: with this seed and, for a schedule, for a coverage of alpha plus this margin."""
+
+    seed: int
+    margin: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,7 @@ from heursched_env.jobs import Executor
 from heursched_env.jobs.job import Failure, Job
 from heursched_env.jobs.workspace import Workspace, file_name, open_workspace
 from heursched_env.results import claim, read_result, versions
-from heursched_env.training.entrants import Entrant, digests
-from heursched_env.training.leaderboard import REFERENCE, Variant
+from heursched_env.training.entrants import REFERENCE, Entrant, Variant, digests
 
 TRAININGS = "trainings"
 MARGINS = "margins"

@@ -12,8 +12,8 @@ from support import ROOT
 from heursched_env import InputError, Policy, Schedule, TauDataset, heuristics, instances
 from heursched_env.scip import attach
 from heursched_env.scip.heuristics import jump_kernel
+from heursched_env.scip.problem.definitions import fold
 from heursched_env.scip.problem.models import read_model
-from heursched_env.scip.problem.slacks import fold
 
 ONCE = Policy(effort=0, patience=0)
 

@@ -5,7 +5,7 @@ from support import INF
 from heursched_env import Schedule, TauDataset
 from heursched_env.data.dataset import SPLITS
 from heursched_env.training import Problem, Training, train
-from heursched_env.training.leaderboard import Variant
+from heursched_env.training.entrants import Variant
 from heursched_env.training.schedules.judge import adjusted_cost, adjusted_ratio, fallback_price, leaderboard, ranked
 
 # One heuristic, whose limit k solves k of 100 nodes, and a far dearer one.

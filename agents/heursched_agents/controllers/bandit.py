@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from heursched_agents.settings import Count, Positive
 from heursched_env import Controller
 from heursched_env.control import ACTION_FEATURES, SOLVE_FEATURES
-from heursched_env.control.controllers.network import Network
+from heursched_env.control.controllers.controller import Network
 from heursched_env.control.controllers.observation import split_observation
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.training.controllers import Task

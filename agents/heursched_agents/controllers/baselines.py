@@ -15,7 +15,7 @@ from heursched_agents.schedules import greedy
 from heursched_agents.settings import Count, Share
 from heursched_env import Controller, Policy, Schedule, TauDataset, heuristics
 from heursched_env.control import ACTION_FEATURES, SOLVE_FEATURES
-from heursched_env.control.controllers.network import Network
+from heursched_env.control.controllers.controller import Network
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.playing import Foresight, play_policy, uniform
 from heursched_env.training import Problem

@@ -16,7 +16,7 @@ from heursched_agents.settings import Count, Positive, Share, Weight
 from heursched_agents.threads import one_thread
 from heursched_env import Controller, heuristics
 from heursched_env.control import ACTION_FEATURES, SOLVE_FEATURES
-from heursched_env.control.controllers.network import Network
+from heursched_env.control.controllers.controller import Network
 from heursched_env.control.controllers.observation import split_observation
 from heursched_env.data.actions import WAIT, Action
 from heursched_env.env.controllers.episodes import Episodes

@@ -12,8 +12,7 @@ import numpy as np
 from heursched_env import heuristics
 from heursched_env.choosing.protocol import Call, Chooser, Phase, Request, Strategy, View
 from heursched_env.control.controllers.acting import Guard
-from heursched_env.control.controllers.controller import Controller
-from heursched_env.control.controllers.network import Network
+from heursched_env.control.controllers.controller import Controller, Network
 from heursched_env.control.controllers.observation import Array
 from heursched_env.data.actions import Action, nearest_action, work_unit
 from heursched_env.data.solves import SolvedInstance

@@ -9,7 +9,7 @@ import numpy as np
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import Pointer, api
 from heursched_env.scip.kernels import entry
-from heursched_env.scip.kernels.native import call_int
+from heursched_env.scip.kernels.blocks import call_int
 from heursched_env.scip.problem.extraction import Extract
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals
 

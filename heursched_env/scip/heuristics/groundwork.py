@@ -10,10 +10,9 @@ from heursched_env.scip import kernels
 from heursched_env.scip.heuristics import fixing_kernel, jump_kernel
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
 from heursched_env.scip.heuristics.fixing_kernel import Domain
-from heursched_env.scip.problem.definitions import substitute
+from heursched_env.scip.problem.definitions import fold, substitute
 from heursched_env.scip.problem.lp import Lp, Outcome, is_presolved
 from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities
-from heursched_env.scip.problem.slacks import fold
 from heursched_env.scip.solver import Solver
 
 COMPLETION_SWEEPS = 4.0  # an LP that would complete a point gets this much, whatever the call has left

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from heursched_env.scip.kernels import Dice, draw, entry, kernel, new_dice
 from heursched_env.scip.kernels.blocks import ArrayOf
+from heursched_env.scip.problem.definitions import HIGH_PRICE, HIGH_START, HIGH_STEP, LOW_PRICE, LOW_START, LOW_STEP
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals, Table
-from heursched_env.scip.problem.slacks import HIGH_PRICE, HIGH_START, HIGH_STEP, LOW_PRICE, LOW_START, LOW_STEP
 
 OPERATION = 7e-9  # the work of what the search counts as one operation
 CANDIDATES = 25  # good jumps that a step compares

@@ -17,8 +17,7 @@ from numba import extending, types
 from numba.core.typing import templates
 
 from heursched_env.scip.kernels import ENTRIES, KERNELS
-from heursched_env.scip.kernels.blocks import ArrayOf, Field, fields_of
-from heursched_env.scip.kernels.native import call_int, call_pointer, call_real
+from heursched_env.scip.kernels.blocks import ArrayOf, Field, call_int, call_pointer, call_real, fields_of
 from heursched_env.scip.kernels.storage import symbol_of, target_machine
 
 _WORD = ir.IntType(64)

@@ -26,7 +26,7 @@ MODULES: tuple[tuple[str, ...], ...] = (
     ),
 )
 # What the machine code depends on, beside those and this package.
-_SOURCES = ("problem.matrix", "problem.slacks")
+_SOURCES = ("problem.matrix",)
 _DIGEST = 32  # bytes
 
 _lock = threading.RLock()

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import Pointer, api
 from heursched_env.scip.kernels import entry
-from heursched_env.scip.kernels.native import call_int, call_pointer, call_real
+from heursched_env.scip.kernels.blocks import call_int, call_pointer, call_real
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals
 
 _LINEAR_HANDLERS = (b"linear", b"setppc", b"logicor", b"knapsack", b"varbound")

@@ -1,4 +1,4 @@
-"""A SCIP model and its files: reading an instance, applying a settings file (`.set`), and writing the solution."""
+"""A SCIP model and its files: reading an instance, applying a setting, and writing the solution."""
 
 import codecs
 import os
@@ -12,12 +12,15 @@ from pathlib import Path
 from typing import IO, Any
 
 import pyscipopt
+from pyscipopt import SCIP_PARAMSETTING
 
+from heursched_env.control import Setting
 from heursched_env.errors import InputError, unknown
 from heursched_env.files import StrPath, write_text
 from heursched_env.instances.finding import stem
 from heursched_env.instances.reading import readable
 from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.parameters import set_unless_fixed
 
 WITHOUT_BEST_SOLUTION = ("infeasible", "unbounded", "inforunbd")
 
@@ -237,3 +240,17 @@ def _emphasise(model: pyscipopt.Model, words: str) -> None:
             raise InputError(first_message(log, error)) from None
         if cause := first_message(log, ""):  # for most errors it only prints a message
             raise InputError(cause)
+
+
+def configure(model: pyscipopt.Model, setting: Setting) -> None:
+    """Apply all of a setting but its schedule."""
+    if setting.solver != "scip":
+        raise InputError(f"{setting.name}: is a setting of the solver {setting.solver}, not of SCIP")
+    if setting.aggressive:
+        model.setHeuristics(SCIP_PARAMSETTING.AGGRESSIVE)
+    try:
+        set_unless_fixed(model, setting.parameters)
+    except (KeyError, ValueError, TypeError) as error:
+        raise InputError(f"{setting.name}: SCIP refuses its parameters ({error})") from None
+    if setting.set_text:
+        apply_set_text(model, setting.set_text, setting.name)

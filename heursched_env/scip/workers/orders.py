@@ -26,9 +26,8 @@ from heursched_env.scip.memory.advice import Past
 from heursched_env.scip.memory.original import original_matrix
 from heursched_env.scip.problem.extraction import Extract, original_variables, places_among
 from heursched_env.scip.problem.matrix import Indices, Matrix
-from heursched_env.scip.problem.models import sign_of
+from heursched_env.scip.problem.models import configure, sign_of
 from heursched_env.scip.scheduler import Scheduler
-from heursched_env.scip.settings import configure
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.workers.pool import nameless_file
 

@@ -21,8 +21,7 @@ from heursched_env.jobs.workspace import file_name
 from heursched_env.results import CONTROLLERS, CONTROLLERS_FORMAT, FORMAT
 from heursched_env.training.agent import AGENTS, CONTROLLER_GROUP, AgentSource
 from heursched_env.training.controllers.trainer import DEFAULT_STEPS, Task, learn, replay_integrals
-from heursched_env.training.entrants import Entrant, digests, entrants
-from heursched_env.training.leaderboard import HELD_OUT, REFERENCE, Variant
+from heursched_env.training.entrants import HELD_OUT, REFERENCE, Entrant, Variant, digests, entrants
 from heursched_env.training.runs import Part, Played, digest, floored, open_benchmark, terms_of, train_all
 
 FOLDER = "controllers"

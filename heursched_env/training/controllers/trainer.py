@@ -10,8 +10,7 @@ import numpy as np
 
 from heursched_env.choosing.protocol import Strategy
 from heursched_env.control.controllers.acting import PolicyStrategy, Steering
-from heursched_env.control.controllers.controller import Controller
-from heursched_env.control.controllers.network import Network
+from heursched_env.control.controllers.controller import Controller, Network
 from heursched_env.control.controllers.observation import Array
 from heursched_env.data.actions import nearest_action
 from heursched_env.data.formats.solves_file import DEFAULT_SOLVES

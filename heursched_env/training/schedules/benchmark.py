@@ -14,8 +14,7 @@ from heursched_env.jobs import Executor
 from heursched_env.jobs.workspace import Workspace
 from heursched_env.results import BENCHMARK, FORMAT
 from heursched_env.training.agent import GROUP, AgentSource
-from heursched_env.training.entrants import Entrant, entrants
-from heursched_env.training.leaderboard import Variant
+from heursched_env.training.entrants import Entrant, Variant, entrants
 from heursched_env.training.runs import Part, open_benchmark, terms_of, train_all
 from heursched_env.training.schedules.judge import Benchmark, fallback_price, leaderboard
 from heursched_env.training.schedules.trainer import DEFAULT_STEPS, JOB, Problem, Training

@@ -11,7 +11,7 @@ from heursched_env.bootstrap import Ratio, bootstrap, bootstrap_ratio
 from heursched_env.data.dataset import Floats, Score, TauDataset
 from heursched_env.data.tau import DatasetSummary
 from heursched_env.schedule import Schedule
-from heursched_env.training.leaderboard import REFERENCE, Variant
+from heursched_env.training.entrants import REFERENCE, Variant
 from heursched_env.training.schedules.trainer import Point, Training
 
 _BLOCKS = 200

@@ -22,8 +22,7 @@ from heursched_env.results import FORMAT, SUITE_RESULT
 from heursched_env.schedule import Schedule
 from heursched_env.training.agent import CONTROLLER_GROUP, GROUP, AgentSource, agent_names, find_agent
 from heursched_env.training.controllers.trainer import Task, learn, replay_integrals
-from heursched_env.training.entrants import entrants, listed
-from heursched_env.training.leaderboard import HELD_OUT, REFERENCE
+from heursched_env.training.entrants import HELD_OUT, REFERENCE, entrants, listed
 from heursched_env.training.runs import Finished, Part, Played, floored, open_benchmark, terms_of, train_all
 from heursched_env.training.schedules.judge import adjusted_cost, fallback_price
 from heursched_env.training.schedules.trainer import DEFAULT_STEPS, Problem, train

@@ -16,7 +16,7 @@ from heursched_env.bootstrap import RESAMPLES, Ratio
 from heursched_env.data.formats.table import as_text
 from heursched_env.data.suite import FOLDER
 from heursched_env.results import read_result
-from heursched_env.training.leaderboard import REFERENCE
+from heursched_env.training.entrants import REFERENCE
 
 Floats = NDArray[np.float64]
 Statistic = Callable[[Floats], Floats]
