@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -47,6 +48,10 @@ def tabulate(
     if not names:
         raise InputError(f"{name}: none of the chosen heuristics was recorded")
 
+    rule = rule or ("paper" if instances[0].settings.get("paper_mode") else "near-best")
+    if rule == "paper":
+        instances = [_as_the_authors_log(item, names) for item in instances]
+
     nodes, calls, dropped = [], [], 0
     for instance in instances:
         for node in instance.nodes:
@@ -65,12 +70,11 @@ def tabulate(
             f"{name}: left out {dropped} nodes at which a heuristic crashed or hung{causes}", DataWarning, stacklevel=2
         )
 
-    is_papers = any(item.settings.get("paper_mode") for item in instances)
-    rule = rule or ("paper" if is_papers else "near-best")
     tau = np.array([_taus(*node, row, rule, tolerance) for node, row in zip(nodes, calls, strict=True)]).T
     # What is learned from must not depend on held-out instances, so costs and size come from the train split.
     train = [k for k, (item, _) in enumerate(nodes) if item.split in ("train", "")] or range(len(nodes))
-    setups, costs = zip(*(_price(item, [calls[k][h] for k in train]) for h, item in enumerate(names)), strict=True)
+    prices = [_price(item, [calls[k][h] for k in train], rule) for h, item in enumerate(names)]
+    setups, costs = zip(*prices, strict=True)
     typical = float(np.median([cost for cost in costs if cost] or [1.0]))
     sizes = [nodes[k][1].fractional for k in train if nodes[k][1] is nodes[k][0].first_lp]
     has_splits = any(item.split for item in instances)  # an instance without one is then for training
@@ -91,12 +95,31 @@ def tabulate(
     )
 
 
+def _as_the_authors_log(instance: InstanceRecord, names: tuple[str, ...]) -> InstanceRecord:
+    """The calls that the authors' SCIP would have logged.
+
+    It allows one dive at a node below the root, in shadow mode too, and that goes to the diver with the fewest calls.
+    It gives a dive's last depth from the root of the tree, not from the node where the dive began.
+    """
+    dives: Counter[str] = Counter()
+    nodes = []
+    for node in instance.nodes:
+        divers = [call.heuristic for call in node.calls if call.heuristic in known.DIVING and call.status == "ran"]
+        able = [name for name in divers if name in names]
+        logged = sorted(able, key=dives.__getitem__)[:1] if node.depth else able
+        dives.update(logged)
+        calls = {call.heuristic: call for call in node.calls}
+        calls |= {name: CallRecord(name, "skipped") for name in divers if name not in logged}
+        calls |= {name: replace(calls[name], iterations=node.depth + calls[name].iterations) for name in logged}
+        nodes.append(replace(node, calls=list(calls.values())))
+    return replace(instance, nodes=nodes)
+
+
 def _taus(
     instance: InstanceRecord, node: NodeRecord, calls: list[CallRecord], rule: str, tolerance: float
 ) -> list[float]:
-    if rule == "paper":  # the authors log a dive's last depth from the root of the tree, not from its own node
-        above = [node.depth if call.heuristic in known.DIVING else 0 for call in calls]
-        return [depth + call.iterations if call.trail else math.inf for call, depth in zip(calls, above, strict=True)]
+    if rule == "paper":
+        return [call.iterations if call.trail else math.inf for call in calls]
     sign, bar = instance.sign, math.inf  # a solution succeeds if sign × objective is at most the bar
     values = [sign * value for call in calls for _, _, value in call.trail]
     if rule == "improving" and node.incumbent is not None:
@@ -106,12 +129,14 @@ def _taus(
     return [min((at for at, _, value in call.trail if sign * value <= bar), default=math.inf) for call in calls]
 
 
-def _price(heuristic: str, calls: list[CallRecord]) -> tuple[float, float]:
+def _price(heuristic: str, calls: list[CallRecord], rule: str) -> tuple[float, float]:
     """Seconds per call and per iteration; zeros if the heuristic never ran."""
     ran = [call for call in calls if call.status == "ran"]
     if not ran:
         return 0.0, 0.0
     iterations, seconds = np.array([call.iterations for call in ran]), np.array([call.seconds for call in ran])
+    if rule == "paper":
+        return 0.0, max(LEAST_COST, float(np.mean(seconds / iterations)))
     per_iteration = float(seconds.sum() / iterations.sum())
     has_setup = known.describe(heuristic).has_setup
     if has_setup and np.ptp(iterations) > 0:

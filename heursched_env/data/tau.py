@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from heursched_env.errors import InputError, unknown
 from heursched_env.heuristics import is_known
-from heursched_env.schedule import MAX_LIMIT, Entry, Schedule
+from heursched_env.schedule import MAX_LIMIT, Entry, Policy, Schedule
 
 SPLITS = ("train", "validation", "test")
 _TURNS = ("train", "validation", "test", "train", "train")  # how data that fixes no split is divided
@@ -223,8 +223,10 @@ class TauTable:
     def schedule(self, entries: Iterable[tuple[str, float | None]]) -> Schedule:
         """These entries as a schedule that carries over to a live solve as it was learned here."""
         covered = [name for name in self.heuristics if is_known(name)]
-        schedule = Schedule(entries, replaces=covered, reference_size=self.reference_size)
-        return schedule.in_paper_mode() if self.provenance.get("settings", {}).get("paper_mode") else schedule
+        if self.provenance.get("settings", {}).get("paper_mode"):
+            reading = "text" if self.provenance.get("rule") == "feasible" else "code"
+            return Schedule(entries, replaces=covered, policy=Policy(paper=reading))
+        return Schedule(entries, replaces=covered, reference_size=self.reference_size)
 
     def subset(self, nodes: ArrayLike, name: str | None = None) -> Self:
         """The nodes that an index array or a mask picks, at the same costs."""

@@ -108,12 +108,14 @@ def test_a_recording_in_paper_mode_is_of_the_tree_and_gives_the_authors_tau(grap
     assert [node.depth > 0 for node in instance.nodes] == [False, True, True, True, True]
     assert instance.nodes[0].incumbent is None  # no heuristic runs for real
     data = TauDataset.from_recording([instance], "a")
-    depths = [
-        [node.depth + call.iterations if call.trail else np.inf for call in node.calls] for node in instance.nodes
-    ]
-    assert data.tau.T.tolist() == depths
-    assert data.tau.min() > 5  # although each dive has a solution at its first step
+    expected = np.array([[node.depth + call.iterations for call in node.calls] for node in instance.nodes], float)
+    expected[1::2, 1] = expected[2::2, 0] = np.inf  # below the root, they take turns
+    assert data.tau.T.tolist() == expected.tolist()
+    assert data.tau.min() > 5
     assert data.schedule([("fracdiving", 50)]).policy.paper == "code"
+    by_text = TauDataset.from_recording([instance], "a", rule="feasible")
+    assert by_text.tau.max() == 1  # each dive has a solution at its first step
+    assert by_text.schedule([("fracdiving", 1)]).policy.paper == "text"
 
 
 def test_the_bundled_recording_is_of_the_tree():
