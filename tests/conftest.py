@@ -126,7 +126,7 @@ def gates(monkeypatch):
     """`gates(False)` makes the goals call heuristics even in a solve so short that they would leave it to SCIP."""
 
     def switch(on):
-        rules = Rules() if on else Rules(tiny=0, grace=-math.inf, set_up=-math.inf)
+        rules = Rules() if on else Rules(tiny=0, set_up=-math.inf)
         monkeypatch.setattr(Schedule, "_rules", rules)
 
     return switch

@@ -1,7 +1,7 @@
 """How much work an adaptive schedule may spend: more while its heuristics pay, and less and less once they do not.
 
-SCIP's next step competes on the same terms. Before the first LP, a call has to close the gap about as fast as
-presolving and that LP may. After it, SCIP keeps its turn while its rounds close the gap faster than the calls do.
+Before the first LP, SCIP's next step competes on the same terms: a call has to close the gap about as fast as
+presolving and that LP may.
 """
 
 import math
@@ -28,12 +28,6 @@ class Account:
         self._view: View | None = None
         self._spent_in_vain = 0.0
         self._work_at_gain = 0.0
-        self._last_call = 0.0
-        self._earned = 0.0
-        self._scips_lead = 0.0
-        self._scips_due = 0.0
-        self._own_pace = 0.0
-        self._scips_pace: float | None = None
 
     def update(self, view: View) -> None:
         """Credit what SCIP and the last call have done since the last view."""
@@ -41,21 +35,17 @@ class Account:
         if view.phase < Phase.ROOT:
             self._update_before_lp(before, view)
         elif before is not None and before.phase >= Phase.ROOT:
-            self._update_paces(before, view)
             self.credit += self._rate() * (view.work - before.work)
             if view.incumbent < before.incumbent:
                 self._earn(before.incumbent, view)
-        self._last_call = 0.0
 
     def _update_before_lp(self, before: View | None, view: View) -> None:
         step = self._next_step(view)
         allowance = self.allowance()
         if before is None or before.phase != view.phase:
             self.credit = allowance
-            self._earned = 0.0
         elif view.incumbent < before.incumbent:
             earned = self._rules.earnings * step * self._closed(before, view)
-            self._earned += earned
             self.credit = min(allowance, self.credit + earned)
 
     def allowance(self) -> float:
@@ -64,21 +54,6 @@ class Account:
         assert view is not None
         delay = self._rules.before_lp * self._next_step(view) + self._rules.moment * (view.phase == Phase.START)
         return min(delay, self.share())
-
-    def _update_paces(self, before: View, view: View) -> None:
-        self._scips_lead = max(0.0, self._scips_lead + view.work - before.work - self._last_call)
-        least_share = self._rules.least_share
-        self._scips_due += least_share * self._last_call - (1 - least_share) * (view.work - before.work)
-        self._scips_due = max(self._scips_due, -self.typical_work(view))
-        if self._last_call:
-            self._own_pace += self._rules.pace_weight * (self._closed(before, view) / self._last_call - self._own_pace)
-        elif view.work > before.work:
-            pace = self._closed(before, view) / (view.work - before.work)
-            self._scips_pace = pace if self._scips_pace is None else (pace + self._scips_pace) / 2
-
-    def end_opening(self) -> None:
-        """Before the first LP, what an opening has left of its allowance is kept only as far as it was earned."""
-        self.credit = min(self.credit, self._earned)
 
     def refill(self) -> None:
         """Start afresh with the full patience, as after an improvement."""
@@ -92,23 +67,6 @@ class Account:
         self.spent += call.work
         self.credit -= call.work
         self._spent_in_vain += call.work
-        self._last_call = call.work
-
-    def is_scips_turn(self) -> bool:
-        """Whether SCIP's next round at the root promises more than a call.
-
-        It gets one round to show what it can do, which also brings its own heuristics into play. Its pace gets it
-        no more than about half of the work.
-        """
-        view = self._view
-        assert view is not None
-        typical = self.typical_work(view)
-        if view.phase != Phase.ROOT or self._scips_due > typical:
-            return view.phase == Phase.ROOT
-        if (pace := self._scips_pace) is None:
-            return True
-        to_beat = max(self._own_pace, self._rules.brisk / (view.work + self.spent))
-        return self._scips_lead < self._rules.longest_lead * typical and pace > to_beat
 
     def wait(self) -> float | None:
         """How much SCIP must work before the next call; `None` if one is due now."""
@@ -117,7 +75,7 @@ class Account:
         if view.phase < Phase.ROOT:
             return None if self.credit > 0 and self.has_earned_a_start() else math.inf
         if not self.has_earned_a_start():
-            return self._rules.grace / 2
+            return self._rules.set_up / 2
         if self.credit > 0:
             return None
         # Waking up early lets an incumbent of SCIP's own be followed up soon.
@@ -132,8 +90,7 @@ class Account:
         """Whether the solve is long enough, as far as it shows yet, to be worth setting up a heuristic for."""
         view = self._view
         assert view is not None
-        set_up = self._rules.set_up + self._rules.set_up_sweeps * self._rules.sweep(view)
-        return self._expected(view) > self._rules.grace and self.share() > set_up
+        return self.share() > self._rules.set_up + self._rules.set_up_sweeps * self._rules.sweep(view)
 
     def typical_work(self, view: View) -> float:
         """The work that a call should take: more for a larger problem, and more as the solve gets longer."""

@@ -3,7 +3,7 @@
 import functools
 import math
 import random
-from collections import defaultdict, deque
+from collections import deque
 from dataclasses import dataclass
 
 from heursched_env import heuristics
@@ -27,12 +27,6 @@ class Arm:
     def reads_memory(self) -> bool:
         """Whether it needs a memory."""
         return heuristics.reads_memory(self.entry.heuristic)
-
-    @functools.cached_property
-    def kin(self) -> str:
-        """Its class, if it is one of SCIP's heuristics."""
-        descriptor = heuristics.describe(self.entry.heuristic)
-        return descriptor.group if descriptor.scip_plugin else ""
 
 
 @functools.lru_cache(maxsize=16)
@@ -66,13 +60,11 @@ class Bandit:
         self._opening: deque[Entry] = deque()
         self._phase: Phase | None = None
         self._seen_lp = False
-        self._has_called_with_lp = False
         self._opened = False
         self._last_cap = math.inf
         self._from_opening: Entry | None = None
         self._waiting = True
         self._scale = 1.0
-        self._usual_gain = 0.0
         self._idle: set[str] = set()
 
     @functools.cached_property
@@ -83,9 +75,8 @@ class Bandit:
     def choose(self, view: View) -> Request | Wait:
         """The next entry of the opening, or else the best arm for as long as the account has credit."""
         self._account.update(view)
-        is_first_lp = view.phase >= Phase.ROOT and not self._seen_lp
         self._open(view)
-        decision = self._decide(view, is_first_lp)
+        decision = self._decide(view)
         waiting = isinstance(decision, Wait)
         self.passes += self._waiting and not waiting
         self._waiting = waiting
@@ -94,7 +85,7 @@ class Bandit:
         return decision
 
     def observe(self, call: Call) -> None:
-        """Reward the arm by the size of its gain, relative to recent gains."""
+        """Reward the arm for a better solution, or lengthen its calls if it has reached its limit in vain."""
         self._account.charge(call)
         if self._from_opening is not None and heuristics.reads_memory(self._from_opening.heuristic):
             self._account.credit += call.work  # or the rest of the opening would have none
@@ -111,14 +102,13 @@ class Bandit:
         if self._from_opening is not None and is_too_narrow and call.work < self._last_cap / 2:
             self._opening.appendleft(self._from_opening)
         if call.gain:
-            pulled.stride = max(self._rules.first_stride, self._rules.shallower * pulled.stride)
+            pulled.reward += self._rules.reward
         elif call.work >= self._last_cap or call.iterations == call.limit:
             longest = self._rules.most_stride if call.size else self._rules.dive_stride
             pulled.stride = min(longest, self._rules.deeper * pulled.stride)
-        if call.gain > 0:
-            gain = min(call.gain, self._rules.largest_gain)
-            self._usual_gain += self._rules.gain_weight * (gain - self._usual_gain) if self._usual_gain else gain
-            pulled.reward += self._rules.most_reward * gain / (gain + self._usual_gain)
+
+    def _draw(self, arm: Arm) -> float:
+        return self._random.gammavariate(arm.weight + arm.reward, 1.0)
 
     def _arm_of(self, name: str) -> Arm:
         base = heuristics.split_variant(name)[0]
@@ -129,7 +119,6 @@ class Bandit:
         """Queue the schedule's own entries when their phase begins."""
         if view.phase == self._phase:
             return
-        self._opened &= self._seen_lp
         if view.phase < Phase.ROOT:
             if self._phase is None or view.incumbent == math.inf:
                 self._opening = deque(self._lineup.before_lp)
@@ -139,14 +128,10 @@ class Bandit:
             self._opening = deque(self._lineup.first_pass)
         self._phase = view.phase
 
-    def _decide(self, view: View, is_first_lp: bool) -> Request | Wait:
+    def _decide(self, view: View) -> Request | Wait:
         account = self._account
         if account.is_tiny():
             return Wait(self._rules.tiny - view.work)
-        if self._has_called_with_lp and account.is_scips_turn():
-            return Wait()
-        if is_first_lp and view.incumbent == math.inf and not account.has_earned_a_start():
-            return Wait()  # we could only dive, and SCIP's feasibility pump does worse after a dive
         typical = account.typical_work(view)
         self._from_opening = None
         while self._opening:
@@ -154,27 +139,15 @@ class Bandit:
             if self._can_afford(entry, view) and view.can_run(entry.heuristic):
                 self._from_opening = entry
                 return self._request(entry, view, self._opening_cap(entry, view, typical))
-        if not self._opened:
+        if self._seen_lp and not self._opened:
             self._opened = True
-            if self._seen_lp:
-                account.refill()
-            else:
-                account.end_opening()
+            account.refill()
         if (wait := account.wait()) is not None:
             return Wait(wait)
         arms = [arm for name, arm in self._arms.items() if name not in self._idle]
         # A memory that has stepped aside gets no draw, so that the solve is the very one without it.
         arms = [arm for arm in arms if not arm.reads_memory or view.can_run(arm.entry.heuristic)]
-        # SCIP's heuristics of one class are much alike, so what one has cost in vain counts against the others too.
-        in_vain: defaultdict[str, float] = defaultdict(float)
-        for arm in self._arms.values():
-            in_vain[arm.kin] += arm.work / (1 + arm.reward)
-
-        def promise(arm: Arm) -> float:
-            work = typical + arm.work + (self._rules.kinship * in_vain[arm.kin] if arm.kin else 0.0)
-            return self._random.gammavariate(arm.weight + arm.reward, 1.0) / work
-
-        arms.sort(key=promise, reverse=True)
+        arms.sort(key=lambda arm: self._draw(arm) / (typical + arm.work), reverse=True)
         for entry in (arm.entry for arm in arms):
             if view.can_run(entry.heuristic):
                 return self._request(entry, view, self._cap(entry, view, typical))
@@ -190,7 +163,6 @@ class Bandit:
 
     def _request(self, entry: Entry, view: View, work: float) -> Request:
         """Limits grow as the solve goes on, so that a long one searches more deeply. Steps grow with the problem."""
-        self._has_called_with_lp = view.phase >= Phase.ROOT
         limit = scaled_limit(entry, self._scale)
         if limit is not None:
             counts_steps = heuristics.describe(entry.heuristic).unit == "steps"

@@ -28,8 +28,6 @@ class Rules:
 
     tiny: float = 0.008
     """A solve that SCIP ends within this much work gets no call. Off: 0."""
-    grace: float = 0.05
-    """One that SCIP ends within this much gets none but a dive. Off: 0."""
     set_up: float = 0.05
     """What the first call has to set up. None is made before the share `effort` covers that. Off: 0."""
     set_up_sweeps: float = 0.1
@@ -63,17 +61,6 @@ class Rules:
     head_start: float = 0.1
     """`effort` halves once failures have cost as much as the solve before them, and this much more. Off: inf."""
 
-    # SCIP's turn at the root.
-
-    least_share: float = 0.25
-    """SCIP gets this share of the work in any case, since its cuts improve the LP solution that calls use. Off: 0."""
-    brisk: float = 0.5
-    """It keeps its turn only if it would close this share of the gap in as long again as the solve took. Off: 0."""
-    longest_lead: float = 2.0
-    """Its pace gets it no more than this many typical calls ahead. Off: inf. With 0, its pace gets it nothing."""
-    pace_weight: float = 0.3
-    """The weight of the last call in the pace of the calls, which SCIP's has to beat. Off: 0."""
-
     # Which heuristic is drawn.
 
     favour: float = 4.0
@@ -82,14 +69,8 @@ class Rules:
     """The weight of a heuristic that a schedule saw in training and left out is multiplied by this. Off: 1."""
     retention: float = 0.97
     """Each call counts this many times as much as the next, since the best heuristic changes in a solve. Off: 1."""
-    kinship: float = 0.5
-    """The share of what SCIP's heuristics of its class have cost in vain that counts against one. Off: 0."""
-    most_reward: float = 3.0
-    """The reward of a gain far above the usual one. The usual gain gets half of it. Off: 0."""
-    largest_gain: float = 0.1
-    """A larger gain, such as that of a first solution, counts as this much. Off: 1."""
-    gain_weight: float = 0.3
-    """The weight of the last gain in the usual one. Off: 1, with which all gains are rewarded alike."""
+    reward: float = 1.5
+    """What a better solution adds to its heuristic's weight. Off: 0."""
 
     # How long a call may be.
 
@@ -97,8 +78,6 @@ class Rules:
     """The stride with which each heuristic starts."""
     deeper: float = 1.4
     """A call that reaches its limit in vain makes the stride and the next limit this many times as large. Off: 1."""
-    shallower: float = 0.9
-    """One that pays multiplies them by this. Off: 1."""
     most_stride: float = 16.0
     """The longest stride of a neighbourhood. Off: inf."""
     dive_stride: float = 3.0

@@ -121,22 +121,6 @@ def test_before_the_first_lp_only_large_gains_earn_more_calls():
     assert count(0.001) <= 4 < 10 < count(0.6)
 
 
-@pytest.mark.parametrize(("closed", "keeps_its_turn"), [(0.5, True), (0.0001, False)])
-def test_scip_keeps_its_turn_at_the_root_while_its_cuts_close_the_gap(closed, keeps_its_turn):
-    chooser = make_chooser(control.default("primal"))
-    assert len(calls_until_it_waits(chooser, Phase.ROOT, 0, work=1.0)) == 1
-    assert (calls_until_it_waits(chooser, Phase.ROOT, 0, bound=1000 * closed, work=1.05) == []) == keeps_its_turn
-
-
-def test_scip_gets_a_share_of_the_root_even_while_calls_pay():
-    def count(phase):
-        chooser = make_chooser(control.default("primal"))
-        calls_until_it_waits(chooser, Phase.ROOT, 0.05, work=1.0)
-        return len(calls_until_it_waits(chooser, phase, 0.05, 950.0, work=1.05))
-
-    assert 0 < count(Phase.ROOT) < 10 < count(Phase.TREE)
-
-
 def test_start_runs_again_after_presolve_only_without_a_solution():
     def asked(incumbent):
         chooser = make_chooser(Schedule([("jump", 5), ("rins", 1)]))
