@@ -82,7 +82,7 @@ def shown(value):
     """A default, as the manual writes it."""
     if isinstance(value, list | tuple):
         return ", ".join(map(shown, value))
-    if value == {}:
+    if value in ({}, ""):
         return "none"
     if isinstance(value, str):
         return f"`{value}`"

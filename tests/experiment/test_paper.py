@@ -9,7 +9,7 @@ import pytest
 from hasty_smac import hasten
 from support import FIXTURES, ROOT
 
-from heursched_env import InputError, Schedule, heuristics
+from heursched_env import InputError, Schedule, TauDataset, heuristics
 from heursched_env.evaluation.comparison import paired
 from heursched_env.experiment import configuring, live_smac, load_config
 from heursched_env.files import write_json
@@ -107,16 +107,19 @@ def test_damaged_trials_are_refused_and_kept(simulated, mips, tmp_path, old, new
 
 
 def tiny_preset():
-    text = (ROOT / "configs" / "paper-small.toml").read_text()
+    """The preset `paper` on two small sizes, with LNS on one of them, and a second family."""
+    text = (ROOT / "configs" / "paper.toml").read_text()
+    other = re.sub(r"(?m)^\[", "[also.fcmnf.", text[text.index("[record]") :]).replace(
+        '"gisp"', '"fcmnf", size = [9, 9]'
+    )
+    text += re.sub(r"\[also.fcmnf.smac]\n.*\n", "", other)
     changes = {
-        r"(?m)^sizes = .*": "sizes = [[90, 90], [100, 100]]",
-        r"lns_sizes = .*": "lns_sizes = [[90, 90]]",
+        r"(?m)^sizes = .*": "sizes = [[90, 90], [100, 100]]\nlns_sizes = [[90, 90]]",
         r"count = \d+": "count = 1",
-        r'"fcmnf", count': '"fcmnf", size = [9, 9], count',
         r"(?m)^(validation|test) = .*\n": "",
         r"time_limit = \d+": "time_limit = 0.25",
-        r"reference_time = \d+": "reference_time = 0",
-        r"max_nodes = \d+": "max_nodes = 2",
+        r"(?m)^(baselines = .*)": r"\1\nreference_time = 0",
+        r"max_nodes = \d+\npaper_mode = true": "max_nodes = 2",  # paper mode would wait for the end of the root
         r"alpha = 1.0": "alpha = 1.0\nseeds = 1",
     }
     for pattern, replacement in changes.items():
@@ -134,7 +137,7 @@ def test_a_tiny_form_of_the_preset_gives_the_papers_tables(cli, tmp_path):
     live = json.loads((tmp_path / "out" / "live" / "evaluation.json").read_text())
     learned = ["train-90-90", "train-100-100", "lns-90-90", "smac-90-90", "smac-100-100"]
     assert list(live["summary"]) == [*learned, "default", "tuned", "control"]
-    assert {live["settings"][name]["schedule"]["policy"]["timing"] for name in learned} == {"plunge"}
+    assert {live["settings"][name]["schedule"]["policy"]["paper"] for name in learned} == {"code"}
     assert set(Schedule.load("out/lns-90-90/schedule.json").heuristics) == set(heuristics.PAPER)
     assert Schedule.load("out/train-90-90/smac/schedule.json").provenance["solves"] >= 1
     page = (tmp_path / "out" / "report.html").read_text()
@@ -145,10 +148,11 @@ def test_a_tiny_form_of_the_preset_gives_the_papers_tables(cli, tmp_path):
     assert cli("run", "tiny.toml", "--out", "out").out == outcome.out
 
 
-def test_both_presets_have_smac_and_paper_mode():
-    for config in map(load_config, ("paper", "paper-small")):
-        assert config.smac.budget is None  # that of the recording
-        assert config.live.paper_mode
+def test_the_presets_record_and_solve_in_paper_mode():
+    full, small, recording = map(load_config, ("paper", "paper-small", "dataset-paper-gisp"))
+    assert full.smac.budget is None  # that of the recording
+    assert all(part.paper_mode for part in (full.record.settings(), full.live, small.live))
+    assert TauDataset.load(*small.dataset).provenance["settings"] == recording.record.settings().to_dict()
 
 
 @pytest.mark.parametrize(
@@ -196,6 +200,7 @@ def test_the_tables_hold_the_papers_measures_and_a_claim_can_fail():
         ("SMAC does no better", "8", "fails"),
     ]
     assert relative.rows[0][:3] == ["train-10-20", "0.50 ± 0.00", "0.51 ± 0.00"]
+    assert relative.rows[1][-1].startswith("0.50 ")
     assert ["lns-10-20", "train-10-20", "0.00", "0.00", "6"] in shares.rows
     assert ["train-10-20", "tuned", "1.00", "1.00", "6"] in shares.rows
     assert paper.paper_tables(live | {"paper_mode": False}, {}, {}) == []
