@@ -571,7 +571,7 @@ class _Mps:
                 if row in terms:
                     terms[row].append((float(value), column))
         sides = dict(self.sides["RHS"])
-        added = {}
+        added: dict[str, Indicator] = {}
         for _, row, binary, value in self.backward:
             backward = Indicator(binary, int(value), terms[row], RELATIONS[self.rows[row]], float(sides.get(row, 0)))
             added |= {converses.aliases.fresh(): forward for forward in converses.of(backward, row)}
