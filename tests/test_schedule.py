@@ -39,7 +39,7 @@ def test_a_schedule_typed_on_windows_loads(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format": 1', '"format": 3', "newer"),
+        ('"format": 1', '"format": 4', "newer"),
         ("70", "0", "whole number"),
         ("70", "true", "whole number"),
         ("70", "NaN", "whole number"),

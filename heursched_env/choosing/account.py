@@ -28,6 +28,7 @@ class Account:
         self._view: View | None = None
         self._spent_in_vain = 0.0
         self._work_at_gain = 0.0
+        self._earned = 0.0
 
     def update(self, view: View) -> None:
         """Credit what SCIP and the last call have done since the last view."""
@@ -44,8 +45,10 @@ class Account:
         allowance = self.allowance()
         if before is None or before.phase != view.phase:
             self.credit = allowance
+            self._earned = 0.0
         elif view.incumbent < before.incumbent:
             earned = self._rules.earnings * step * self._closed(before, view)
+            self._earned += earned
             self.credit = min(allowance, self.credit + earned)
 
     def allowance(self) -> float:
@@ -54,6 +57,10 @@ class Account:
         assert view is not None
         delay = self._rules.before_lp * self._next_step(view) + self._rules.moment * (view.phase == Phase.START)
         return min(delay, self.share())
+
+    def end_opening(self) -> None:
+        """Keep only the credit that calls have earned, so that a schedule with a short `start` lets SCIP begin."""
+        self.credit = min(self.credit, self._earned)
 
     def refill(self) -> None:
         """Start afresh with the full patience, as after an improvement."""

@@ -119,6 +119,7 @@ class Bandit:
         """Queue the schedule's own entries when their phase begins."""
         if view.phase == self._phase:
             return
+        self._opened &= self._seen_lp
         if view.phase < Phase.ROOT:
             if self._phase is None or view.incumbent == math.inf:
                 self._opening = deque(self._lineup.before_lp)
@@ -139,9 +140,12 @@ class Bandit:
             if self._can_afford(entry, view) and view.can_run(entry.heuristic):
                 self._from_opening = entry
                 return self._request(entry, view, self._opening_cap(entry, view, typical))
-        if self._seen_lp and not self._opened:
+        if not self._opened:
             self._opened = True
-            account.refill()
+            if self._seen_lp:
+                account.refill()
+            else:
+                account.end_opening()
         if (wait := account.wait()) is not None:
             return Wait(wait)
         arms = [arm for name, arm in self._arms.items() if name not in self._idle]

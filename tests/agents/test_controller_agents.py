@@ -51,7 +51,9 @@ def test_a_controller_for_several_families_opens_with_jump_even_if_it_never_paid
 
 
 def test_the_correction_favours_what_pays_and_beats_control_all():
-    solves = toy_solves("graph@0.3")
+    toy = toy_solves("graph@0.3")
+    # A presolve too short for an opening, which would cut short and so use up the one recorded success of `jump`.
+    solves = replace(toy, instances=tuple(replace(item, presolve=0.01) for item in toy.instances))
     controller = train_controller(solves, "correction", steps=100_000)
     assert controller.rule.entries[0].heuristic == "graph"
     assert np.mean(replay_integrals(controller, solves)) < 0.9 * integral("control-all", solves)

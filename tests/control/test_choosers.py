@@ -114,6 +114,11 @@ def test_an_opening_that_finds_nothing_starts_cheap_and_soon_lets_scip_presolve(
     assert sum(works) < 0.6
 
 
+def test_an_empty_start_makes_no_call_before_presolve():
+    chooser = make_chooser(replace(control.default("primal"), start=()))
+    assert calls_until_it_waits(chooser, Phase.START, 0, math.inf) == []
+
+
 def test_before_the_first_lp_only_large_gains_earn_more_calls():
     def count(gain):
         return len(calls_until_it_waits(make_chooser(control.default("primal")), Phase.START, gain))

@@ -54,7 +54,7 @@ def test_bad_arrays_are_refused(arguments, cause):
         TauDataset.from_arrays(*arguments)
 
 
-@pytest.mark.parametrize("name", BUNDLED)
+@pytest.mark.parametrize("name", sorted(set(BUNDLED) - {"paper-gisp"}))  # that has tests of its own
 def test_bundled_datasets_are_large_split_by_instance_and_match_their_preset(name):
     data, record = TauDataset.load(name), load_config(f"dataset-{name}").record
     parts = [data.split(split) for split in ("train", "validation", "test")]
