@@ -1,5 +1,6 @@
 """What decides which heuristic runs next. Nothing here imports SCIP, so a replay can run the same choosers."""
 
+# ruff: noqa: F401 - what `__all__` leaves out is for the other parts of heursched
 from heursched_env.choosing.protocol import Call, Chooser, Phase, Request, Strategy, View, Wait
 from heursched_env.choosing.strategy import callable_heuristics, make_chooser, with_memory
 from heursched_env.control.controllers.acting import PolicyStrategy
@@ -27,15 +28,7 @@ __all__ = [
     "Totals",
     "View",
     "Wait",
-    "callable_heuristics",
-    "check_goal",
     "default",
     "feature",
-    "from_totals",
     "load",
-    "make_chooser",
-    "policies",
-    "resolve",
-    "save_winner",
-    "with_memory",
 ]

@@ -63,8 +63,10 @@ def load_setting(source: Source) -> Setting:
 
 def check(setting: Setting) -> None:
     """Raise now the InputError that every solve with this setting would raise."""
-    if setting.solver in _PEERS:
-        _PEERS[setting.solver].require()
+    if peer := _PEERS.get(setting.solver):
+        peer.require()
+        if setting.parameters and "parameters" not in peer.FROM_SETTING:
+            raise InputError(f"{setting.name}: the solver {setting.solver} takes no parameters")
     else:
         from heursched_env.scip.solving import check_setting
 

@@ -191,9 +191,8 @@ class _Flow:
             self.set_aside("a schedule or a baseline has changed", *outdated)
         terms = live.model_dump(include={"time_limit", "seeds", "solu", "paper_mode"})
         terms["reference_time"] = 2 * live.time_limit if live.reference_time is None else live.reference_time
-        self.failures += evaluate(instances, tested, folder, baselines=baselines, executor=self.executor, **terms)[
-            "failures"
-        ]
+        result = evaluate(instances, tested, folder, baselines=baselines, executor=self.executor, **terms)
+        self.failures += result["failures"]
 
     def configure(self, terms: Smac, track: Track) -> Schedule:
         """SMAC3's schedule. It gets the time that recording its instances took, and their best recorded values."""

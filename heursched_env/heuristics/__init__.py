@@ -1,5 +1,6 @@
 """What a heuristic is, and the registry of all heuristics. Nothing here imports SCIP."""
 
+# ruff: noqa: F401 - what `__all__` leaves out is for the other parts of heursched
 from heursched_env.heuristics.descriptors import (
     BUILT_IN,
     INCUMBENT,
@@ -37,19 +38,11 @@ __all__ = [
     "LP",
     "MEMORY",
     "PAPER",
-    "SUB_MIP_NODES",
     "Descriptor",
     "check",
     "describe",
-    "expand",
     "find",
-    "is_known",
     "names",
-    "reads_memory",
     "register",
     "select",
-    "split_variant",
-    "starts_from_nothing",
-    "variant",
-    "words",
 ]

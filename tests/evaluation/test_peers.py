@@ -185,6 +185,12 @@ def test_two_runs_of_cpsat_get_a_core_each_and_the_whole_portfolio(tmp_path, mon
         assert masks == [{2}, {5, 7}, {2, 5, 7}, {2, 5, 7}, {2}]
 
 
+def test_cpsat_refuses_parameters_that_it_would_ignore(tmp_path):
+    pytest.importorskip("ortools")
+    with pytest.raises(InputError, match="takes no parameters"):
+        evaluate(written(tmp_path, SMALL), [], tmp_path / "out", baselines=[Setting("mine", {"a": 1}, solver="cpsat")])
+
+
 def test_a_solu_file_that_names_no_instance_is_refused(tmp_path):
     (tmp_path / "k.solu").write_text("=best= other 3\n")
     with pytest.raises(InputError, match=r"names none of the instances.*=best= p VALUE"):

@@ -334,7 +334,7 @@ def _other_values(leader: Setting, family: str, *, key: str, terms: Race) -> lis
     policy = schedule.policy
     if key == "adapt":
         policies = _adaptive_policies(terms.goal) if terms.adapt and (family == LEARNED or policy.adapt) else {}
-    elif key == "stop" and policy.adapt:  # a bandit has no passes to stop
+    elif policy.paper or (key == "stop" and policy.adapt):  # these would not go by the key
         policies = {}
     else:
         policies = {f"{key} {value}": replace(policy, **{key: value}) for value in getattr(terms, key)}
