@@ -65,7 +65,7 @@ def gisp_120(options: argparse.Namespace, executor: Executor) -> None:
 
 
 def _winner(folder: Path) -> control.Setting:
-    return replace(control.load(folder), name="schedule")
+    return replace(control.load(folder), name="schedule", engines=False)
 
 
 def finished(out: Path) -> Iterator[tuple[str, list[Any]]]:

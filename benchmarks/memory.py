@@ -35,7 +35,7 @@ from heursched_env.results import read_result
 WARM = tuple(WARM_VARIANTS)
 GENERATED = {"gisp": (250, 300), "setcover": (900, 1000), "fcmnf": (28, 32)}
 DAYS = 22
-PRIMAL = control.Setting("primal", schedule=control.default("primal"))
+PRIMAL = control.Setting("primal", schedule=control.default("primal"), engines=False)
 
 
 def tune(options: argparse.Namespace) -> None:
@@ -80,7 +80,7 @@ def test(options: argparse.Namespace) -> None:
     for name in options.families:
         folder = options.out / name
         paths = tested(options, name)[: options.instances]
-        winner = replace(control.load(folder / "tuned"), name="winner")
+        winner = replace(control.load(folder / "tuned"), name="winner", engines=False)
         choice = json.loads((folder / "peers.json").read_text())
         baselines = ["control-all", "highs", *(warm_peer(folder, peer, choice[peer], peer) for peer in WARM)]
         terms = {"solu": options.data / "families.solu", "time_limit": options.time_limit}

@@ -49,7 +49,11 @@ def tested(options: argparse.Namespace, name: str) -> list[Path]:
 
 def solve(options: argparse.Namespace, label: str, paths: Sequence[Path], solu: Path, settings: Sequence[str]) -> None:
     """Solve with each of these goals and baselines. Solves that the folder holds are not made again."""
-    goals = [control.Setting(name, schedule=control.default(name)) for name in settings if name in control.GOALS]
+    goals = [
+        control.Setting(name, schedule=control.default(name), engines=options.engines)
+        for name in settings
+        if name in control.GOALS
+    ]
     baselines = [name for name in settings if name not in control.GOALS]
     folder = options.out / label
     terms = {"solu": solu, "time_limit": options.time_limit, "executor": Executor(options.jobs)}
@@ -137,5 +141,6 @@ if __name__ == "__main__":
     parser = parser_for_families(__doc__, "runs/untrained", 8)
     parser.add_argument("--miplib", nargs="+", default=MIPLIB, metavar="NAME", help="anywhere under DATA/miplib")
     parser.add_argument("--goal-instances", type=int, default=2, help="test instances per family, beside default SCIP")
+    parser.add_argument("--engines", action="store_true", help="let the goals call HiGHS and CP-SAT")
     parser.add_argument("--jobs", type=int, default=2)
     print_tables(run_parts(parser, PARTS).out)

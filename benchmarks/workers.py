@@ -21,7 +21,8 @@ from heursched_env.jobs import Executor
 
 GOALS = {"primal 1": ("primal", 1), "primal 2": ("primal", 2), "balanced 2": ("balanced", 2), "proof 2": ("proof", 2)}
 SETTINGS = {
-    name: control.Setting(name, schedule=control.default(goal)).on(cores) for name, (goal, cores) in GOALS.items()
+    name: control.Setting(name, schedule=control.default(goal), engines=False).on(cores)
+    for name, (goal, cores) in GOALS.items()
 }
 PEERS = ("highs", "cpsat")
 # The problems for the proof are those of these that default SCIP solves within these seconds.

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 from heursched_env import heuristics
 from heursched_env.choosing.bandit import Bandit, priors_of
-from heursched_env.choosing.lineup import MAX_LIMIT, Entry, Lineup, Policy, is_number
+from heursched_env.choosing.lineup import EAGER, MAX_LIMIT, Entry, Lineup, Policy, is_number
 from heursched_env.choosing.passes import PaperPasses, Passes
 from heursched_env.choosing.protocol import Chooser
 from heursched_env.choosing.rules import Rules
@@ -115,7 +115,7 @@ class Schedule(Attachable):
             start=[("propagate", 5), ("jump", 50_000), ("complete", 1), ("lpfix", 5), ("rounding@0.2", 1000)],
             root=[("lpfix", 5), ("pscostdiving", None), ("rounding@0.2", 1000), ("relaxation", 50)],
             replaces=heuristics.LNS,
-            policy=Policy(effort=3.0, patience=12, adapt=True),
+            policy=EAGER,
         )
 
     @property
@@ -178,7 +178,7 @@ class Schedule(Attachable):
         """Its lists and its policy."""
         if self.policy.paper:
             return f"{self} (by the paper's {self.policy.paper})"
-        policy = ", ".join(f"{key} {value}" for key, value in vars(self.policy).items() if key != "paper")
+        policy = ", ".join(f"{key} {value}" for key, value in self.to_dict()["policy"].items())
         return f"{self} ({policy})"
 
     def in_paper_mode(self) -> Self:
@@ -220,13 +220,14 @@ class Schedule(Attachable):
     def to_dict(self) -> dict[str, Any]:
         """The schedule as JSON, in the oldest format that can hold it."""
         policy = asdict(self.policy)
-        for newer in ("adapt", "paper"):
+        for newer in ("adapt", "paper", "escalate"):
             if not policy[newer]:
                 del policy[newer]
         # Files hold the goal in the provenance, where every release looks for it.
         provenance = {**self.provenance, "default": self.goal} if self.goal else dict(self.provenance)
+        older = 2 if self.policy.adapt or self.start is not None else 1
         document = {
-            "format": FORMAT if self.policy.paper else 2 if self.policy.adapt or self.start is not None else 1,
+            "format": FORMAT if self.policy.paper or self.policy.escalate else older,
             "start": None if self.start is None else [entry._asdict() for entry in self.start],
             "entries": [entry._asdict() for entry in self.entries],
             "root": None if self.root is None else [entry._asdict() for entry in self.root],

@@ -243,5 +243,9 @@ def test_the_version_is_the_same_everywhere():
 
 def test_the_api_reference_has_every_package_with_public_names():
     shown = {line for page in (ROOT / "docs" / "api").glob("*.md") for line in page.read_text("utf-8").splitlines()}
-    packages = {path.parent.name for path in (ROOT / "heursched_env").glob("*/__init__.py")} - {"cli", "choosing"}
+    packages = {path.parent.name for path in (ROOT / "heursched_env").glob("*/__init__.py")} - {
+        "cli",
+        "choosing",
+        "engines",
+    }
     assert {f"::: heursched_env.{name}" for name in packages} - shown == set()

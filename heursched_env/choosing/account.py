@@ -6,7 +6,8 @@ presolving and that LP may.
 
 import math
 
-from heursched_env.choosing.lineup import Policy
+from heursched_env.choosing.lineup import EAGER, Policy
+from heursched_env.choosing.outlook import Outlook
 from heursched_env.choosing.protocol import Call, Phase, View
 from heursched_env.choosing.rules import Rules
 from heursched_env.gap import relative_gap
@@ -18,27 +19,43 @@ class Account:
     Attributes:
         spent: The work of all calls so far.
         credit: What is left to spend.
+        policy: The policy that holds now.
     """
 
     def __init__(self, policy: Policy, rules: Rules) -> None:
         self.spent = 0.0
         self.credit = 0.0
-        self._policy = policy
+        self.policy = self._own_policy = policy
+        self._outlook = Outlook(rules)
         self._rules = rules
         self._view: View | None = None
         self._spent_in_vain = 0.0
         self._work_at_gain = 0.0
         self._earned = 0.0
+        self._has_escalated = False
 
     def update(self, view: View) -> None:
         """Credit what SCIP and the last call have done since the last view."""
         before, self._view = self._view, view
-        if view.phase < Phase.ROOT:
+        self._look_out(view)
+        if view.is_before_lp:
             self._update_before_lp(before, view)
-        elif before is not None and before.phase >= Phase.ROOT:
+        elif before is not None and not before.is_before_lp:
             self.credit += self._rate() * (view.work - before.work)
             if view.incumbent < before.incumbent:
                 self._earn(before.incumbent, view)
+
+    def _look_out(self, view: View) -> None:
+        self._outlook.update(view, self.spent)
+        if not self._own_policy.escalate:
+            return
+        earlier, self.policy = self.policy, EAGER if self._outlook.is_distant else self._own_policy
+        if self.policy is not earlier and not view.is_before_lp:
+            if self._has_escalated:
+                self.credit = min(self.credit, self._full(view))
+            else:
+                self.refill()
+        self._has_escalated |= self.policy is EAGER
 
     def _update_before_lp(self, before: View | None, view: View) -> None:
         step = self._next_step(view)
@@ -79,7 +96,7 @@ class Account:
         """How much SCIP must work before the next call; `None` if one is due now."""
         view = self._view
         assert view is not None
-        if view.phase < Phase.ROOT:
+        if view.is_before_lp:
             return None if self.credit > 0 and self.has_earned_a_start() else math.inf
         if not self.has_earned_a_start():
             return self._rules.set_up / 2
@@ -87,6 +104,19 @@ class Account:
             return None
         # Waking up early lets an incumbent of SCIP's own be followed up soon.
         return min(-self.credit / max(self._rate(), 1e-9), self.typical_work(view)) + 1e-9
+
+    def is_pressing(self) -> bool:
+        """Whether calls have a better claim to the time than SCIP has."""
+        assert self._view is not None
+        return self.policy.effort >= 1 and (self._view.phase < Phase.ROOT or self._rate() >= 1)
+
+    def is_stalled(self) -> bool:
+        """Whether calls have long failed, in a solve that has nothing better to do."""
+        assert self._view is not None
+        return self._is_all_out() and not self._view.is_before_lp and self._spent_in_vain >= self._rules.stall
+
+    def _is_all_out(self) -> bool:
+        return self.policy.effort >= 1 and self._outlook.is_distant
 
     def is_tiny(self) -> bool:
         """Whether the solve is so short, as far as it shows yet, that any call would show in its time."""
@@ -106,14 +136,21 @@ class Account:
     def share(self) -> float:
         """The most that calls may take in one go, so that they cannot outweigh a short solve."""
         assert self._view is not None
-        return self._policy.effort * (self._expected(self._view) + self.spent)
+        return self.policy.effort * (self._expected(self._view) + self.spent)
 
     def _full(self, view: View) -> float:
-        return min(self._policy.patience * self.typical_work(view), self.share())
+        return min(self.policy.patience * self.typical_work(view), self.share())
 
     def _rate(self) -> float:
         """The share `effort`, which halves by the time that failures have cost as much as the solve before them."""
-        return self._policy.effort / (1 + self._spent_in_vain / (self._work_at_gain + self._rules.head_start))
+        rules = self._rules
+        head_start, least = (
+            (rules.distant_head_start, rules.least_effort) if self._is_all_out() else (rules.head_start, 0)
+        )
+        assert self._view is not None
+        is_waiting = self._view.in_first_lp or self._view.incumbent == math.inf
+        effort = min(self.policy.effort, rules.waiting_effort if is_waiting else math.inf)
+        return max(least, effort / (1 + self._spent_in_vain / (self._work_at_gain + head_start)))
 
     def _earn(self, before: float, view: View) -> None:
         gap = relative_gap(before, view.bound)

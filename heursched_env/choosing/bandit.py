@@ -24,6 +24,11 @@ class Arm:
     work: float = 0.0
 
     @functools.cached_property
+    def is_engine(self) -> bool:
+        """Whether it is another solver."""
+        return heuristics.is_engine(self.entry.heuristic)
+
+    @functools.cached_property
     def reads_memory(self) -> bool:
         """Whether it needs a memory."""
         return heuristics.reads_memory(self.entry.heuristic)
@@ -58,7 +63,7 @@ class Bandit:
         self._random = random.Random(seed)
         self._account = Account(lineup.policy, rules)
         self._opening: deque[Entry] = deque()
-        self._phase: Phase | None = None
+        self._stage: tuple[Phase, bool] | None = None
         self._seen_lp = False
         self._opened = False
         self._last_cap = math.inf
@@ -69,8 +74,11 @@ class Bandit:
 
     @functools.cached_property
     def _arms(self) -> dict[str, Arm]:
-        priors = priors_of(self._lineup, self._rules)
-        return {entry.heuristic: Arm(entry, weight, self._rules.first_stride) for entry, weight in priors}
+        rules = self._rules
+        arms = [Arm(entry, weight, rules.first_stride) for entry, weight in priors_of(self._lineup, rules)]
+        for arm in arms:
+            arm.stride = rules.engine_stride if arm.is_engine else arm.stride
+        return {arm.entry.heuristic: arm for arm in arms}
 
     def choose(self, view: View) -> Request | Wait:
         """The next entry of the opening, or else the best arm for as long as the account has credit."""
@@ -116,18 +124,18 @@ class Bandit:
         return self._arms.get(name) or next(same_kind)
 
     def _open(self, view: View) -> None:
-        """Queue the schedule's own entries when their phase begins."""
-        if view.phase == self._phase:
+        """Queue the schedule's own entries when their phase begins. A long first LP gets an opening of its own."""
+        if (stage := (view.phase, view.in_first_lp)) == self._stage:
             return
         self._opened &= self._seen_lp
-        if view.phase < Phase.ROOT:
-            if self._phase is None or view.incumbent == math.inf:
+        if view.is_before_lp:
+            if self._stage is None or view.incumbent == math.inf:
                 self._opening = deque(self._lineup.before_lp)
         elif not self._seen_lp:
-            self._seen_lp = True
+            self._seen_lp = not view.in_first_lp
             self._scale = self._lineup.scale_at(view)
             self._opening = deque(self._lineup.first_pass)
-        self._phase = view.phase
+        self._stage = stage
 
     def _decide(self, view: View) -> Request | Wait:
         account = self._account
@@ -142,25 +150,29 @@ class Bandit:
                 return self._request(entry, view, self._opening_cap(entry, view, typical))
         if not self._opened:
             self._opened = True
-            if self._seen_lp:
-                account.refill()
-            else:
+            if view.is_before_lp:
                 account.end_opening()
+            elif view.in_first_lp:
+                account.credit = max(account.credit, typical)
+            else:
+                account.refill()
         if (wait := account.wait()) is not None:
-            return Wait(wait)
+            return Wait(wait, account.is_pressing())
         arms = [arm for name, arm in self._arms.items() if name not in self._idle]
         # A memory that has stepped aside gets no draw, so that the solve is the very one without it.
         arms = [arm for arm in arms if not arm.reads_memory or view.can_run(arm.entry.heuristic)]
+        # An engine's call is long. It gets one where the others have failed, and more for as long as it pays.
+        arms = [arm for arm in arms if not arm.is_engine or arm.reward >= 1 or account.is_stalled()]
         arms.sort(key=lambda arm: self._draw(arm) / (typical + arm.work), reverse=True)
         for entry in (arm.entry for arm in arms):
             if view.can_run(entry.heuristic):
                 return self._request(entry, view, self._cap(entry, view, typical))
-        return Wait(typical)
+        return Wait(typical, account.is_pressing())
 
     def _can_afford(self, entry: Entry, view: View) -> bool:
         if heuristics.reads_memory(entry.heuristic):
             return True  # the user has asked for it, under any goal
-        if view.phase < Phase.ROOT:
+        if view.is_before_lp:
             return self._account.wait() is None
         # A dive sets nothing up, and SCIP would have made one of its own.
         return not heuristics.describe(entry.heuristic).has_setup or self._account.has_earned_a_start()
@@ -179,7 +191,7 @@ class Bandit:
 
     def _opening_cap(self, entry: Entry, view: View, typical: float) -> float:
         """Before the first LP, each entry may take a larger share of the credit than the one before it could."""
-        if view.phase >= Phase.ROOT:
+        if not view.is_before_lp:
             return self._cap(entry, view, typical)
         account = self._account
         if heuristics.reads_memory(entry.heuristic):
@@ -194,10 +206,10 @@ class Bandit:
 
     def _cap(self, entry: Entry, view: View, typical: float) -> float:
         """A call that runs to its own end, as a dive does, is worth nothing if it is cut short, so it gets more."""
-        most = self._account.credit if view.phase < Phase.ROOT else self._account.share()
+        most = self._account.credit if view.is_before_lp else self._account.share()
         stride = self._rules.dive_stride if entry.limit is None else self._arm_of(entry.heuristic).stride
         cap = min(stride * typical, max(most, self._rules.least_call))
         if entry.limit is None and view.phase >= Phase.ROOT:
-            with_incumbent = min(self._rules.dive_share, self._rules.dive_efforts * self._lineup.policy.effort)
+            with_incumbent = min(self._rules.dive_share, self._rules.dive_efforts * self._account.policy.effort)
             return cap + (self._rules.first_dive_share if view.incumbent == math.inf else with_incumbent) * view.work
         return cap

@@ -39,6 +39,7 @@ class Policy:
             has no effect.
         paper: `code` or `text` puts the paper's rules in place of all of the above: those of its authors' code, or
             those that its text states.
+        escalate: While no proof of optimality is in sight, an adaptive schedule spends as the goal `primal` does.
     """
 
     timing: str = "early"
@@ -47,6 +48,7 @@ class Policy:
     patience: int = 2
     adapt: bool = False
     paper: str = ""
+    escalate: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in (("timing", ("early", "plunge")), ("stop", ("never", "incumbent"))):
@@ -56,12 +58,16 @@ class Policy:
             raise InputError(f"effort must be a number of at least 0, not {self.effort!r}")
         if type(self.patience) is not int or self.patience < 0:
             raise InputError(f"patience must be a whole number of at least 0, not {self.patience!r}")
-        if type(self.adapt) is not bool:
-            raise InputError(f"adapt must be true or false, not {self.adapt!r}")
+        for name in ("adapt", "escalate"):
+            if type(getattr(self, name)) is not bool:
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
         if self.paper not in ("", "code", "text"):
             raise InputError(unknown("reading of the paper", self.paper, ("code", "text")))
         if self.paper and self.adapt:
             raise InputError("the paper's schedule does not adapt, so set either `paper` or `adapt`")
+
+
+EAGER = Policy(effort=3.0, patience=12, adapt=True)
 
 
 class Lineup(NamedTuple):

@@ -38,6 +38,8 @@ class View:
         can_run: Says whether a heuristic has what it needs right now.
         sweep: The work of going through the whole problem once, as a round of presolving does; 0 if unknown.
         presolve: The work that presolving the problem is likely to take; 0 if unknown.
+        in_first_lp: Whether SCIP has paused in its first LP. It does so only after a `Wait` that asks `briefly`.
+        time_limit: The seconds that the solve may take.
     """
 
     phase: Phase
@@ -51,6 +53,13 @@ class View:
     can_run: Callable[[str], bool]
     sweep: float = 0.0
     presolve: float = 0.0
+    in_first_lp: bool = False
+    time_limit: float = math.inf
+
+    @property
+    def is_before_lp(self) -> bool:
+        """Whether SCIP has yet to begin with its first LP."""
+        return self.phase < Phase.ROOT and not self.in_first_lp
 
 
 class Request(NamedTuple):
@@ -73,9 +82,15 @@ class Request(NamedTuple):
 
 
 class Wait(NamedTuple):
-    """Let SCIP go on. The chooser is asked again after this much of SCIP's work, or as soon as a new phase begins."""
+    """Let SCIP go on. The chooser is asked again after this much of SCIP's work, or as soon as a new phase begins.
+
+    Attributes:
+        work: That much.
+        briefly: SCIP is to leave out its costly heuristics meanwhile, and to pause in its first LP if that is long.
+    """
 
     work: float = 0.0
+    briefly: bool = False
 
 
 @dataclass(frozen=True)

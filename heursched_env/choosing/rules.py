@@ -56,10 +56,29 @@ class Rules:
 
     # Credit after the first LP.
 
+    waiting_effort: float = 1.0
+    """`effort` is at most this within a long first LP and with no incumbent, where SCIP's work helps most. Off: inf."""
     worthwhile: float = 0.02
     """A call that closes this share of the gap between incumbent and bound earns the full patience. Off: near 0."""
     head_start: float = 0.1
     """`effort` halves once failures have cost as much as the solve before them, and this much more. Off: inf."""
+
+    # Where no proof is in sight.
+
+    large: float = 0.4
+    """None is at first if presolving is likely to take this long. Off: inf."""
+    watch: float = 1.5
+    """After this much of SCIP's work, the progress of the bound decides. Off: inf."""
+    near: float = 0.03
+    """With a smaller gap between incumbent and bound, little is left for heuristics to find. Off: 0."""
+    long_time: float = 60.0
+    """A proof that is further off than this is not in sight, whatever the time limit."""
+    distant_head_start: float = 2.0
+    """`head_start` for a schedule that spends as `primal` does. Off: the same."""
+    least_effort: float = 0.5
+    """Its effort never falls below this. Off: 0."""
+    stall: float = 1.5
+    """It also draws engines once calls have failed for this long. Off: inf."""
 
     # Which heuristic is drawn.
 
@@ -76,6 +95,8 @@ class Rules:
 
     first_stride: float = 2.0
     """The stride with which each heuristic starts."""
+    engine_stride: float = 4.0
+    """That of an engine."""
     deeper: float = 1.4
     """A call that reaches its limit in vain makes the stride and the next limit this many times as large. Off: 1."""
     most_stride: float = 16.0

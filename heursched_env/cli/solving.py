@@ -49,6 +49,7 @@ def solve(
     start: Annotated[Path | None, Option(metavar="FILE", help="A solution to start from, whole or partial.")] = None,
     workers: o.Workers = 1,
     sense: o.Sense = None,
+    no_engines: Annotated[bool, Option("--no-engines", help="Call neither HiGHS nor CP-SAT as a heuristic.")] = False,
 ) -> None:
     """Solve one instance, and write its best solution.
 
@@ -59,7 +60,8 @@ def solve(
     source = control.resolve(schedule, goal)
     solution = solution or _unused_name(stem(instance))
     terms: dict[str, Any] = {"memory": memory, "remember": remember, "start": start, "workers": workers}
-    result = scip.solve(instance, source, time_limit=time_limit, seed=seed, solution=solution, sense=sense, **terms)
+    terms |= {"sense": sense, "engines": not no_engines}
+    result = scip.solve(instance, source, time_limit=time_limit, seed=seed, solution=solution, **terms)
 
     rows = [[name, *(number(getattr(own, key)) for key in _TOTALS)] for name, own in result.scheduled.items()]
     note = f"The schedule never ran: {result.note}." if result.note else ""

@@ -28,12 +28,12 @@ PARAMETERS: dict[str, dict[str, Any]] = {
         "constraints/linear/presolpairwise": False,
     },
 }
-_USUAL = {"solver": "scip", "memory": "", "workers": 1}
+_USUAL = {"solver": "scip", "memory": "", "workers": 1, "engines": True}
 
 _POLICIES = {
     "primal": Schedule.control_all().policy,
     "patient": Policy(effort=10.0, patience=30, adapt=True),
-    "balanced": Policy(effort=0.08, patience=4, adapt=True),
+    "balanced": Policy(effort=0.08, patience=4, adapt=True, escalate=True),
     "proof": Policy(effort=0.03, patience=1, adapt=True),
 }
 
@@ -53,6 +53,7 @@ class Setting:
         solver: `scip`, or a peer, which takes no schedule: `highs`, `cpsat`, `scip-warm` or `highs-warm`.
         memory: The path of a memory for the schedule, or for a warm peer to start from.
         workers: The cores that a compared solve gets, if it has a schedule or its solver has threads.
+        engines: Whether the schedule may call the engines that are installed.
     """
 
     name: str
@@ -63,13 +64,14 @@ class Setting:
     solver: str = "scip"
     memory: str = ""
     workers: int = 1
+    engines: bool = True
 
     def in_paper_mode(self) -> "Setting":
         """The setting with its schedule under the paper's rules."""
         return self if self.schedule is None else replace(self, schedule=self.schedule.in_paper_mode())
 
     def to_dict(self) -> dict[str, Any]:
-        """The setting as JSON. Output folders compare this form, so the last three are written only if used."""
+        """The setting as JSON. Output folders compare this form, so the last four are written only if used."""
         document = vars(self) | {"schedule": None if self.schedule is None else attachable(self.schedule).to_dict()}
         return {key: value for key, value in document.items() if key not in _USUAL or value != _USUAL[key]}
 
@@ -91,7 +93,9 @@ class Setting:
 def default(goal: str = "balanced") -> Schedule:
     """The bundled default for a goal: `primal`, `balanced` or `proof`."""
     check_goal(goal)
-    return replace(Schedule.control_all(), policy=_POLICIES[goal], goal=goal)
+    schedule = replace(Schedule.control_all(), policy=_POLICIES[goal], goal=goal)
+    # With so little effort, the bandit could not make up for SCIP's own LNS.
+    return replace(schedule, replaces=()) if schedule.is_for_the_proof else schedule
 
 
 def policies(goal: str = "balanced") -> list[Policy]:

@@ -2,7 +2,6 @@
 
 import contextlib
 import datetime
-import importlib.util
 import math
 import os
 import tempfile
@@ -16,11 +15,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import filelock
 import numpy as np
 
+from heursched_env.engines import is_installed
 from heursched_env.errors import InputError
 from heursched_env.evaluation.peers import Trail
 
 if TYPE_CHECKING:
-    from heursched_env.scip.problem.export import LinearProblem
+    from heursched_env.engines.problem import LinearProblem
     from heursched_env.scip.problem.matrix import Reals
 
 FROM_SETTING = ("workers",)
@@ -47,7 +47,7 @@ class _Grid(NamedTuple):
 
 def require() -> None:
     """Raise an InputError that says what to install, if OR-Tools is missing."""
-    if importlib.util.find_spec("ortools") is None:
+    if not is_installed("cpsat"):
         raise InputError("the baseline cpsat needs OR-Tools: install it with `pip install 'heursched[cpsat]'`")
 
 

@@ -1,6 +1,5 @@
 """HiGHS as a baseline: SCIP's meaning of optimal, and a trail of incumbents on SCIP's clock."""
 
-import importlib.util
 import math
 import time
 from pathlib import Path
@@ -8,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from heursched_env.engines import is_installed
+from heursched_env.engines.highs import solver_for
 from heursched_env.errors import InputError
 from heursched_env.evaluation.peers import Trail
 
 if TYPE_CHECKING:
-    from heursched_env.scip.problem.export import LinearProblem
     from heursched_env.scip.problem.matrix import Reals
 
 FROM_SETTING = ("memory", "workers", "parameters")
@@ -28,7 +28,7 @@ _STATUSES = {
 
 def installed() -> bool:
     """Whether HiGHS can be imported."""
-    return importlib.util.find_spec("highspy") is not None
+    return is_installed("highs")
 
 
 def require() -> None:
@@ -97,7 +97,7 @@ class _Search:
         self.trail = trail
         self.options = options
         self.time_limit = time_limit
-        self.solver = _solver(trail.problem, options)
+        self.solver = solver_for(trail.problem, options)
         self.start = time.perf_counter()  # like SCIP's solving time, this counts presolve but not reading
 
     def seconds(self) -> float:
@@ -107,7 +107,7 @@ class _Search:
         """Fix the values that are not NaN, and search the rest for as many nodes as HiGHS gives a start."""
         if self.seconds() >= self.time_limit:
             return
-        solver = _solver(self.trail.problem, self.options)
+        solver = solver_for(self.trail.problem, self.options)
         fixed = np.flatnonzero(~np.isnan(values)).astype(np.int32)
         solver.changeColsBounds(len(fixed), fixed, values[fixed], values[fixed])
         solver.setOptionValue("mip_max_nodes", solver.getOptionValue("mip_max_start_nodes")[1])
@@ -147,34 +147,3 @@ class _Search:
         info = solver.getInfo()
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
             self.trail.add(self.seconds(), info.objective_function_value, np.array(solver.getSolution().col_value))
-
-
-def _solver(problem: "LinearProblem", options: dict[str, Any]) -> Any:
-    import highspy
-
-    solver = highspy.Highs()
-    for name, value in options.items():
-        if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
-            raise InputError(f"HiGHS refuses the parameter {name} = {value!r}")
-    matrix = problem.matrix
-    sense = highspy.ObjSense.kMaximize if problem.sense == "maximize" else highspy.ObjSense.kMinimize
-    status = solver.passModel(
-        len(problem.costs),
-        len(problem.left),
-        matrix.nnz,
-        int(highspy.MatrixFormat.kRowwise),
-        int(sense),
-        problem.offset,
-        problem.costs,
-        problem.lower,
-        problem.upper,
-        problem.left,
-        problem.right,
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data,
-        problem.is_integer.astype(np.int32),
-    )
-    if status == highspy.HighsStatus.kError:
-        raise InputError("HiGHS refuses the problem's coefficients or bounds")
-    return solver

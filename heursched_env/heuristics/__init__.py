@@ -20,6 +20,7 @@ from heursched_env.heuristics.registry import (
     describe,
     expand,
     find,
+    is_engine,
     is_known,
     names,
     reads_memory,

@@ -11,6 +11,7 @@ from heursched_env.errors import InputError
 LP = "lp"
 INCUMBENT = "incumbent"
 MEMORY = "memory"
+ENGINE = "engine"
 SUB_MIP_NODES = "sub-MIP nodes"
 
 _PACKAGE = "heursched_env.scip.heuristics"
@@ -141,6 +142,16 @@ def _remembering(name: str, needs: tuple[str, ...], sizes: tuple[float, ...]) ->
     )
 
 
+def _engine(name: str, runner: str, unit: str, limit: int) -> Descriptor:
+    runner = f"{_PACKAGE}.engines:{runner}"
+    return Descriptor(name, group=ENGINE, unit=unit, runner=runner, limit=limit, sizes=(0.3,), weight=2.0)
+
+
+def _local_search(name: str, group: str, needs: tuple[str, ...] = (), weight: float = 1.0) -> Descriptor:
+    runner = f"{_PACKAGE}.jump:{name.capitalize()}"
+    return Descriptor(name, group=group, unit="steps", needs=needs, runner=runner, limit=50_000, weight=weight)
+
+
 BUILT_IN = (
     _diver("farkasdiving", "FarkasDiver", weight=0.3),
     _diver("conflictdiving"),
@@ -159,7 +170,9 @@ BUILT_IN = (
     _lns("mutation"),
     _lns("crossover", "Crossover"),
     _lns("dins", "Dins"),
-    Descriptor("jump", group="jump", unit="steps", runner=f"{_PACKAGE}.jump:Jump", limit=50_000),
+    _local_search("jump", "jump"),
+    _local_search("tabu", "escape", weight=0.3),
+    _local_search("ruin", "escape", (INCUMBENT,), weight=0.5),
     _neighbourhood("support"),
     _neighbourhood("relaxation", needs=(LP, INCUMBENT)),
     _neighbourhood("graph"),
@@ -178,6 +191,8 @@ BUILT_IN = (
         limit=200,
         sizes=(0.1, 0.3, 0.6),
     ),
+    _engine("highs", "Engine", SUB_MIP_NODES, 50),
+    _engine("cpsat", "CpSat", "conflicts", 20_000),
     _remembering("recall", (MEMORY,), (0.03, 0.1, 0.3, 0.6)),
     _remembering("blend", (MEMORY, INCUMBENT), (0.03, 0.1, 0.3)),
 )

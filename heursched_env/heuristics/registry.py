@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from heursched_env.errors import InputError, unknown
-from heursched_env.heuristics.descriptors import BUILT_IN, MEMORY, Descriptor, split_variant
+from heursched_env.heuristics.descriptors import BUILT_IN, ENGINE, MEMORY, Descriptor, split_variant
 from heursched_env.loading import installed, load
 
 ENTRY_POINT_GROUP = "heursched.heuristics"
@@ -86,6 +86,11 @@ def describe(name: str) -> Descriptor:
 def reads_memory(*names: str) -> bool:
     """Whether any of these heuristics or variants needs a memory."""
     return any(MEMORY in describe(name).needs for name in names)
+
+
+def is_engine(name: str) -> bool:
+    """Whether the heuristic or variant is another solver."""
+    return describe(name).group == ENGINE
 
 
 def starts_from_nothing(name: str) -> bool:
@@ -182,10 +187,12 @@ CLASSES = {
     "neighbourhood": _members("neighbourhood"),
     "fixing": _members("fixing"),
     "memory": _members("memory"),
+    "escape": _members("escape"),
+    "engine": _members(ENGINE),
     "paper": PAPER,
     "both": PAPER,
     "fast": ("farkasdiving", "pscostdiving", "fracdiving", *_OWN),
-    "all": PAPER + _OWN,
+    "all": PAPER + _OWN + _members("escape"),
 }
 
 

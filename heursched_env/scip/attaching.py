@@ -28,6 +28,7 @@ def attach(
     on_call: Callable[[Call], None] | None = None,
     memory: Memory | StrPath | None = None,
     workers: int = 1,
+    engines: bool = True,
 ) -> Scheduler:
     """Make `model.optimize()` run heursched's heuristics.
 
@@ -45,6 +46,7 @@ def attach(
             heuristics `recall` and `blend`, which then open any schedule. It replaces the memory of a winner.
         workers: The cores in all, the main solve's included. Each further one is a process that runs heuristics on a
             copy of the problem. Such a solve does not repeat exactly.
+        engines: Whether HiGHS and CP-SAT may run as heuristics, if they are installed.
 
     Raises:
         InputError: For an unknown heuristic or SCIP version, another library's model, or one that is being solved.
@@ -56,6 +58,7 @@ def attach(
     source = (setting.memory or None) if memory is None else memory
     schedule = Schedule() if setting.schedule is None else setting.schedule
     scheduler = Scheduler(model, schedule, on_call, None if source is None else as_memory(source))
+    scheduler.solver.has_engines = engines and setting.engines
     if workers > 1:
         scheduler.crew = Crew(model, scheduler, int(workers))
     configure(model, setting)

@@ -10,17 +10,18 @@ from typing import Any
 import pyscipopt
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
-from heursched_env import control, heuristics
+from heursched_env import control, engines, heuristics
 from heursched_env.choosing.strategy import attachable
 from heursched_env.control import Call, Chooser, Phase, Request, Strategy, Totals, View
 from heursched_env.data.memory.store import Memory
 from heursched_env.errors import InputError
 from heursched_env.scip import kernels
 from heursched_env.scip.bindings import capi
-from heursched_env.scip.bindings.callbacks import raise_on_return, shielded
+from heursched_env.scip.bindings.callbacks import on_return, raise_on_return, shielded, waiting_frame
 from heursched_env.scip.bindings.parameters import set_unless_fixed
 from heursched_env.scip.bindings.plugins import keep_past_exit
 from heursched_env.scip.calls import Caller
+from heursched_env.scip.long_steps import shorten_presolve, slices
 from heursched_env.scip.memory.advice import Advice
 from heursched_env.scip.problem.door import welcome_partial_starts
 from heursched_env.scip.takeover import Takeover
@@ -51,6 +52,7 @@ class Scheduler(pyscipopt.Heur):
         make_chooser: Makes the chooser of a solve from its seed.
         on_call: Hears of each call, if it is set.
         crew: Its workers, if it has any. `crew.taken` counts the solutions that the current solve has from them.
+        takeover: Which of SCIP's own heuristics rest.
     """
 
     def __init__(
@@ -81,7 +83,7 @@ class Scheduler(pyscipopt.Heur):
         self._named = strategy.named
         self._with_lp, priority = _WITH_LP[strategy.timing]
         self._result = {"result": SCIP_RESULT.DIDNOTRUN}
-        self._to_restore: dict[str, float] = {}
+        self._to_restore: dict[str, Any] = {}
         self._reset(seed=0)
         timing = _BEFORE_LP | self._with_lp
         model.includeHeur(self, NAME, "runs a schedule of heuristics", "H", priority=priority, timingmask=timing)
@@ -92,7 +94,7 @@ class Scheduler(pyscipopt.Heur):
         self._model = weakref.proxy(model)
         keep_past_exit(self)
         self._shield_callbacks()
-        self._takeover = Takeover(scip, schedule.heuristics)
+        self.takeover = Takeover(scip, schedule.heuristics)
 
     def _shield_callbacks(self) -> None:
         """Hide the callbacks behind attributes from which no exception escapes, and which keep nothing alive."""
@@ -116,6 +118,7 @@ class Scheduler(pyscipopt.Heur):
         self._run = 0
         self._nonzeros = 0
         self._wake_at = 0.0
+        self._is_brief = False
         self._turns = 0
         self._failed = False
 
@@ -127,17 +130,31 @@ class Scheduler(pyscipopt.Heur):
     def heurinit(self) -> None:
         """SCIP calls this for each new solve, but neither at a restart nor when a stopped solve goes on."""
         self._reset(self._model.getParam("randomization/randomseedshift"))
-        self._to_restore |= welcome_partial_starts(self._model)
+        self.takeover.spare("schedule", False)
+        self._restore_later(welcome_partial_starts(self._model))
         if self._model.getParam(f"heuristics/{NAME}/freq") < 0:
             self._warn(f"heuristics/{NAME}/freq is -1, as after setHeuristics(OFF); set it to 1, or attach afterwards")
         needs_lp = [name for name in self._named if heuristics.LP in heuristics.describe(name).needs]
         if needs_lp and self._model.getParam("lp/solvefreq") < 0:
             self.solver.warn(f"{', '.join(needs_lp)} will not run, since lp/solvefreq is -1")
+        for name in {heuristics.split_variant(name)[0] for name in self._named if heuristics.is_engine(name)}:
+            if self.solver.has_engines and not engines.is_installed(name):
+                self.solver.warn(f"{name} will not run; install it with `pip install 'heursched[{name}]'`")
         advice = self.solver.advice
         if advice is None and heuristics.reads_memory(*self._named):
             self.solver.warn("the schedule's heuristics that read a memory will not run; give it `memory=`")
         elif advice is not None and (complaint := advice.match()):
             self.solver.warn(complaint)
+
+    def _restore_later(self, parameters: dict[str, Any]) -> None:
+        """These get their values back after presolving, or when the solve ends within it."""
+        if parameters:
+            self._to_restore |= parameters
+            on_return(waiting_frame(), self._restore)
+
+    def _restore(self) -> None:
+        set_unless_fixed(self._model, self._to_restore)
+        self._to_restore = {}
 
     def heurinitsol(self) -> None:
         """SCIP calls this as the search begins, also one that it leaves to concurrent copies."""
@@ -152,15 +169,31 @@ class Scheduler(pyscipopt.Heur):
             self._model.interruptSolve()  # SCIP takes none as it sets up, and forgets one from before presolve
         elif not nodeinfeasible and (phase := self._phase_at(heurtiming)) is not None:
             self._visit(phase)
+            if phase == Phase.START and self._is_brief:
+                self._restore_later(shorten_presolve(self.solver, self._strategy.is_for_the_proof))
+            elif phase == Phase.PRESOLVED and self._is_brief:
+                self._slice_first_lp()
         return self._result
+
+    def _slice_first_lp(self) -> None:
+        assert self._meter is not None
+        try:
+            for _ in slices(self.solver, self._meter):
+                if not self.solver.is_in_first_lp:
+                    self.solver.is_in_first_lp = True
+                    self._wake_at = 0.0
+                self._visit(Phase.PRESOLVED)
+                if not self._is_brief:
+                    return
+        finally:
+            self.solver.is_in_first_lp = False
 
     def _phase_at(self, timing: int) -> Phase | None:
         """Keep the meter up to date, and return the phase, or `None` if the chooser has no turn here."""
         c = capi.api()
         scip = self._caller.scip
         if self._to_restore and timing != SCIP_HEURTIMING.BEFOREPRESOL:  # `completesol` has had its turn
-            set_unless_fixed(self._model, self._to_restore)
-            self._to_restore = {}
+            self._restore()
         if self._meter is None:
             self._meter = Meter(scip, self.solver.prices)
             self._nonzeros = c.getNNZs(scip)
@@ -187,7 +220,7 @@ class Scheduler(pyscipopt.Heur):
         if phase >= Phase.ROOT and not self._caller.has_open_lp():
             return
         if phase != self._phase:
-            self._takeover.want(self.solver.suits_heuristics())
+            self.takeover.want(self.solver.suits_heuristics())
         if self._phase is None and self._named and capi.has_constraints(self._caller.scip, b"disjunction"):
             self.solver.warn("built-in heuristics will not run on a model with disjunction constraints")
         self._phase = phase
@@ -198,6 +231,8 @@ class Scheduler(pyscipopt.Heur):
             decision = self._choose(view)
             if not isinstance(decision, Request):
                 self._wake_at = decision.work and view.work + decision.work
+                self._is_brief = decision.briefly
+                self.takeover.spare("schedule", decision.briefly)
                 return
             self._turns += calls == 0
             calls += 1
@@ -235,6 +270,8 @@ class Scheduler(pyscipopt.Heur):
             sweep=solver.prices.sweep,
             presolve=solver.prices.presolve,
             can_run=self._can_run,
+            in_first_lp=solver.is_in_first_lp,
+            time_limit=self._model.getParam("limits/time"),
         )
 
     def _can_run(self, name: str) -> bool:
@@ -242,6 +279,8 @@ class Scheduler(pyscipopt.Heur):
             c = capi.api()
             if c.heurGetFreq(c.findHeur(self._caller.scip, name.encode())) < 0:
                 return False
+        if name not in self._named and heuristics.is_engine(name) and self._model.getParam("timing/clocktype") == 1:
+            return False  # a limit on CPU time would not see the engine's process
         return self._caller.can_run(name)
 
     def _execute(self, request: Request) -> None:

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from pyscipopt import SCIP_LPSOLSTAT, SCIP_STAGE
 
 from heursched_env.errors import HeuristicWarning, InputError
+from heursched_env.heuristics.registry import has_loaded_any
+from heursched_env.jobs import resident
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import Pointer, api
 from heursched_env.scip.bindings.hooks import NAME, hooks_of
@@ -27,6 +29,7 @@ Shared = TypeVar("Shared")
 # What a `Matrix` takes.
 NONZERO_BYTES = 32
 LINE_BYTES = 48
+NO_MEMORY_LIMIT = 2**42  # megabytes; SCIP's default is just below twice this
 
 
 class Solver:
@@ -40,6 +43,8 @@ class Solver:
         scip: Its C pointer.
         door: Where all solutions enter.
         advice: The memory that was attached, if any.
+        is_in_first_lp: Whether SCIP has paused in its first LP, since that takes long.
+        has_engines: Whether the engines that are installed may run.
         at_pauses: Called whenever a heuristic asks `stopped` outside a dive. It says whether it has taken a
             solution from another core, and `taken_at_pauses` counts those.
         bytes_elsewhere: The memory that those cores hold.
@@ -50,6 +55,8 @@ class Solver:
         self.model = weakref.proxy(model)
         self.door = Door(model)
         self.advice: Advice | None = None
+        self.is_in_first_lp = False
+        self.has_engines = True
         self.at_pauses: Callable[[], bool] | None = None
         self.taken_at_pauses = 0
         self.bytes_elsewhere = 0.0
@@ -60,6 +67,7 @@ class Solver:
         self._prices: Prices | None = None
         self._suits: bool | None = None
         self._relaxed: Reals | None = None
+        self._is_rough = False
         self._bound = (0, -math.inf)
         self._shared: dict[Any, Any] = {}
         self._warned: set[tuple[int, str]] = set()
@@ -165,16 +173,22 @@ class Solver:
         self._forget_if_changed()
         return self._relaxed is not None or self.has_open_lp()
 
+    def has_only_rough_solution(self) -> bool:
+        """Whether `relaxed_solution` would give a point that only comes near an optimum."""
+        return self.has_relaxed_solution() and self._is_rough and not self.has_open_lp()
+
     def relaxed_solution(self) -> Reals | None:
         """`lp_solution`, or where SCIP has none, the one that a heuristic has kept."""
         self._forget_if_changed()
         return self._values(None) if self.has_open_lp() else self._relaxed
 
-    def keep_relaxed_solution(self, values: Reals) -> None:
-        """Keep an optimum of the LP relaxation of `matrix`."""
+    def keep_relaxed_solution(self, values: Reals, is_optimal: bool = True) -> None:
+        """Keep an optimum of the LP relaxation of `matrix`, or a point that comes near one."""
         objective = api().retransformObj(self.scip, float(self.matrix.objective @ values))
         self._relaxed = values
-        self._bound = (self.hooks.solves, self.signed(objective))
+        self._is_rough = not is_optimal
+        if is_optimal:
+            self._bound = (self.hooks.solves, self.signed(objective))
 
     def bound(self) -> float:
         """The dual bound as `signed` gives it, or the value of the relaxed solution that was kept if that is higher."""
@@ -225,6 +239,11 @@ class Solver:
         return float(
             c.getMemUsed(self.scip) + c.getMemExternEstim(self.scip) + self.bytes_per(NONZERO_BYTES, LINE_BYTES)
         )
+
+    def can_fork(self) -> bool:
+        """Whether a worker or an engine may start as a fork."""
+        # What a fork shares with this process cannot be counted against a limit, and a user's heuristic may need files.
+        return self.model.getParam("limits/memory") >= NO_MEMORY_LIMIT and not has_loaded_any() and resident.can_fork()
 
     def bytes_per(self, nonzero: float, line: float) -> float:
         """The size of something that takes so many bytes per nonzero, and per variable or constraint."""

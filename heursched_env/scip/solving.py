@@ -97,13 +97,20 @@ def _for_scip(setting: Setting) -> Setting:
     return replace(setting, solver="scip") if setting.solver == WARM else setting
 
 
-def measure(model: pyscipopt.Model, schedule: Strategy | None, memory: Memory | None = None, workers: int = 1) -> Solve:
+def measure(
+    model: pyscipopt.Model,
+    schedule: Strategy | None,
+    memory: Memory | None = None,
+    workers: int = 1,
+    engines: bool = True,
+) -> Solve:
     """Solve a configured model. Ctrl-C raises, where SCIP would return as if it were done."""
     incumbents = _Incumbents()
     model.includeEventhdlr(incumbents, "incumbents", "keeps the time of each incumbent")
     scheduler = None
     if schedule is not None or memory is not None or workers != 1:
-        scheduler = attach(model, Schedule() if schedule is None else schedule, memory=memory, workers=workers)
+        schedule = Schedule() if schedule is None else schedule
+        scheduler = attach(model, schedule, memory=memory, workers=workers, engines=engines)
     model.optimize()
     if model.getStatus() == "userinterrupt":
         raise KeyboardInterrupt
@@ -157,6 +164,7 @@ def solve(
     start: StrPath | None = None,
     workers: int = 1,
     sense: str | None = None,
+    engines: bool = True,
 ) -> Solve:
     """Solve an instance in this process, and write the best solution, if there is one, to `solution`.
 
@@ -175,6 +183,7 @@ def solve(
         start: A solution file to start from. It may be partial, and one that is not feasible is mended if possible.
         workers: As for `attach`.
         sense: `max` or `min`, for a file that does not state it.
+        engines: As for `attach`.
 
     Raises:
         InputError: Before the solve, for bad input, or an output that cannot be written or holds something else.
@@ -191,7 +200,7 @@ def solve(
             try:
                 if start is not None:
                     known = solutions.start_from(model, start, known)
-                return measure(model, setting.schedule, known, workers)
+                return measure(model, setting.schedule, known, workers, engines and setting.engines)
             finally:
                 interruption.is_saving = True
                 _save_and_free(model, solution, source if remember else None)
@@ -250,6 +259,6 @@ def run(
     if chosen.solver == WARM and memory is not None:
         warm.start_warm(model, memory)
         memory = None
-    solve = measure(model, chosen.schedule, memory, chosen.workers)
+    solve = measure(model, chosen.schedule, memory, chosen.workers, chosen.engines)
     solutions.remember(model, keep_in)
     write_json(output, {"format": FORMAT, **asdict(solve)})

@@ -1,4 +1,4 @@
-"""Taking SCIP's own heuristics out of its loop for as long as a schedule runs in their place."""
+"""Taking SCIP's own heuristics out of its loop for as long as a schedule or a worker runs in their place."""
 
 import weakref
 from collections.abc import Iterable
@@ -8,7 +8,13 @@ from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.callbacks import raise_on_return, shielded
 from heursched_env.scip.bindings.capi import Pointer, api
 from heursched_env.scip.bindings.hooks import NAME
+from heursched_env.scip.bindings.parameters import is_untouched
 
+# Those that can keep the turn for seconds.
+COSTLY = (
+    *heuristics.PAPER,
+    *("adaptivediving", "alns", "clique", "feaspump", "gins", "locks", "objpscostdiving", "rootsoldiving", "vbounds"),
+)
 _SWITCHES = tuple(b"heuristics/%s/%s" % (NAME, key) for key in (b"freq", b"maxdepth"))
 _by_scip: "weakref.WeakValueDictionary[Pointer, Takeover]" = weakref.WeakValueDictionary()
 
@@ -32,12 +38,12 @@ class Takeover:
     """
 
     def __init__(self, scip: Pointer, names: Iterable[str]) -> None:
-        c = api()
-        self._own = c.findHeur(scip, NAME)
-        described = map(heuristics.describe, names)
-        plugins = [c.findHeur(scip, item.name.encode()) for item in described if item.scip_plugin]
-        self._masks = {plugin: c.heurGetTimingmask(plugin) for plugin in plugins if plugin}
+        self._scip = scip
+        self._own = api().findHeur(scip, NAME)
+        self._named = {item.name for item in map(heuristics.describe, names) if item.scip_plugin}
+        self._masks: dict[Pointer, int] = {}
         self._wanted = True
+        self._reasons: set[str] = set()
         _by_scip[scip] = self
         for name in _SWITCHES:
             capi.watch_parameter(scip, name, _on_switch)
@@ -49,9 +55,22 @@ class Takeover:
             self._wanted = wanted
             self.update()
 
+    def spare(self, reason: str, holds: bool) -> None:
+        """For as long as any reason holds, the costly heuristics rest too, unless the user has set their `freq`."""
+        if holds != (reason in self._reasons):
+            self._reasons ^= {reason}
+            self.update()
+
     def update(self) -> None:
         """Follow the schedule's parameters."""
         c = api()
-        taken = self._wanted and c.heurGetFreq(self._own) > 0 and c.heurGetMaxdepth(self._own) < 0
-        for plugin, mask in self._masks.items():
-            c.heurSetTimingmask(plugin, 0 if taken else mask)
+        names: set[str] = set()
+        if self._wanted and c.heurGetFreq(self._own) > 0 and c.heurGetMaxdepth(self._own) < 0:
+            costly = COSTLY if self._reasons else ()
+            names = self._named | {name for name in costly if is_untouched(self._scip, f"heuristics/{name}/freq")}
+        plugins = {plugin for name in names if (plugin := c.findHeur(self._scip, name.encode()))}
+        for plugin in self._masks.keys() - plugins:
+            c.heurSetTimingmask(plugin, self._masks.pop(plugin))
+        for plugin in plugins - self._masks.keys():
+            self._masks[plugin] = c.heurGetTimingmask(plugin)
+            c.heurSetTimingmask(plugin, 0)

@@ -3,6 +3,7 @@
 The prices are fitted to solves on one core of about 2.5 GHz. `benchmarks/work_fit.py` shows how far off they are.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -43,15 +44,32 @@ class Prices:
     def at(cls, scip: Pointer) -> "Prices":
         """The prices for the problem as it stands in this SCIP."""
         c = api()
-        lines = c.getNVars(scip) + c.getNConss(scip)
-        nonzeros = c.getNNZs(scip)
+        return cls.of(c.getNVars(scip) + c.getNConss(scip), c.getNNZs(scip), c.getNBinVars(scip))
+
+    @classmethod
+    def of(cls, lines: int, nonzeros: int, binaries: int = 0) -> "Prices":
+        """The prices for a problem with so many variables and rows together."""
         return cls(
             iteration=min(2.5e-5, 5e-6 + 3e-8 * lines) + 6e-9 * lines + 8e-10 * nonzeros,
             lp=3e-4 + 1e-7 * lines + 5e-9 * nonzeros,
             sweep=2e-5 + 5e-6 * lines + 5e-7 * nonzeros,
             cuts=5e-5 * nonzeros**0.75,
-            presolve=1e-5 * nonzeros + 1e-4 * min(c.getNBinVars(scip), 3000),
+            presolve=1e-5 * nonzeros + 1e-4 * min(binaries, 3000),
         )
+
+
+def lengthened(iterations: float, lines: int) -> float:
+    """What so many iterations of one long LP solve cost, in usual ones. They slow down as its basis fills in."""
+    return iterations * (1 + iterations / _doubling(lines))
+
+
+def affordable(usual: float, lines: int) -> float:
+    """The inverse of `lengthened`."""
+    return _doubling(lines) * (math.sqrt(0.25 + usual / _doubling(lines)) - 0.5)
+
+
+def _doubling(lines: int) -> float:
+    return max(4000.0, lines / 2)
 
 
 def lp_work(scip: Pointer, prices: Prices) -> float:
@@ -102,6 +120,11 @@ class Meter:
         so_far = self.work() + self._presolve_sweeps * self._prices.sweep
         self._prices = prices
         self._offset = so_far - lp_work(self._scip, self._prices)
+
+    def count_iterations(self, iterations: int, work: float) -> None:
+        """Count simplex iterations of SCIP's own LP that its counters have not seen."""
+        self._offset += work
+        self._foreign_iterations -= iterations
 
     def round_of_cuts(self) -> None:
         """Count the separation that goes with one LP at the root."""

@@ -14,9 +14,10 @@ from heursched_env.choosing.strategy import attachable
 from heursched_env.control import Call, Phase, Request, Setting, Totals, View, make_chooser
 
 
-def simulate(schedule, pays, work=200.0):
+def simulate(schedule, pays, work=200.0, gap=lambda own: 0.02, limit=math.inf):
     """`pays(name, solver's work + calls' work)` says whether a call gains 1%. Returns (moment, name) of each call.
 
+    `gap(solver's work)` is that between incumbent and bound.
     All can run but `complete`, which a real solve offers only once after each `jump`.
     """
     chooser = make_chooser(schedule)
@@ -24,7 +25,10 @@ def simulate(schedule, pays, work=200.0):
     own = spent = 0.0
     calls = []
     while own + spent < work:
-        view = View(Phase.TREE, incumbent, 0.5 * incumbent, own, int(1000 * own), own, 5, 1000, "complete".__ne__)
+        bound = (1 - gap(own)) * incumbent
+        view = View(
+            Phase.TREE, incumbent, bound, own, int(1000 * own), own, 5, 1000, "complete".__ne__, time_limit=limit
+        )
         request = chooser.choose(view)
         if not isinstance(request, Request):
             own += min(work, max(0.05, request.work))
@@ -66,6 +70,28 @@ def test_heuristics_keep_their_turn_while_they_pay_and_back_off_afterwards(sched
 def test_goals_differ_in_what_they_spend_in_vain():
     primal, balanced, proof = (share(simulate(control.default(g), lambda *_: False), 0, 200) for g in control.GOALS)
     assert primal > 2 * balanced > 2 * proof > 0
+
+
+def test_the_default_goal_spends_as_primal_does_only_while_no_proof_is_in_sight():
+    def spent(goal, gap, limit=math.inf):
+        return share(simulate(control.default(goal), lambda *_: False, 12, gap, limit), 0, 12)
+
+    def closing(own):
+        return 0.5 - own / 60  # a proof after 30 s
+
+    assert spent("balanced", lambda own: 0.5) > 0.7 * spent("primal", lambda own: 0.5) > 0.3
+    assert spent("balanced", closing, limit=20) > 0.3
+    assert max(spent("balanced", closing), spent("balanced", lambda own: 0.01), spent("proof", lambda own: 0.5)) < 0.1
+
+
+def test_engines_are_called_at_a_stall_and_for_as_long_as_they_pay():
+    def engines(pays, goal="primal"):
+        calls = simulate(control.default(goal), pays, 30, lambda own: 0.5 + own / 1000)
+        return [moment for moment, name in calls if name in ("highs", "cpsat")]
+
+    assert engines(lambda name, now: now < 10)[0] > 11
+    assert len(engines(lambda name, now: name == "highs")) > 3 * len(engines(lambda *_: False)) > 0
+    assert not engines(lambda *_: False, "proof")
 
 
 def test_a_rule_is_switched_off_by_its_field():

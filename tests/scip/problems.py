@@ -34,10 +34,10 @@ def before_presolve(model, action):
     return results[0]
 
 
-def random_mip(seed, variables=22, rows=12):
+def random_mip(seed, variables=22, rows=12, kinds="BBIIC"):
     """Every kind of variable, bound and row around a planted point. Returns the model and HiGHS's optimum."""
     rng = np.random.default_rng(seed)
-    kinds = rng.choice(list("BBIIC"), variables)
+    kinds = rng.choice(list(kinds), variables)
     point = np.where(kinds == "B", rng.integers(0, 2, variables), rng.integers(-6, 7, variables)).astype(float)
     lower = np.where(kinds == "B", 0, point - rng.choice([0, 3, 8, math.inf], variables))
     upper = np.where(kinds == "B", 1, point + rng.choice([0, 3, 8, math.inf], variables))

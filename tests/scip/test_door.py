@@ -14,11 +14,12 @@ from random_models import differences, random_model
 from support import wait_for
 
 from heursched_env import Memory, Schedule
+from heursched_env.jobs import resident
 from heursched_env.scip import Caller, attach
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.problem import door
 from heursched_env.scip.problem.extraction import active_variables, original_variables, places_of_original
-from heursched_env.scip.workers import crew, processes
+from heursched_env.scip.workers import crew
 from heursched_env.scip.workers.pool import STATE, State
 
 pytestmark = [
@@ -38,7 +39,7 @@ def workers_start_at_once(monkeypatch):
 @pytest.fixture(scope="module", autouse=True)
 def no_worker_stays():
     yield
-    processes.dismiss_all()
+    resident.dismiss_all()
 
 
 class Cut:

@@ -18,11 +18,12 @@ from heursched_env.scip.problem.models import read_model
 ONCE = Policy(effort=0, patience=0)
 
 
-def test_jump_comes_near_the_optimum_before_any_lp(mips):
+@pytest.mark.parametrize("search", ["jump", "tabu", "ruin"])
+def test_a_local_search_comes_near_the_optimum_before_any_lp(mips, search):
     (exact := read_model(mips["gisp"])).optimize()
     model = read_model(mips["gisp"])
     model.setParam("limits/nodes", 0)
-    scheduler = attach(model, Schedule([("jump", 50_000), ("fracdiving", 1)], policy=ONCE))
+    scheduler = attach(model, Schedule({"jump": 10, search: 50_000, "fracdiving": 1}.items(), policy=ONCE))
     model.optimize()
     assert model.getObjVal() >= 0.99 * exact.getObjVal()
     assert scheduler.totals["fracdiving"].calls == 0
@@ -34,12 +35,14 @@ def test_jump_solves_equalities_and_ranges_over_every_kind_of_variable():
     assert sum(count > 1 for count in found) >= 5
 
 
-@pytest.mark.parametrize("compound", [False, True])
-def test_jumps_incremental_scores_equal_those_from_scratch(compound):
+@pytest.mark.parametrize(
+    ("compound", "mode"), [(False, 0), (True, 0), (False, jump_kernel.TABU), (False, jump_kernel.RUIN)]
+)
+def test_jumps_incremental_scores_equal_those_from_scratch(compound, mode):
     def drift(caller):
         folded = fold(caller.solver.matrix)
         matrix = folded.matrix
-        state = jump_kernel.new_state(matrix, folded.soft, 5)
+        state = jump_kernel.new_state(matrix, folded.soft, 5, mode)
         jump_kernel.move_to(matrix, state, np.zeros(len(matrix.objective)))
         state.scalars["compound"] = compound
         jump_kernel.search(matrix, state, 500, 10**9)

@@ -22,7 +22,7 @@ def own_calls(model, name):
     [([], False), ([("freq", -1)], True), ([("maxdepth", 0)], True), ([("freq", -1), ("freq", 1)], False)],
 )
 def test_scip_has_its_heuristics_back_while_the_schedule_is_off(changes, given_back):
-    attach(model := hard_knapsack(60, 8, **{"limits/nodes": 2}))
+    attach(model := hard_knapsack(60, 8, **{"limits/nodes": 2}), goal="primal")
     for key, value in changes:
         model.setParam(f"heuristics/heursched/{key}", value)
     model.optimize()

@@ -33,12 +33,13 @@ from heursched_env import (
 from heursched_env.control import Phase, View, Wait
 from heursched_env.experiment.tuning import sizing
 from heursched_env.instances import generate
+from heursched_env.jobs import resident
 from heursched_env.scip import attach
 from heursched_env.scip.heuristics.neighbourhoods import Neighbourhood
 from heursched_env.scip.problem.models import read_model
 from heursched_env.scip.recording.shadow import in_fork
-from heursched_env.scip.workers import crew, orders, processes, working
-from heursched_env.scip.workers.pool import Pool, State, nameless_file
+from heursched_env.scip.workers import crew, orders, working
+from heursched_env.scip.workers.pool import Pool, State
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*need more cores")
 KILLED = int(os.environ.get("HEURSCHED_KILLED_SOLVES", "3"))
@@ -47,7 +48,7 @@ KILLED = int(os.environ.get("HEURSCHED_KILLED_SOLVES", "3"))
 @pytest.fixture(scope="module", autouse=True)
 def no_worker_stays():
     yield
-    processes.dismiss_all()
+    resident.dismiss_all()
 
 
 @pytest.fixture
@@ -62,7 +63,7 @@ def hard(tmp_path_factory):
 
 
 def workers():
-    return [worker.process for worker in processes._all if worker.ending() is None]
+    return [worker.process for worker in resident._all if worker.module == crew.MODULE and not worker.ending()]
 
 
 class Meanwhile(pyscipopt.Heur):
@@ -146,7 +147,7 @@ def test_they_get_the_memory(at_once):
 
 
 def test_a_short_solve_starts_none_and_a_loop_starts_them_once(monkeypatch):
-    processes.dismiss_all()
+    resident.dismiss_all()
     monkeypatch.setattr(crew, "SHORT", 10.0)
     attach(model := hard_knapsack(), workers=2)
     model.optimize()
@@ -160,7 +161,7 @@ def test_a_short_solve_starts_none_and_a_loop_starts_them_once(monkeypatch):
 
 
 def test_a_worker_that_dies_between_two_solves_is_replaced_without_a_word(at_once):
-    processes.dismiss_all()
+    resident.dismiss_all()
     held_until_solved(day(1))
     (process,) = workers()
     process.send_signal(signal.SIGSTOP)
@@ -198,7 +199,7 @@ def test_a_worker_that_is_killed_or_hangs_changes_no_optimum(at_once, seed):
     Meanwhile(model, scheduler, lambda: time.monotonic() > moment, lambda: rng.choice(workers()).send_signal(number))
     with warnings.catch_warnings(action="ignore", category=HeuristicWarning):
         model.optimize()
-    processes.dismiss_all()
+    resident.dismiss_all()
     assert (model.getStatus(), model.getObjVal()) == (
         "optimal",
         pytest.approx(solved(seed, sites=10, clients=30).getObjVal()),
@@ -206,7 +207,7 @@ def test_a_worker_that_is_killed_or_hangs_changes_no_optimum(at_once, seed):
 
 
 def test_a_dead_worker_is_reported_and_the_main_solve_takes_its_heuristics_back(hard, at_once):
-    processes.dismiss_all()
+    resident.dismiss_all()
     model = read_model(hard)
     scheduler = attach(model, workers=2, on_call=lambda call: call.incumbents and model.interruptSolve())
     killed = []
@@ -216,11 +217,11 @@ def test_a_dead_worker_is_reported_and_the_main_solve_takes_its_heuristics_back(
             killed.append(workers()[0].kill())
         return killed and scheduler.crew._state == State.STOPPED
 
-    Meanwhile(model, scheduler, is_buried, lambda: killed.append(dict(scheduler.crew._resting)))
+    Meanwhile(model, scheduler, is_buried, lambda: killed.append(dict(scheduler.takeover._masks)))
     model.setParam("limits/time", 3)
     with pytest.warns(HeuristicWarning, match=r"a worker has ended \(Killed\)"):
         model.optimize()
-    assert killed == [None, {}]
+    assert (killed[0], len(killed[1])) == (None, len(scheduler.takeover._named))
     assert any(totals.calls for totals in scheduler.totals.values())
 
 
@@ -260,7 +261,7 @@ def test_the_memory_limit_holds_for_all_together(hard, at_once):
 
 
 def test_a_solution_that_is_half_written_is_not_taken():
-    with nameless_file() as file:
+    with resident.nameless_file() as file:
         writer, reader = Pool(file, 2, 3), Pool(file, 2, 3)
     writer.publish(1, 5.0, [1, 2, 3])
     writer.slots[1, 0] += 1
@@ -334,7 +335,7 @@ def test_a_fork_runs_none_of_the_users_code_and_holds_none_of_the_users_files(ha
 
 def test_a_worker_that_is_ended_takes_along_what_it_has_started(monkeypatch):
     monkeypatch.setattr(working, "main", lambda _: subprocess.run(["sleep", "60"], check=False))
-    worker = processes.Worker(as_fork=True)
+    worker = resident.Resident(crew.MODULE, as_fork=True)
     started = wait_for(psutil.Process(worker.process.pid).children)
     worker.kill()
     wait_until_gone(started)
@@ -438,7 +439,7 @@ def test_too_many_workers_warn_also_through_jobs(mips, tmp_path, monkeypatch, in
 def test_they_run_in_a_process_with_many_open_files(at_once):
     soft, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(2048, hard_limit)), hard_limit))
-    processes.dismiss_all()
+    resident.dismiss_all()
     descriptors = [os.dup(0) for _ in range(1100)]
     try:
         model, optimum = knapsack("sos")

@@ -15,7 +15,7 @@ from heursched_env.experiment.bundled import ALL_SERIES, GENERATED, call_counts
 from heursched_env.training.suite.benchmark import TRACKS
 from heursched_env.training.suite.documents import shipped_results
 
-EVERYTHING = heuristics.select("all")
+EVERYTHING = heuristics.select("paper,fast")
 
 
 def test_the_suite_has_every_family_that_can_be_recorded():

@@ -23,7 +23,7 @@ _relay = functools.partial(_original)
 _lock = threading.RLock()
 # Both are by thread and by the frame that has called PySCIPOpt.
 _waiting: dict[tuple[int, FrameType | None], tuple[BaseException, Callable[[], object]]] = {}
-_actions: dict[tuple[int, FrameType | None], Callable[[], None]] = {}
+_actions: dict[tuple[int, FrameType | None], dict[Callable[[], None], None]] = {}
 
 
 # Python functions that C may call, and from which no exception escapes.
@@ -107,8 +107,14 @@ def raise_on_return(caller: FrameType | None, error: BaseException, finish: Call
 def on_return(caller: FrameType | None, action: Callable[[], None]) -> None:
     """Call `action` when the solve that the frame `caller` is waiting for has returned, however it has ended."""
     with _lock:
-        _actions[threading.get_ident(), caller] = action
+        _actions.setdefault((threading.get_ident(), caller), {})[action] = None
         _lead_to(_check_and_raise)
+
+
+def waiting_frame() -> FrameType | None:
+    """Within a shielded function, the frame that waits for SCIP to return."""
+    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
+    return next((frame.f_back for frame in frames if frame.f_code.co_name == "_shielded_entry"), None)
 
 
 def _lead_to(function: Callable[[int], None]) -> None:
@@ -120,10 +126,10 @@ def _check_and_raise(code: int) -> None:
     key = (threading.get_ident(), sys._getframe().f_back)
     with _lock:
         waiting = _waiting.pop(key, None)
-        action = _actions.pop(key, None)
+        actions = _actions.pop(key, {})
         if not _waiting and not _actions:
             _lead_to(_original)
-    if action is not None:
+    for action in actions:
         action()
     if waiting is None:
         _original(code)

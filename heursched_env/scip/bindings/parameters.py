@@ -22,6 +22,13 @@ def fixed_among(model: pyscipopt.Model, names: Iterable[str]) -> list[str]:
     return [name for name in names if capi.api().isParamFixed(scip, name.encode())]
 
 
+def is_untouched(scip: capi.Pointer, name: str) -> bool:
+    """Whether the parameter exists, has its default value, and is not marked `fix`."""
+    c = capi.api()
+    parameter = c.getParam(scip, name.encode())
+    return bool(parameter and c.paramIsDefault(parameter) and not c.isParamFixed(scip, name.encode()))
+
+
 @contextmanager
 def overridden(model: pyscipopt.Model, heuristic: str, values: Mapping[str, Any]) -> Iterator[None]:
     """Set parameters of one heuristic, and give the user's values back afterwards."""

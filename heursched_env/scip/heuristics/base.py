@@ -34,6 +34,7 @@ class Attempt:
         effort: Its cost in LP iterations. If it stays `None`, it is derived from `work`.
         exhausted: For a heuristic with sizes: True if it searched all that was free, False if it gave up before.
         trail: (iteration, seconds, objective) of each solution.
+        seconds_elsewhere: The CPU time that another process has spent on it.
     """
 
     def __init__(
@@ -50,13 +51,14 @@ class Attempt:
         self.effort: float | None = None
         self.exhausted: bool | None = None
         self.trail: list[tuple[int, float, float]] = []
+        self.seconds_elsewhere = 0.0
         self._solver = solver
         self._start = time.process_time()
 
     @property
     def seconds(self) -> float:
         """CPU time since the call began."""
-        return time.process_time() - self._start
+        return time.process_time() - self._start + self.seconds_elsewhere
 
     @property
     def work_done(self) -> float:

@@ -6,12 +6,14 @@ from pyscipopt import SCIP_STAGE
 from heursched_env.scip.heuristics import fixing_kernel, jump_kernel
 from heursched_env.scip.heuristics.base import Attempt
 from heursched_env.scip.heuristics.fixing_kernel import Domain
+from heursched_env.scip.heuristics.gradient import BATCH, step_work
 from heursched_env.scip.heuristics.groundwork import Compiled, Groundwork, groundwork_of
 from heursched_env.scip.problem.matrix import Matrix, Reals
 
 OPERATION = 4e-9  # the work of one of the kernel's operations
 BACKTRACKS = 50
 MOST_ROWS_PER_VARIABLE = 10
+ROUGH_STEPS = 1000  # towards the LP's optimum, per call
 TRY_SWEEPS = 0.05  # setting a try up
 
 # The order of the variables, by ascending keys, and the value at which each is aimed. NaN leaves that to the rows.
@@ -108,13 +110,13 @@ class LpFix(Fixing):
     _has_failed = False
 
     def can_run(self) -> bool:
-        """It needs an LP solution, or a problem on which one before presolve is worth solving for."""
+        """It needs an LP solution, or a problem on which one is worth solving for before SCIP has it."""
         return super().can_run() and (self.solver.has_relaxed_solution() or self._may_solve())
 
     def _may_solve(self) -> bool:
         model = self.solver.model
-        if model.getStage() != SCIP_STAGE.PRESOLVING or self._has_failed:
-            return False
+        if self._has_failed or model.getStage() != SCIP_STAGE.PRESOLVING:
+            return not self._has_failed and self.solver.is_in_first_lp
         if model.getNConss() > MOST_ROWS_PER_VARIABLE * model.getNVars():  # presolve is likely to remove most
             return False
         # With no continuous variables and no equalities, a local search that is under way does better.
@@ -124,19 +126,37 @@ class LpFix(Fixing):
 
     def run(self, attempt: Attempt) -> None:
         """Get an LP solution, and round it in one way after another."""
-        guide = self.solver.relaxed_solution()
-        if guide is None:
-            ground = groundwork_of(self.solver)
+        solver = self.solver
+        ground = groundwork_of(solver)
+        if solver.is_in_first_lp and not ground.approach.has_arrived:
+            self._approach(attempt, ground)
+        elif not solver.has_relaxed_solution():
             attempt.iterations = 1
-            guide = ground.solve_lp(attempt, ground.new_domain())
-            if guide is None:
-                self._has_failed = bool(attempt.exhausted)
-                return
-            self.solver.keep_relaxed_solution(guide)
+            if (optimum := ground.solve_lp(attempt, ground.new_domain())) is not None:
+                solver.keep_relaxed_solution(optimum)
+            elif attempt.exhausted:
+                self._has_failed = True
+            elif ROUGH_STEPS * step_work(ground.matrix) <= (attempt.max_work or np.inf):
+                self._approach(attempt, ground)
+        if (guide := solver.relaxed_solution()) is not None:
             # The LP would have been solved in vain without a try.
             attempt.max_work = attempt.max_work and max(attempt.max_work, 1.7 * attempt.work)
-        self._guide = guide
-        super().run(attempt)
+            self._guide = guide
+            super().run(attempt)
+
+    def _approach(self, attempt: Attempt, ground: Groundwork) -> None:
+        """Where the simplex method is slow, go by a rough solution."""
+        approach = ground.approach
+        attempt.iterations = 1
+        for _ in range(ROUGH_STEPS // BATCH):
+            approach.advance()
+            attempt.work += BATCH * step_work(ground.matrix)
+            if approach.has_arrived or self.solver.stopped():
+                break
+        if np.abs(approach.x).max(initial=0) < jump_kernel.LARGEST_VALUE:
+            self.solver.keep_relaxed_solution(approach.x, is_optimal=False)
+        else:
+            self._has_failed = True
 
     def plan(self, m: Matrix, number: int) -> Plan:
         """Five rules in turn. From the second round on, each rounds at random thresholds."""

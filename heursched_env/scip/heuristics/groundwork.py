@@ -10,10 +10,12 @@ from heursched_env.scip import kernels
 from heursched_env.scip.heuristics import fixing_kernel, jump_kernel
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
 from heursched_env.scip.heuristics.fixing_kernel import Domain
+from heursched_env.scip.heuristics.gradient import Approach
 from heursched_env.scip.problem.definitions import fold, substitute
 from heursched_env.scip.problem.lp import Lp, Outcome, is_presolved
 from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities
 from heursched_env.scip.solver import Solver
+from heursched_env.scip.work import affordable, lengthened
 
 COMPLETION_SWEEPS = 4.0  # an LP that would complete a point gets this much, whatever the call has left
 LONGEST_LP = 30.0  # in sweeps, or in seconds of work if that is more; it holds where a call has no cap of its own
@@ -28,9 +30,9 @@ class Landscape:
         self.matrix = self._folded.matrix
         self.offset = self._substituted.offset + self._folded.offset
 
-    def new_search(self, seed: int) -> jump_kernel.State:
+    def new_search(self, seed: int, mode: int = jump_kernel.PLAIN) -> jump_kernel.State:
         """A search that stands at no point yet."""
-        return jump_kernel.new_state(self.matrix, self._folded.soft, seed)
+        return jump_kernel.new_state(self.matrix, self._folded.soft, seed, mode)
 
     def narrow(self, point: Reals) -> Reals:
         """The values that the search sees of a point of the whole problem."""
@@ -72,6 +74,11 @@ class Groundwork:
     def _lp(self) -> Lp:
         return Lp(self.matrix, self._solver.model.getParam("timing/clocktype"))
 
+    @functools.cached_property
+    def approach(self) -> Approach:
+        """A point that comes ever nearer to the optimum of the LP relaxation."""
+        return Approach(self.matrix)
+
     def new_domain(self) -> Domain:
         """The bounds as they stand now, propagated."""
         return fixing_kernel.new_domain(self.matrix, *self._solver.bounds())
@@ -91,8 +98,10 @@ class Groundwork:
         attempt.work += set_up
         work = LONGEST_LP * max(1.0, sweep) if attempt.max_work is None else attempt.max_work - attempt.work
         # The bounds on continuous variables are implied, but make the dual simplex method several times faster.
-        outcome = self._lp.solve(domain.lower, domain.upper, max(work, least_work) / price + 10, solver.seconds_left())
-        attempt.work += price * self._lp.iterations
+        lines = len(m.objective) + len(m.lhs)
+        iterations = affordable(max(work, least_work) / price, lines) + 10
+        outcome = self._lp.solve(domain.lower, domain.upper, iterations, solver.seconds_left())
+        attempt.work += price * lengthened(self._lp.iterations, lines)
         attempt.lp_iterations += self._lp.iterations
         attempt.exhausted = outcome != Outcome.STOPPED
         return self._lp.x if outcome == Outcome.OPTIMAL else None

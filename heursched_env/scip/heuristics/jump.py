@@ -1,4 +1,4 @@
-"""Feasibility Jump as a heuristic: where it starts, how long it runs, and when it hands in a solution."""
+"""The local searches as heuristics: where they start, how long they run, and when they hand in a solution."""
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Jump(Compiled):
     """A weighted local search that needs no LP. Each call goes on from the last, or from a better incumbent."""
 
     bytes_needed = (64, 200)
+    mode = jump_kernel.PLAIN
     _search: tuple[Landscape, jump_kernel.State] | None = None
     _refusals = 0
     _calls_to_skip = 0
@@ -31,7 +32,7 @@ class Jump(Compiled):
             attempt.ran = False
             return
         if self._search is None or ground.landscape is not self._search[0]:
-            self._search = ground.landscape, ground.landscape.new_search(int(self.rng.integers(2**63)))
+            self._search = ground.landscape, ground.landscape.new_search(int(self.rng.integers(2**63)), self.mode)
         landscape, state = self._search
         own = state.scalars[0]
         first_step = int(own["steps"])
@@ -86,3 +87,19 @@ class Jump(Compiled):
             self._refusals = 0
             self._calls_to_skip = self._next_skip
             self._next_skip *= 4
+
+
+class Tabu(Jump):
+    """The search does not take a move back at once, and makes one even where none pays."""
+
+    mode = jump_kernel.TABU
+
+
+class Ruin(Jump):
+    """The search stays near the incumbent, of which it ruins and repairs one part after another."""
+
+    mode = jump_kernel.RUIN
+
+    def can_run(self) -> bool:
+        """A crude incumbent is not worth staying near."""
+        return super().can_run() and self.solver.cutoff != groundwork_of(self.solver).crude_cutoff

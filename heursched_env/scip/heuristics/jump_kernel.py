@@ -5,6 +5,11 @@ that would lower the weighted penalties and the weighted objective most. A step 
 it raises the weights of violated rows, or that of the objective if no row is violated. In some stints it first tries
 a *compound move*, as CP-SAT does (Davies, Didier and Perron, 2024): a few jumps that pay only together, such as a swap.
 
+Two more modes share these steps. `TABU` follows Local-MIP (Lin, Zou and Cai, 2024): a variable that has moved rests for
+a few steps, a feasible point is first lifted by jumps that keep it feasible, and where no jump pays, one that mends a
+violated row is made anyway. `RUIN` sets a few related variables of the best point to zero, repairs that, and goes back
+if nothing as good has come of it.
+
 A step touches only the rows of one variable, and samples of bounded size, so its cost does not grow with the problem.
 """
 
@@ -29,13 +34,18 @@ STINT = 100
 LEAST_STINT = 2_000_000
 GROWTH = 1.0001  # each rise of a weight is this much larger than the last, so that old ones fade
 LARGEST_VALUE = 1e9
+TENURE = 10  # a variable rests for 3 steps, and up to so many more
+MOST_RUINED = 16
+REPAIR_STEPS = 12  # per ruined variable
 VIOLATION = 0.5  # the part of a penalty that does not depend on how far off the row is
 
 # What belongs to one variable or row lies side by side, since a large problem spends its time waiting for memory.
 X, JUMP, SCORE, COST = range(4)
 ACTIVITY, WEIGHT, LOW, HIGH, REACH, SLOPE = range(6)
 
-_COUNTS = ("steps", "operations", "best_step", "rebuilt_at", "links", "compound", "switched_at")
+PLAIN, TABU, RUIN = range(3)
+
+_COUNTS = ("mode", "steps", "operations", "best_step", "rebuilt_at", "links", "compound", "switched_at", "ruin_at")
 _REALS = ("value", "best_value", "objective_weight", "objective_unit", "increment")
 SCALARS = np.dtype([(name, np.int64) for name in _COUNTS] + [(name, np.float64) for name in _REALS])
 
@@ -53,6 +63,7 @@ class State(NamedTuple):
         good: The variables whose jump pays, as far as is known. `improving` are those whose jump lowers the objective.
         points: Room for one variable's breakpoints: the value, and the changes of the constant and of the slope.
         chain: The variables of the compound move that is under way. `chain_from` has their values before it.
+        rests_until: Per variable, the step before which it may not move.
     """
 
     scalars: Annotated[NDArray[np.void], ArrayOf(SCALARS)]
@@ -73,6 +84,7 @@ class State(NamedTuple):
     points: Table
     chain: Indices
     chain_from: Reals
+    rests_until: Indices
     has_soft_rows: bool
 
     @property
@@ -81,11 +93,12 @@ class State(NamedTuple):
         return self.variables[:, X]
 
 
-def new_state(m: Matrix, soft: Reals, seed: int) -> State:
+def new_state(m: Matrix, soft: Reals, seed: int, mode: int = PLAIN) -> State:
     """A search that stands at no point yet; see `move_to`."""
     n = len(m.objective)
     rows = len(m.lhs)
     scalars = np.zeros(1, SCALARS)
+    scalars["mode"] = mode
     scalars["best_value"] = np.inf
     scalars["increment"] = 1.0
     scalars["objective_unit"] = 1 / (
@@ -116,6 +129,7 @@ def new_state(m: Matrix, soft: Reals, seed: int) -> State:
         points=np.zeros((4 * int(np.diff(m.column_start).max(initial=0)) + 4, 3)),
         chain=np.zeros(LINKS, np.int64),
         chain_from=np.zeros(LINKS),
+        rests_until=np.zeros(n, np.int64),
         has_soft_rows=bool(soft[:, [LOW_PRICE, HIGH_PRICE]].any()),
     )
 
@@ -171,6 +185,11 @@ def _gain(s: State, j: int) -> float:
     """What the jump of variable j pays in all, less a margin for rounding."""
     own = s.scalars[0]
     return float(s.variables[j, SCORE] - own["objective_weight"] * s.variables[j, COST] - 1e-7 * own["increment"])
+
+
+@kernel
+def _rests(s: State, j: int) -> bool:
+    return bool(s.scalars[0]["mode"] != PLAIN and s.rests_until[j] > s.scalars[0]["steps"])
 
 
 @kernel
@@ -355,6 +374,7 @@ def _pick(m: Matrix, s: State) -> int:
         best = -1
         most = 0.0
         size = s.good[0]
+        is_any_resting = False
         for turn in range(min(size, CANDIDATES)):
             if s.good[0] == 0:
                 break
@@ -364,6 +384,8 @@ def _pick(m: Matrix, s: State) -> int:
                 gain = 0.0 if s.chain[link] == j else gain
             if gain <= 0:
                 include(s.good, s.good_at, j, False)
+            elif _rests(s, j):
+                is_any_resting = True
             elif gain > most:
                 best = j
                 most = gain
@@ -372,6 +394,8 @@ def _pick(m: Matrix, s: State) -> int:
             _refresh(m, s, best)
         if best >= 0 and s.good_at[best] != 0:
             return best
+        if is_any_resting:
+            break
     return -1
 
 
@@ -412,6 +436,75 @@ def _compound_move(m: Matrix, s: State) -> bool:
             _aim(m, s, j, s.chain_from[own["links"]])
             _make_jump(m, s, j)
     return keep and total > 0
+
+
+@kernel
+def _lift(s: State) -> int:
+    """Of a sample of the jumps that lower the objective and violate no row, the best, or -1."""
+    best = -1
+    least = -1e-9
+    size = s.improving[0]
+    for turn in range(min(size, RESCANNED)):
+        j = s.improving[1 + (turn if size <= RESCANNED else draw(s.dice, size))]
+        if s.variables[j, COST] < least and s.variables[j, SCORE] > -1e-7 * s.scalars[0]["increment"]:
+            best = j
+            least = s.variables[j, COST]
+    s.scalars[0]["operations"] += min(size, RESCANNED)
+    return best
+
+
+@kernel
+def _escape(m: Matrix, s: State) -> int:
+    """Of a sample of the jumps that bring a random violated row nearer to holding, the least bad, or -1."""
+    i = s.violated[1 + draw(s.dice, s.violated[0])]
+    wanted = 1.0 if s.rows[i, ACTIVITY] < s.rows[i, LOW] else -1.0
+    length = m.row_start[i + 1] - m.row_start[i]
+    best = -1
+    most = -np.inf
+    for turn in range(min(length, RESCANNED)):
+        p = m.row_start[i] + (turn if length <= RESCANNED else draw(s.dice, length))
+        j = m.row_variable[p]
+        if wanted * m.row_value[p] * s.variables[j, JUMP] > 0 and not _rests(s, j) and _gain(s, j) > most:
+            best = j
+            most = _gain(s, j)
+    s.scalars[0]["operations"] += min(length, RESCANNED)
+    return int(best)
+
+
+@kernel
+def _go_back(m: Matrix, s: State) -> None:
+    while s.changed[0] > 0:
+        j = s.changed[s.changed[0]]
+        if s.variables[j, X] != s.best[j]:
+            _aim(m, s, j, s.best[j])
+            _make_jump(m, s, j)
+        include(s.changed, s.changed_at, j, False)
+
+
+@kernel
+def _ruin(m: Matrix, s: State) -> None:
+    """Walk at random from row to row, and set one nonzero integer variable of each as near to zero as it may be."""
+    own = s.scalars[0]
+    wanted = 1 + draw(s.dice, 1 + draw(s.dice, MOST_RUINED))
+    own["ruin_at"] = own["steps"] + REPAIR_STEPS * (1 + wanted)
+    j = draw(s.dice, len(s.best))
+    for _ in range(8 * wanted):
+        if wanted == 0 or m.column_start[j] == m.column_start[j + 1]:
+            return
+        i = m.column_row[m.column_start[j] + draw(s.dice, m.column_start[j + 1] - m.column_start[j])]
+        length = m.row_start[i + 1] - m.row_start[i]
+        first = draw(s.dice, length)
+        j = m.row_variable[m.row_start[i] + first]
+        for turn in range(length):
+            k = m.row_variable[m.row_start[i] + (first + turn) % length]
+            target = min(m.upper[k], max(m.lower[k], 0.0))
+            own["operations"] += 1
+            if m.integer[k] and s.variables[k, X] != target:
+                _aim(m, s, k, target)
+                _make_jump(m, s, k)
+                s.rests_until[k] = own["steps"] + (own["ruin_at"] - own["steps"]) // 2
+                wanted -= 1
+                break
 
 
 @kernel
@@ -468,37 +561,80 @@ def move_to(m: Matrix, s: State, point: Reals) -> None:
         value = np.rint(point[j]) if m.integer[j] else point[j]
         s.variables[j, X] = min(m.upper[j], max(m.lower[j], value))
         include(s.changed, s.changed_at, j, True)
+        if s.scalars[0]["mode"] == RUIN:
+            s.best[j] = s.variables[j, X]
     _rebuild(m, s)
+
+
+@kernel
+def _raise_weights(m: Matrix, s: State) -> None:
+    own = s.scalars[0]
+    if s.violated[0] > 0:
+        _raise_row_weights(m, s)
+    else:
+        _raise_objective_weight(m, s)
+    if own["increment"] < 100:
+        own["increment"] *= GROWTH
+    elif own["operations"] > own["rebuilt_at"] + 20 * (len(m.row_value) + len(s.best)):
+        _rebuild(m, s)
+
+
+@kernel
+def _step(m: Matrix, s: State) -> None:
+    own = s.scalars[0]
+    j = _pick(m, s)
+    if own["operations"] > own["switched_at"] + max(LEAST_STINT, STINT * (len(m.row_value) + len(s.best))):
+        own["switched_at"] = own["operations"]
+        own["compound"] = 1 - own["compound"]
+    if j >= 0:
+        _make_jump(m, s, j)
+    elif not (own["compound"] and s.violated[0] > 0 and _compound_move(m, s)):
+        _raise_weights(m, s)
+
+
+@kernel
+def _tabu_step(m: Matrix, s: State) -> None:
+    j = _lift(s) if s.violated[0] == 0 else -1
+    if j < 0:
+        j = _pick(m, s)
+    if j < 0:
+        _raise_weights(m, s)
+        j = _escape(m, s) if s.violated[0] > 0 else -1
+    if j >= 0:
+        _make_jump(m, s, j)
+        s.rests_until[j] = s.scalars[0]["steps"] + 3 + draw(s.dice, TENURE)
+
+
+@kernel
+def _keep(s: State) -> None:
+    """Make the current point the best one."""
+    while s.changed[0] > 0:
+        k = s.changed[s.changed[0]]
+        s.best[k] = s.variables[k, X]
+        include(s.changed, s.changed_at, k, False)
 
 
 @entry
 def search(m: Matrix, s: State, last_step: int, last_operation: int) -> None:
     """Take steps until one of the two counts is reached. Where it pauses has no effect on the path."""
     own = s.scalars[0]
-    sweep = len(m.row_value) + len(s.best)
     while own["steps"] < last_step and own["operations"] < last_operation:
         own["steps"] += 1
         own["operations"] += 10
-        j = _pick(m, s)
-        if own["operations"] > own["switched_at"] + max(LEAST_STINT, STINT * sweep):
-            own["switched_at"] = own["operations"]
-            own["compound"] = 1 - own["compound"]
-        if j >= 0:
-            _make_jump(m, s, j)
-        elif not (own["compound"] and s.violated[0] > 0 and _compound_move(m, s)):
-            if s.violated[0] > 0:
-                _raise_row_weights(m, s)
-            else:
-                _raise_objective_weight(m, s)
-            if own["increment"] < 100:
-                own["increment"] *= GROWTH
-            elif own["operations"] > own["rebuilt_at"] + 20 * sweep:
-                _rebuild(m, s)
-        if s.violated[0] == 0 and own["value"] + 1e-9 * max(1.0, abs(own["value"])) < own["best_value"]:
+        if own["mode"] == TABU:
+            _tabu_step(m, s)
+        elif own["mode"] == RUIN and own["steps"] >= own["ruin_at"]:
+            _go_back(m, s)
+            _ruin(m, s)
+        else:
+            _step(m, s)
+        if s.violated[0] > 0:
+            continue
+        margin = 1e-9 * max(1.0, abs(own["value"]))
+        if own["value"] + margin < own["best_value"]:
             own["best_value"] = own["value"]
             own["best_step"] = own["steps"]
             own["switched_at"] = own["operations"]
-            while s.changed[0] > 0:
-                k = s.changed[s.changed[0]]
-                s.best[k] = s.variables[k, X]
-                include(s.changed, s.changed_at, k, False)
+            _keep(s)
+        elif own["mode"] == RUIN and own["value"] < own["best_value"] + 10 * margin:
+            _keep(s)

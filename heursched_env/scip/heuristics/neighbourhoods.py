@@ -7,7 +7,7 @@ import numpy as np
 from heursched_env.scip.heuristics import fixing_kernel
 from heursched_env.scip.heuristics.base import Attempt
 from heursched_env.scip.heuristics.groundwork import Compiled, groundwork_of
-from heursched_env.scip.heuristics.submip import STYLES, SubMip
+from heursched_env.scip.heuristics.submip import STYLES, Remainder, SubMip, remainder
 from heursched_env.scip.kernels import Dice, draw, entry, new_dice
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals
 from heursched_env.scip.solver import Solver
@@ -83,11 +83,16 @@ class Neighbourhood(Compiled):
         values = np.rint(centre)
         if not self.is_centre_feasible:
             fixed = self._compatible(fixed, values)
+        if (rest := remainder(self.solver, attempt, fixed, values)) is not None:
+            self.search(attempt, rest)
+
+    def search(self, attempt: Attempt, rest: Remainder) -> None:
+        """Search what is left with a second SCIP."""
         styles = self.solver.shared(_Styles)
         style = styles.draw(self.solver.hooks.solves, self.solver.cutoff < math.inf, self.rng)
         style = style if self.style is None else self.style
         seed = int(self.rng.integers(2**30))
-        self.solver.shared(SubMip).search(self.solver, attempt, fixed, values, seed, style)
+        self.solver.shared(SubMip).search(self.solver, attempt, rest, seed, style)
         styles.add(style, attempt)
 
     def _compatible(self, fixed: Flags, values: Reals) -> Flags:
@@ -138,6 +143,10 @@ class Rounding(Neighbourhood):
     """What is fractional in the LP solution stays free, and a share of the rest. It needs no incumbent."""
 
     is_centre_feasible = False
+
+    def can_run(self) -> bool:
+        """A rough solution has so much that is fractional that the sub-MIP's LP would be as slow as the whole."""
+        return super().can_run() and not self.solver.has_only_rough_solution()
 
     def centre(self) -> Reals | None:
         """The LP solution."""

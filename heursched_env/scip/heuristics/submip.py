@@ -1,10 +1,11 @@
 """The sub-MIP runner that all neighbourhoods share."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pyscipopt
-from pyscipopt import SCIP_PARAMSETTING, SCIP_STAGE
+from pyscipopt import SCIP_LPSOLSTAT, SCIP_PARAMSETTING, SCIP_STAGE
 
 from heursched_env.scip.bindings import capi, hooks
 from heursched_env.scip.bindings.capi import Pointer, api
@@ -14,7 +15,7 @@ from heursched_env.scip.problem import reduction
 from heursched_env.scip.problem.extraction import solution_values
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals
 from heursched_env.scip.solver import Solver
-from heursched_env.scip.work import Prices, lp_work
+from heursched_env.scip.work import Prices, affordable, lp_work
 
 START_UP = 2e-3  # the work of starting and ending a solve of any size
 SETUP_SWEEPS = 2  # building, presolving and freeing a sub-MIP, in sweeps of it
@@ -43,6 +44,10 @@ _PARAMETERS = {
     "estimation/restarts/restartpolicy": "n",
     "branching/pscost/priority": 10**8,
     "separating/maxrounds": 0,
+    # Without flow covers and MIR cuts, the LP says little where a big M ties a flow to a decision.
+    "separating/aggregation/freq": 0,
+    "separating/flowcover/freq": 0,
+    "separating/cmir/freq": 0,
     "nodeselection/estimate/stdpriority": 10**8,
     "limits/maxsol": 5,
     "lp/checkdualfeas": False,
@@ -53,9 +58,52 @@ _PLAIN = {"conflict/enable": False, "branching/inference/priority": 1000, "separ
 STYLES = (
     _PLAIN,
     _PLAIN | {"conflict/enable": True, "branching/inference/priority": 2 * 10**8},
-    _PLAIN | {"separating/maxroundsroot": 3},
+    _PLAIN | {"separating/maxroundsroot": 5},
 )
 BY_INFERENCE = 1
+
+
+class Remainder(NamedTuple):
+    """What is left of the main problem in a neighbourhood. All arrays are over the whole problem.
+
+    Attributes:
+        kept: The variables that are free. `point` has the values of the others, and 0 for these.
+        rows: The rows that can still be violated.
+        target: What the free variables' share of the objective has to stay below.
+    """
+
+    lower: Reals
+    upper: Reals
+    kept: Flags
+    rows: Flags
+    point: Reals
+    target: float
+
+
+def remainder(solver: Solver, attempt: Attempt, fixed: Flags, values: Reals) -> Remainder | None:
+    """Fix these variables at these values, and what follows from that. `None` if no search is needed or fits."""
+    matrix = solver.matrix
+    lower, upper = solver.bounds()
+    # SCIP may have cut a value off since, for instance because no better solution has it.
+    fixed = fixed & (lower <= values) & (values <= upper)
+    lower[fixed] = upper[fixed] = values[fixed]
+    feasible, rows = reduction.reduce(matrix, lower, upper)
+    attempt.iterations = 1
+    attempt.work = REDUCTION_SWEEPS * solver.prices.sweep + 1e-4
+    attempt.exhausted = True
+    if not feasible:
+        return None
+    kept = (lower < upper) | (not matrix.complete)
+    point = np.where(kept, 0.0, lower)
+    target = solver.cutoff - float(matrix.objective @ point)
+    if not kept.any():
+        if target > 0:
+            attempt.submit(point)
+        return None
+    if _bytes(matrix, kept, rows) > solver.memory_left():
+        attempt.exhausted = False
+        return None
+    return Remainder(lower, upper, kept, rows, point, target)
 
 
 class SubMip:
@@ -75,40 +123,20 @@ class SubMip:
         self._model.setParams(_PARAMETERS)
         hooks.follow(self._scip)
 
-    def search(self, solver: Solver, attempt: Attempt, fixed: Flags, values: Reals, seed: int, style: int) -> None:
-        """Solve the main problem with these variables fixed at these values, and submit each improvement at once."""
-        source = solver.extract
-        matrix = source.matrix
-        lower, upper = solver.bounds()
-        # SCIP may have cut a value off since, for instance because no better solution has it.
-        fixed = fixed & (lower <= values) & (values <= upper)
-        lower[fixed] = upper[fixed] = values[fixed]
-        feasible, rows = reduction.reduce(matrix, lower, upper)
-        attempt.iterations = 1
-        attempt.work = REDUCTION_SWEEPS * solver.prices.sweep + 1e-4
-        attempt.exhausted = True
-        if not feasible:
-            return
-        kept = (lower < upper) | (not matrix.complete)
-        point = np.where(kept, 0.0, lower)
-        target = solver.cutoff - matrix.objective @ point
-        if not kept.any():
-            if target > 0:
-                attempt.submit(point)
-            return
-        if _bytes(matrix, kept, rows) > solver.memory_left():
-            attempt.exhausted = False
-            return
+    def search(self, solver: Solver, attempt: Attempt, rest: Remainder, seed: int, style: int) -> None:
+        """Solve what is left of the main problem, and submit each improvement at once."""
         c = api()
         self._model.setParams(STYLES[style] | {"presolving/maxrounds": _presolve_rounds(solver.scip)})
         if capi.has_constraints(solver.scip, b"cumulative"):  # their propagation can go on for ever in this heuristic
             self._model.setParam("heuristics/shiftandpropagate/freq", -1)
         c.createProbBasic(self._scip, b"")
         try:
-            variables = building.build(solver.scip, self._scip, source, lower, upper, kept, rows)
-            if math.isfinite(target):
-                c.setObjlimit(self._scip, target - _margin(solver.cutoff))
-            self._solve(_Search(solver, attempt, point, kept, variables), seed)
+            variables = building.build(
+                solver.scip, self._scip, solver.extract, rest.lower, rest.upper, rest.kept, rest.rows
+            )
+            if math.isfinite(rest.target):
+                c.setObjlimit(self._scip, rest.target - _margin(solver.cutoff))
+            self._solve(_Search(solver, attempt, rest.point, rest.kept, variables), seed)
         except capi.ScipError as error:
             # SCIP may crash if it is used or even freed after an error, so this one is left as it is.
             self._model.to_ptr(True)
@@ -153,6 +181,7 @@ class _Search(hooks.Watcher):
         self._setup = attempt.work + START_UP
         self._prices: Prices | None = None
         self._scale = 1.0
+        self._rounds = 0
         self._taken = solver.taken_at_pauses
         self._last = None if solver.at_pauses is None else solver.incumbent()
 
@@ -161,7 +190,8 @@ class _Search(hooks.Watcher):
         prices = Prices.at(sub)
         self._setup += SETUP_SWEEPS * prices.sweep
         self._scale = max(1.0, SETUP_SWEEPS * prices.sweep / BASE_WORK)
-        iterations = (self.attempt.max_work or self._scale * BASE_WORK) / prices.iteration
+        lines = api().getNVars(sub) + api().getNConss(sub)
+        iterations = affordable((self.attempt.max_work or self._scale * BASE_WORK) / prices.iteration, lines)
         api().setLongintParam(sub, b"lp/iterlim", int(iterations) + 100)
 
     def solution(self, scip: Pointer, solution: Pointer) -> None:
@@ -190,6 +220,8 @@ class _Search(hooks.Watcher):
         """Stop with the main solve, or when the work is used up."""
         self.count(sub)
         attempt = self.attempt
+        if api().getStage(sub) == SCIP_STAGE.SOLVING and api().getLPSolstat(sub) == SCIP_LPSOLSTAT.ITERLIMIT:
+            return True  # one LP has taken it all
         cap = attempt.max_work or self._scale * (BASE_WORK + WORK_PER_NODE * attempt.iterations)
         return attempt.work - self._setup > cap or self.solver.stopped()
 
@@ -202,7 +234,9 @@ class _Search(hooks.Watcher):
             self._prices = self._prices or Prices.at(sub)
             attempt.iterations = nodes
             attempt.lp_iterations = c.getNLPIterations(sub)
-            attempt.work += lp_work(sub, self._prices)
+            if nodes == 1 and c.getStage(sub) == SCIP_STAGE.SOLVING:
+                self._rounds = c.getNSepaRounds(sub)
+            attempt.work += lp_work(sub, self._prices) + self._rounds * self._prices.cuts
 
 
 def _presolve_rounds(scip: Pointer) -> int:

@@ -21,7 +21,7 @@ _PACKAGE = "heursched_env.scip"
 MODULES: tuple[tuple[str, ...], ...] = (
     ("heuristics.jump_kernel",),
     (
-        *("heuristics.building", "heuristics.fixing_kernel", "heuristics.neighbourhoods"),
+        *("heuristics.building", "heuristics.fixing_kernel", "heuristics.gradient", "heuristics.neighbourhoods"),
         *("problem.definitions", "problem.extraction", "problem.reduction"),
     ),
 )

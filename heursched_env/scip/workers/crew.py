@@ -10,19 +10,21 @@ from typing import IO
 import pyscipopt
 from pyscipopt import SCIP_STAGE
 
-from heursched_env import control, heuristics
+from heursched_env import control
 from heursched_env.choosing.strategy import Attachable, attachable
 from heursched_env.control import Call, Chooser, Phase, Request, View, Wait
 from heursched_env.errors import describe
+from heursched_env.jobs import resident
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.callbacks import on_return
-from heursched_env.scip.bindings.capi import Pointer, api
+from heursched_env.scip.bindings.capi import api
 from heursched_env.scip.problem.extraction import original_variables
 from heursched_env.scip.scheduler import Scheduler
 from heursched_env.scip.solver import Solver
-from heursched_env.scip.workers import processes
 from heursched_env.scip.workers.orders import write_orders
-from heursched_env.scip.workers.pool import BYTES, MAIN, PULSE, STATE, Exchange, Link, Pool, State, nameless_file
+from heursched_env.scip.workers.pool import BYTES, MAIN, PULSE, STATE, Exchange, Link, Pool, State
+
+MODULE = "heursched_env.scip.workers.working"
 
 # A worker that has shown no sign of life for this many seconds is not counted on.
 SILENCE = 10.0
@@ -39,11 +41,6 @@ MOST_REFUSED = 8
 # What a worker's copy takes per nonzero, and per variable or row.
 NONZERO_BYTES = 400
 LINE_BYTES = 3000
-# SCIP's costly heuristics, which rest in a main solve that only proves.
-COSTLY = (
-    *heuristics.PAPER,
-    *("adaptivediving", "alns", "clique", "feaspump", "gins", "locks", "objpscostdiving", "rootsoldiving", "vbounds"),
-)
 # The work after which a main solve that only proves looks whether its workers still live.
 NAP = 0.5
 
@@ -59,17 +56,17 @@ class Shift:
     def __init__(self, solver: Solver, strategy: Attachable, count: int) -> None:
         variables = original_variables(solver.scip)
         self._began = time.monotonic()
-        self._workers: dict[int, processes.Worker] = {}
+        self._workers: dict[int, resident.Resident] = {}
         megabytes = (solver.memory_left() / count - WORKER_BYTES) / 2**20
-        self._files = (nameless_file(), nameless_file())
+        self._files = (resident.nameless_file(), resident.nameless_file())
         self._pool = Pool(self._files[0], count + 1, len(variables))
         self.exchange = Exchange(solver, self._pool, MAIN, variables)
         self.end = weakref.finalize(self, _end, self._pool, self._workers, self._files, os.getpid())
         self.end.atexit = False
-        as_fork = processes.can_fork(solver.model)
+        as_fork = solver.can_fork()
         # A new process needs longer for its imports than this one for the orders, which it then waits for.
         for rank in range(1, count + 1):
-            self._workers[rank] = processes.hire(rank, self._files, as_fork)
+            self._workers[rank] = resident.hire(MODULE, self._files, rank, as_fork)
         write_orders(self._files[1], solver, strategy, count + 1, megabytes)
         self._pool.slots[MAIN, STATE] = State.WORKING
 
@@ -93,8 +90,8 @@ class Shift:
         for rank, worker in list(self._workers.items()):
             if cause := worker.ending():
                 self._workers.pop(rank).kill()
-                if worker.solves > 1 and not self._pool.slots[rank, PULSE]:
-                    self._workers[rank] = processes.hire(rank, self._files)
+                if worker.tasks > 1 and not self._pool.slots[rank, PULSE]:
+                    self._workers[rank] = resident.hire(MODULE, self._files, rank)
                 else:
                     causes.append(cause)
         return causes
@@ -107,7 +104,7 @@ class Shift:
         return True
 
 
-def _end(pool: Pool, workers: dict[int, processes.Worker], files: Sequence[IO[bytes]], owner: int) -> None:
+def _end(pool: Pool, workers: dict[int, resident.Resident], files: Sequence[IO[bytes]], owner: int) -> None:
     for file in files:
         file.close()
     if os.getpid() != owner:
@@ -120,7 +117,7 @@ def _end(pool: Pool, workers: dict[int, processes.Worker], files: Sequence[IO[by
         if state == State.WORKING and time.monotonic() > pulse + SILENCE:
             worker.kill()
         else:
-            processes.release(worker)
+            resident.release(worker)
 
 
 class Delegating:
@@ -141,7 +138,8 @@ class Delegating:
         if state in (State.WORKING, State.SOLVED):
             return Wait(NAP)
         self._last = self._eager if state == State.STARTING and view.phase < Phase.TREE else self._own
-        return self._last.choose(view)
+        decision = self._last.choose(view)
+        return Wait(decision.work) if isinstance(decision, Wait) and state == State.STARTING else decision
 
     def observe(self, call: Call) -> None:
         """Tell the one that has asked for it."""
@@ -167,7 +165,7 @@ class Crew:
         self._is_as_stated = False
         self._state = State.STOPPED
         self._glance_at = self._check_at = 0.0
-        self._resting: dict[Pointer, int] = {}
+        self._takeover = scheduler.takeover
         me = weakref.proxy(self)
         theirs = weakref.proxy(scheduler)
         Link(model, lambda caller: me._visit(caller), lambda error, caller: theirs.fail(error, caller))
@@ -244,18 +242,8 @@ class Crew:
             return self._go_alone("their solutions fail constraints that they cannot copy")
         self._state = State.STOPPED if refused else state
         if self._strategy.is_for_the_proof:
-            self._let_heuristics_rest(self._standing() in (State.WORKING, State.SOLVED))
+            self._takeover.spare("workers", self._standing() in (State.WORKING, State.SOLVED))
         return None
-
-    def _let_heuristics_rest(self, rest: bool) -> None:
-        c = api()
-        if rest and not self._resting:
-            plugins = (c.findHeur(self._solver.scip, name.encode()) for name in COSTLY)
-            self._resting = {item: mask for item in plugins if item and (mask := c.heurGetTimingmask(item))}
-        for plugin, mask in self._resting.items():
-            c.heurSetTimingmask(plugin, 0 if rest else mask)
-        if not rest:
-            self._resting = {}
 
     def _go_alone(self, cause: str) -> None:
         self._end()
@@ -279,4 +267,4 @@ class Crew:
             shift.end()
         self._state = State.STOPPED
         self._solver.bytes_elsewhere = 0.0
-        self._let_heuristics_rest(False)
+        self._takeover.spare("workers", False)

@@ -16,9 +16,11 @@ import pyscipopt
 
 from heursched_env import control, heuristics
 from heursched_env.choosing.strategy import Attachable
+from heursched_env.control import Call, Chooser, Request, View, Wait
 from heursched_env.control.setting import PARAMETERS, Setting
 from heursched_env.data.memory.store import Memory
 from heursched_env.heuristics.registry import INHERITED
+from heursched_env.jobs.resident import nameless_file
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import api
 from heursched_env.scip.heuristics import building
@@ -29,7 +31,6 @@ from heursched_env.scip.problem.matrix import Indices, Matrix
 from heursched_env.scip.problem.models import configure, sign_of
 from heursched_env.scip.scheduler import Scheduler
 from heursched_env.scip.solver import Solver
-from heursched_env.scip.workers.pool import nameless_file
 
 SEED_STEP = 1_000_003
 _SEED = "randomization/randomseedshift"
@@ -41,6 +42,8 @@ _STYLES: tuple[dict[str, Any], ...] = (
     {},
     PARAMETERS["short-presolve"] | PARAMETERS["no-cuts"],
 )
+# What the first workers run all the time, if it can run. The other cores run the schedule.
+_ENGINES = (None, Request("highs@0.99", None, fixed_size=True), None, Request("cpsat", None, work=2.0))
 _ARRAYS = Matrix._fields[:-1]
 
 
@@ -69,6 +72,10 @@ class Orders:
         self.model.setParams(terms["parameters"] | {_SEED: seed, "limits/memory": max(1.0, terms["megabytes"])})
         assert setting.schedule is not None
         scheduler = Scheduler(self.model, setting.schedule, None, None if self.past is None else Memory())
+        scheduler.solver.has_engines = terms["engines"]
+        if engine := engine_of(terms["setting"], rank):
+            usual = scheduler.make_chooser
+            scheduler.make_chooser = lambda seed: Dedicated(engine, usual(seed))
         if scheduler.solver.advice is not None:
             scheduler.solver.advice.lent = self.past
         return scheduler
@@ -86,6 +93,36 @@ def role(sent: dict[str, Any], rank: int) -> Setting:
     return Setting("worker", _STYLES[(rank - 1) % len(_STYLES)], schedule=schedule)
 
 
+def engine_of(sent: dict[str, Any], rank: int) -> Request | None:
+    """The call that the worker of this rank makes again and again. One core always runs the schedule first."""
+    schedule = Setting.from_dict(sent).schedule
+    assert schedule is not None
+    place = rank - schedule.is_for_the_proof
+    return _ENGINES[place] if place < len(_ENGINES) and any(map(heuristics.is_engine, schedule.callable)) else None
+
+
+class Dedicated:
+    """The chooser of a worker that runs an engine. The usual one takes over when that cannot run, or has ended."""
+
+    def __init__(self, request: Request, usual: Chooser) -> None:
+        self._request: Request | None = request
+        self._usual = usual
+
+    def choose(self, view: View) -> Request | Wait:
+        """The engine, for as long as it can run."""
+        if self._request is not None and view.can_run(self._request.heuristic):
+            return self._request
+        self._request = None
+        return self._usual.choose(view)
+
+    def observe(self, call: Call) -> None:
+        """Pass on the usual chooser's calls."""
+        if self._request is None:
+            self._usual.observe(call)
+        elif not call.ran:
+            self._request = None
+
+
 def write_orders(file: IO[bytes], solver: Solver, strategy: Attachable, cores: int, megabytes: float) -> None:
     """A linear problem goes as arrays, which is ten times faster than the text that any other needs."""
     model = solver.model
@@ -93,6 +130,7 @@ def write_orders(file: IO[bytes], solver: Solver, strategy: Attachable, cores: i
     sent = strategy if strategy.can_be_stored else control.default("primal")
     terms = {
         "cores": cores,
+        "engines": solver.has_engines,
         "setting": {"name": "worker", "schedule": sent.to_dict()},
         "parameters": {name: model.getParam(name) for name in _SHARED_PARAMETERS},
         "megabytes": megabytes,

@@ -9,7 +9,6 @@ import math
 import mmap
 import os
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from enum import IntEnum
@@ -51,13 +50,6 @@ class State(IntEnum):
     WORKING = 1
     SOLVED = 2
     STOPPED = 3
-
-
-def nameless_file() -> IO[bytes]:
-    """A file that vanishes with the last process that holds it, however that ends."""
-    if hasattr(os, "memfd_create"):
-        return os.fdopen(os.memfd_create("heursched"), "r+b")
-    return tempfile.TemporaryFile()
 
 
 class Pool:

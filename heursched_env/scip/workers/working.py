@@ -1,24 +1,17 @@
 """A worker process. It gets one solve's files after another through the socket whose number is its argument."""
 
 import ctypes
-import fcntl
-import os
 import signal
-import socket
 import sys
 import time
-from multiprocessing.connection import wait
 from typing import IO
 
 from pyscipopt import SCIP_EVENTTYPE
 
+from heursched_env.jobs.resident import STOP, ULTIMATUM, serve
 from heursched_env.scip import kernels
 from heursched_env.scip.workers.orders import Orders, read_orders
 from heursched_env.scip.workers.pool import BYTES, MAIN, PULSE, STATE, Exchange, Link, Pool, State
-from heursched_env.scip.workers.processes import STOP, ULTIMATUM
-
-# A worker that has had no solve for this many seconds ends.
-IDLE_SECONDS = 120.0
 
 
 def _search(orders: Orders, pool: Pool, rank: int) -> bool:
@@ -42,6 +35,7 @@ def _search(orders: Orders, pool: Pool, rank: int) -> bool:
 
 
 def _serve(rank: int, shared: IO[bytes], file: IO[bytes]) -> None:
+    kernels.load()
     header = Pool(shared, 1, 0).slots[MAIN]
     while header[STATE] == State.STARTING:
         time.sleep(0.001)
@@ -61,35 +55,12 @@ def _serve(rank: int, shared: IO[bytes], file: IO[bytes]) -> None:
     pool.slots[rank, BYTES] = 0
 
 
-def _die_with_stdin() -> None:
-    """Have the system kill this process when its parent's end of the pipe closes, whatever either is doing.
-
-    `die_with_parent` would tie it to the thread that has started it.
-    """
-    fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
-    if hasattr(fcntl, "F_SETSIG"):
-        fcntl.fcntl(0, fcntl.F_SETSIG, signal.SIGKILL)
-    fcntl.fcntl(0, fcntl.F_SETFL, os.O_ASYNC)
-    if wait([0], 0):
-        os._exit(0)
-
-
 def main(descriptor: int) -> None:
-    """Serve the solves that come through this socket, until none has come for a while."""
-    _die_with_stdin()
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    """Serve the solves that come through this socket."""
     for number in (STOP, ULTIMATUM):
         signal.signal(number, signal.SIG_IGN)  # SCIP catches the first while it solves
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
-    signal.pthread_sigmask(signal.SIG_SETMASK, [])
-    kernels.load()
-    with socket.socket(fileno=descriptor) as channel:
-        while wait([channel], IDLE_SECONDS):
-            rank, descriptors, *_ = socket.recv_fds(channel, 8, 2)
-            if not rank:
-                return
-            with os.fdopen(descriptors[0], "r+b") as shared, os.fdopen(descriptors[1], "rb") as orders:
-                _serve(int(rank), shared, orders)
+    serve(descriptor, _serve)
 
 
 if __name__ == "__main__":

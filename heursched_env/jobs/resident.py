@@ -1,10 +1,11 @@
-"""The worker processes that this process has started. They wait between solves, so that a loop starts them once.
+"""The processes that help a solve, as its workers or engines. They wait between tasks, so that a loop starts them once.
 
-Where it is safe, a worker is a fork, which takes milliseconds where a new Python takes half a second.
+Where it is safe, one is a fork, which takes milliseconds where a new Python takes half a second.
 """
 
 import atexit
 import contextlib
+import fcntl
 import gc
 import importlib
 import os
@@ -12,34 +13,36 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import traceback
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from multiprocessing.connection import wait
 from pathlib import Path
 from typing import IO, NoReturn
 
-import pyscipopt
-
-from heursched_env.heuristics.registry import has_loaded_any
 from heursched_env.jobs.processes import kill_group, last_line, start_module
-from heursched_env.scip.workers.pool import nameless_file
 
 # A fork keeps the pages that its parent goes on to change, so it may come to cost as much as this.
 MOST_BYTES = 2**30
-NO_MEMORY_LIMIT = 2**42  # megabytes; SCIP's default is just below twice this
-
-MODULE = "heursched_env.scip.workers.working"
+# One that has had no task for this many seconds ends.
+IDLE_SECONDS = 120.0
 # This signal ends a worker's search, and the next has the system kill it a second later unless it has stopped by then.
 STOP = signal.SIGINT
 ULTIMATUM = getattr(signal, "SIGHUP", signal.SIGTERM)
 
 
-def can_fork(model: pyscipopt.Model) -> bool:
-    """Whether its workers may be forks. That takes a small process on Linux, with no other thread to hold a lock."""
+def nameless_file() -> IO[bytes]:
+    """A file that vanishes with the last process that holds it, however that ends."""
+    if hasattr(os, "memfd_create"):
+        return os.fdopen(os.memfd_create("heursched"), "r+b")
+    return tempfile.TemporaryFile()
+
+
+def can_fork() -> bool:
+    """Whether residents may be forks. That takes a small process on Linux, with no other thread to hold a lock."""
     if sys.platform != "linux" or len(sys._current_frames()) > 1:
-        return False
-    # What a fork shares with this process cannot be counted against a limit, and a user's heuristic may need files.
-    if model.getParam("limits/memory") < NO_MEMORY_LIMIT or has_loaded_any():
         return False
     try:
         pages = int(Path("/proc/self/statm").read_text().split()[1])
@@ -137,31 +140,33 @@ def _cut_ties(kept: dict[int, int]) -> None:
     warnings.resetwarnings()
 
 
-class Worker:
+class Resident:
     """One process. No method waits for it to do anything.
 
     Attributes:
-        solves: How many it has been sent.
+        module: What it runs. Its `main` takes the descriptor for `serve`.
+        tasks: How many it has been sent.
     """
 
     process: "Fork | subprocess.Popen[bytes]"
 
-    def __init__(self, as_fork: bool) -> None:
-        self.solves = 0
+    def __init__(self, module: str, as_fork: bool) -> None:
+        self.module = module
+        self.tasks = 0
         self._socket, theirs = socket.socketpair()
         self._socket.setblocking(False)
         self._log = nameless_file()
         with theirs:
             channel = theirs.fileno()
             if as_fork:
-                self.process = Fork(lambda: importlib.import_module(MODULE).main(channel), self._log, channel)
+                self.process = Fork(lambda: importlib.import_module(module).main(channel), self._log, channel)
             else:
-                self.process = start_module(MODULE, [str(channel)], self._log, [channel])
+                self.process = start_module(module, [str(channel)], self._log, [channel])
         _all.add(self)
 
     def send(self, rank: int, files: Sequence[IO[bytes]]) -> bool:
-        """Hand it the files of a solve, and return whether that worked."""
-        self.solves += 1
+        """Hand it the files of a task, and return whether that worked."""
+        self.tasks += 1
         try:
             socket.send_fds(self._socket, [b"%8d" % rank], [file.fileno() for file in files], socket.MSG_NOSIGNAL)
         except OSError:
@@ -194,43 +199,44 @@ class Worker:
                     file.close()
 
 
-_all: set[Worker] = set()
-_idle: list[Worker] = []  # threads share it, which is safe since `pop` and `append` are atomic
+_all: set[Resident] = set()
+# By module. Threads share it, which is safe since `pop` and `append` are atomic.
+_idle: defaultdict[str, list[Resident]] = defaultdict(list)
 
 
-def hire(rank: int, files: Sequence[IO[bytes]], as_fork: bool = False) -> Worker:
-    """A worker that has been sent these files: one that is idle, or else a new one.
+def hire(module: str, files: Sequence[IO[bytes]], rank: int = 0, as_fork: bool = False) -> Resident:
+    """A process that has been sent these files: one that is idle, or else a new one.
 
-    A fork must not begin within a heuristic's call, whose state it would take for its own.
+    A fork that solves with SCIP must not begin within a heuristic's call, whose state it would take for its own.
     """
     while True:
         try:
-            worker = _idle.pop()
+            worker = _idle[module].pop()
         except IndexError:
             break
         if worker.ending() is None and worker.send(rank, files):
             return worker
         worker.kill()
-    worker = Worker(as_fork)
+    worker = Resident(module, as_fork)
     worker.send(rank, files)
     return worker
 
 
-def release(worker: Worker) -> None:
-    """Keep a worker for the next solve."""
-    _idle.append(worker)
+def release(worker: Resident) -> None:
+    """Keep it for the next task."""
+    _idle[worker.module].append(worker)
 
 
 @atexit.register
 def dismiss_all() -> None:
-    """End every worker."""
+    """End them all."""
     _idle.clear()
     for worker in list(_all):
         worker.kill()
 
 
 def _forget_in_fork() -> None:
-    """A fork must neither use its parent's workers, nor keep them alive by holding their pipes open."""
+    """A fork must neither use its parent's residents, nor keep them alive by holding their pipes open."""
     _idle.clear()
     for worker in list(_all):
         worker.disown()
@@ -238,3 +244,30 @@ def _forget_in_fork() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_forget_in_fork)
+
+
+def serve(descriptor: int, task: Callable[..., None]) -> None:
+    """The life of a resident: call `task` with the rank and the files of each, until none has come for a while."""
+    _die_with_stdin()
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    signal.pthread_sigmask(signal.SIG_SETMASK, [])
+    with socket.socket(fileno=descriptor) as channel:
+        while wait([channel], IDLE_SECONDS):
+            rank, descriptors, *_ = socket.recv_fds(channel, 8, 3)
+            if not rank:
+                return
+            with contextlib.ExitStack() as stack:
+                task(int(rank), *(stack.enter_context(os.fdopen(number, "rb")) for number in descriptors))
+
+
+def _die_with_stdin() -> None:
+    """Have the system kill this process when its parent's end of the pipe closes, whatever either is doing.
+
+    `die_with_parent` would tie it to the thread that has started it.
+    """
+    fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
+    if hasattr(fcntl, "F_SETSIG"):
+        fcntl.fcntl(0, fcntl.F_SETSIG, signal.SIGKILL)
+    fcntl.fcntl(0, fcntl.F_SETFL, os.O_ASYNC)
+    if wait([0], 0):
+        os._exit(0)

@@ -1,0 +1,13 @@
+"""Other solvers as heuristics. Each runs in a process of its own, so that it can neither crash a solve nor clash."""
+
+import functools
+import importlib.util
+
+# Each engine has a module here and an extra of its name, and needs this package.
+PACKAGES = {"highs": "highspy", "cpsat": "ortools"}
+
+
+@functools.cache
+def is_installed(name: str) -> bool:
+    """Whether the engine can run. It imports nothing."""
+    return importlib.util.find_spec(PACKAGES[name]) is not None
