@@ -22,6 +22,7 @@ from heursched_env.report.tables import with_interval
 
 GENERATED = ("timetable", "lotsizing")
 BASELINES = ("default", "highs", "control-all")
+COMPARED = ("default", "highs", control.Setting("control-all", schedule=control.default("primal"), engines=False))
 REFERENCES = Path(__file__).parent / "references"
 
 
@@ -30,7 +31,7 @@ def tune_generated(options: argparse.Namespace, executor: Executor) -> None:
     for name in (name for name in GENERATED if name in options.families):
         paths = instances.generate(name, options.out / f"{name}-instances", count=10 + options.instances, seed=77)
         winner = _tuned(paths[:10], options.out / f"tune-{name}", 120, executor)
-        terms: dict[str, Any] = {"baselines": BASELINES, "seeds": options.seeds, "executor": executor}
+        terms: dict[str, Any] = {"baselines": COMPARED, "seeds": options.seeds, "executor": executor}
         evaluation.evaluate(paths[10:], winner, options.out / f"tuned-{name}", reference_time=30, **terms)
 
 
@@ -53,7 +54,7 @@ def gisp_instances(options: argparse.Namespace) -> tuple[list[Path], Path]:
 def gisp(options: argparse.Namespace, executor: Executor) -> None:
     """The demo's winner at 20 s."""
     paths, solu = gisp_instances(options)
-    terms: dict[str, Any] = {"baselines": BASELINES, "seeds": options.seeds, "solu": solu, "executor": executor}
+    terms: dict[str, Any] = {"baselines": COMPARED, "seeds": options.seeds, "solu": solu, "executor": executor}
     evaluation.evaluate(paths, _winner(options.demo), options.out / "gisp", **terms)
 
 

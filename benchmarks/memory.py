@@ -82,7 +82,11 @@ def test(options: argparse.Namespace) -> None:
         paths = tested(options, name)[: options.instances]
         winner = replace(control.load(folder / "tuned"), name="winner", engines=False)
         choice = json.loads((folder / "peers.json").read_text())
-        baselines = ["control-all", "highs", *(warm_peer(folder, peer, choice[peer], peer) for peer in WARM)]
+        baselines = [
+            replace(PRIMAL, name="control-all"),
+            "highs",
+            *(warm_peer(folder, peer, choice[peer], peer) for peer in WARM),
+        ]
         terms = {"solu": options.data / "families.solu", "time_limit": options.time_limit}
         evaluation.evaluate(
             paths, winner, folder / "test", baselines=baselines, executor=Executor(options.jobs), **terms

@@ -211,10 +211,13 @@ def test_a_start_that_names_a_few_of_the_ones_is_completed(tmp_path, name):
 
 
 def test_a_memory_that_steps_aside_leaves_the_bandits_draws_alone():
+    def can_run(name):
+        return name != "complete" and not heuristics.reads_memory(name)
+
     def requests(schedule):
         chooser = control.make_chooser(schedule, 0)
-        view = control.View(3, 10.0, 9.9, 1.0, 100, 1.0, 5, 1000, lambda name: not heuristics.reads_memory(name))
-        return [chooser.choose(view) for _ in range(100)]
+        view = control.View(3, 10.0, 0.0, 1.0, 100, 1.0, 5, 1000, can_run)
+        return [chooser.choose(view) for _ in range(30)]
 
     plain = requests(control.default("primal"))
     assert len(set(plain)) > 5
