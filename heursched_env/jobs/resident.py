@@ -5,7 +5,6 @@ Where it is safe, one is a fork, which takes milliseconds where a new Python tak
 
 import atexit
 import contextlib
-import fcntl
 import gc
 import importlib
 import os
@@ -265,6 +264,8 @@ def _die_with_stdin() -> None:
 
     `die_with_parent` would tie it to the thread that has started it.
     """
+    import fcntl  # every solve imports this module, and Windows has none
+
     fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
     if hasattr(fcntl, "F_SETSIG"):
         fcntl.fcntl(0, fcntl.F_SETSIG, signal.SIGKILL)

@@ -11,6 +11,7 @@ from typing import Any
 
 import pyscipopt
 
+from heursched_env.control.setting import PARAMETERS
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import Pointer, api
 from heursched_env.scip.bindings.parameters import is_untouched
@@ -21,19 +22,17 @@ from heursched_env.scip.work import Meter, affordable, lengthened
 # limit, or so many seconds if no proof is asked for.
 PRESOLVE_RISK = 50.0
 PRESOLVE_PATIENCE = 20.0
+# SCIP has read `misc/usesymmetry` by then, and restarts come only after these parameters have their values back.
 _SHORT_PRESOLVE = {
-    "propagating/probing/maxprerounds": 0,
-    "propagating/symmetry/maxgenerators": 10,
-    "presolving/domcol/maxrounds": 0,
-    "presolving/sparsify/maxrounds": 0,
-    "presolving/dualsparsify/maxrounds": 0,
-    "constraints/linear/presolpairwise": False,
-}
+    name: value
+    for name, value in PARAMETERS["short-presolve"].items()
+    if name not in ("misc/usesymmetry", "presolving/maxrestarts")
+} | {"propagating/symmetry/maxgenerators": 10}
 # A slice of the first LP is at least this much work, and this share of all that SCIP has done.
 LEAST_SLICE = 0.15
 SLICE_GROWTH = 0.25
 # A user who has set one of these has said how the first LP is to be solved.
-_PARAMETERS = ("lp/solvefreq", "lp/iterlim", "lp/rootiterlim", "lp/initalgorithm", "lp/presolving", "lp/scaling")
+_OF_THE_LP = ("lp/solvefreq", "lp/iterlim", "lp/rootiterlim", "lp/initalgorithm", "lp/presolving", "lp/scaling")
 
 
 def shorten_presolve(solver: Solver, is_for_the_proof: bool) -> dict[str, Any]:
@@ -71,7 +70,7 @@ def _load_first_lp(model: pyscipopt.Model) -> Pointer | None:
     scip = capi.pointer(model)
     if c.getNActivePricers(scip) or not c.hasCurrentNodeLP(scip):
         return None
-    if not all(is_untouched(scip, name) for name in _PARAMETERS):
+    if not all(is_untouched(scip, name) for name in _OF_THE_LP):
         return None
     c.constructLP(scip, is_infeasible := ctypes.c_uint())
     if is_infeasible:

@@ -12,7 +12,7 @@ from heursched_env.scip.heuristics.base import LARGEST_SIZE, Attempt
 from heursched_env.scip.heuristics.groundwork import groundwork_of
 from heursched_env.scip.heuristics.neighbourhoods import Cluster, Graph, Neighbourhood, Random, Relaxation, Support
 from heursched_env.scip.heuristics.submip import Remainder, remainder
-from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities
+from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities, per_row
 from heursched_env.scip.work import Prices
 
 PROCESS_BYTES = 150 * 2**20
@@ -108,7 +108,7 @@ class CpSat(Engine):
         m = self.solver.matrix
         if self._suits is None or self._suits[0] is not m:
             lengths = np.diff(m.row_start)
-            is_mixed = activities(m._replace(row_value=np.abs(m.row_value)), (~m.integer).astype(np.float64)) > 0
+            is_mixed = per_row(m, np.abs(m.row_value) * ~m.integer[m.row_variable]) > 0
             numbers = np.concatenate([m.row_value[np.repeat(is_mixed, lengths)], m.lhs[is_mixed], m.rhs[is_mixed]])
             self._suits = m, bool((numbers == np.rint(numbers)).all())
         return self._suits[1]

@@ -115,8 +115,10 @@ class LpFix(Fixing):
 
     def _may_solve(self) -> bool:
         model = self.solver.model
-        if self._has_failed or model.getStage() != SCIP_STAGE.PRESOLVING:
-            return not self._has_failed and self.solver.is_in_first_lp
+        if self._has_failed:
+            return False
+        if model.getStage() != SCIP_STAGE.PRESOLVING:
+            return self.solver.is_in_first_lp
         if model.getNConss() > MOST_ROWS_PER_VARIABLE * model.getNVars():  # presolve is likely to remove most
             return False
         # With no continuous variables and no equalities, a local search that is under way does better.
