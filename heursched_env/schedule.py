@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 from heursched_env import heuristics
 from heursched_env.choosing.bandit import Bandit, priors_of
+from heursched_env.choosing.lead import Lead
 from heursched_env.choosing.lineup import EAGER, MAX_LIMIT, Entry, Lineup, Policy, is_number
 from heursched_env.choosing.passes import PaperPasses, Passes
 from heursched_env.choosing.protocol import Chooser
@@ -167,7 +168,7 @@ class Schedule(Attachable):
     def chooser(self, seed: int) -> Chooser:
         """A chooser for a new solve: a bandit if the policy adapts, and else one that makes passes."""
         if self.policy.adapt:
-            return Bandit(self._lineup(), self._rules, seed)
+            return (Lead if self.policy.lead else Bandit)(self._lineup(), self._rules, seed)
         return PaperPasses(self._lineup()) if self.policy.paper else Passes(self._lineup())
 
     def paced(self, policy: Policy, skips_start: bool = False) -> Self:
@@ -211,7 +212,9 @@ class Schedule(Attachable):
             return " → ".join(name if limit is None else f"{name} {limit}" for name, limit in entries) or "(empty)"
 
         later = words(self.entries)
-        if self.policy.adapt:
+        if self.policy.lead:
+            later = f"{later} while that pays, and a bandit" if self.entries else "a bandit over all heuristics"
+        elif self.policy.adapt:
             later = f"a bandit that favours {later}" if self.entries else "a bandit over all heuristics"
         openings = {"start": self.start, "root": self.root}
         parts = [f"{label}: {words(entries)}" for label, entries in openings.items() if entries is not None]
@@ -220,14 +223,14 @@ class Schedule(Attachable):
     def to_dict(self) -> dict[str, Any]:
         """The schedule as JSON, in the oldest format that can hold it."""
         policy = asdict(self.policy)
-        for newer in ("adapt", "paper", "escalate"):
+        for newer in ("adapt", "paper", "escalate", "lead"):
             if not policy[newer]:
                 del policy[newer]
         # Files hold the goal in the provenance, where every release looks for it.
         provenance = {**self.provenance, "default": self.goal} if self.goal else dict(self.provenance)
         older = 2 if self.policy.adapt or self.start is not None else 1
         document = {
-            "format": FORMAT if self.policy.paper or self.policy.escalate else older,
+            "format": FORMAT if policy.keys() & {"paper", "escalate", "lead"} else older,
             "start": None if self.start is None else [entry._asdict() for entry in self.start],
             "entries": [entry._asdict() for entry in self.entries],
             "root": None if self.root is None else [entry._asdict() for entry in self.root],

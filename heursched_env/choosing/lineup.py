@@ -40,6 +40,8 @@ class Policy:
         paper: `code` or `text` puts the paper's rules in place of all of the above: those of its authors' code, or
             those that its text states.
         escalate: While no proof of optimality is in sight, an adaptive schedule spends as the goal `primal` does.
+        lead: Above 0, an adaptive schedule runs its lists as they are written, and the bandit takes over only when
+            this many passes in a row have failed.
     """
 
     timing: str = "early"
@@ -49,6 +51,7 @@ class Policy:
     adapt: bool = False
     paper: str = ""
     escalate: bool = False
+    lead: int = 0
 
     def __post_init__(self) -> None:
         for name, choices in (("timing", ("early", "plunge")), ("stop", ("never", "incumbent"))):
@@ -56,8 +59,9 @@ class Policy:
                 raise InputError(unknown(name, getattr(self, name), choices))
         if not is_number(self.effort) or self.effort < 0:
             raise InputError(f"effort must be a number of at least 0, not {self.effort!r}")
-        if type(self.patience) is not int or self.patience < 0:
-            raise InputError(f"patience must be a whole number of at least 0, not {self.patience!r}")
+        for name in ("patience", "lead"):
+            if type(getattr(self, name)) is not int or getattr(self, name) < 0:
+                raise InputError(f"{name} must be a whole number of at least 0, not {getattr(self, name)!r}")
         for name in ("adapt", "escalate"):
             if type(getattr(self, name)) is not bool:
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
@@ -65,9 +69,13 @@ class Policy:
             raise InputError(unknown("reading of the paper", self.paper, ("code", "text")))
         if self.paper and self.adapt:
             raise InputError("the paper's schedule does not adapt, so set either `paper` or `adapt`")
+        if self.lead and not self.adapt:
+            raise InputError("`lead` says when the bandit takes over, so it needs `adapt`")
 
 
 EAGER = Policy(effort=3.0, patience=12, adapt=True)
+# That of the schedules that `HeurSched-v1` builds.
+LEADING = Policy(effort=3.0, patience=12, adapt=True, lead=2)
 
 
 class Lineup(NamedTuple):

@@ -5,7 +5,7 @@ decides by work, and not by the clock, gives a solve that repeats exactly.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple, Protocol, runtime_checkable
@@ -40,6 +40,7 @@ class View:
         presolve: The work that presolving the problem is likely to take; 0 if unknown.
         in_first_lp: Whether SCIP has paused in its first LP. It does so only after a `Wait` that asks `briefly`.
         time_limit: The seconds that the solve may take.
+        features: Computes the features of the problem as it was given; there are none in a replay.
     """
 
     phase: Phase
@@ -55,6 +56,7 @@ class View:
     presolve: float = 0.0
     in_first_lp: bool = False
     time_limit: float = math.inf
+    features: Callable[[], Sequence[float]] = tuple
 
     @property
     def is_before_lp(self) -> bool:

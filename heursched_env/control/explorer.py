@@ -4,7 +4,7 @@ import bisect
 import math
 import random
 from collections import Counter, deque
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from heursched_env import heuristics
 from heursched_env.choosing.protocol import Call, Phase, Request, View, Wait
@@ -25,27 +25,13 @@ SLOW_START = 12
 # Every fourth pass begins with this many waits, which show what SCIP finds by itself: in presolve, in the first LP, and
 # in the first rounds of cuts.
 LAZY_WAITS = 3
-# The chance that a call goes to a wanted action, if one can run.
-WANTED = 0.8
 
 
 class Explorer:
-    """A strategy for several passes over one instance. Each pass prefers what the others have tried least.
+    """A strategy for several passes over one instance. Each pass prefers what the others have tried least."""
 
-    Args:
-        actions: What it chooses from.
-        lazy_waits: How many waits every fourth pass begins with.
-        wanted: The heuristics of the actions of which calls are needed most.
-        stays: Before the first LP, it waits only when nothing can run, as many a good policy does.
-    """
-
-    def __init__(
-        self, actions: Sequence[Action], lazy_waits: int = LAZY_WAITS, wanted: Collection[str] = (), stays: bool = False
-    ) -> None:
+    def __init__(self, actions: Sequence[Action]) -> None:
         self._actions = tuple(actions)
-        self._lazy_waits = lazy_waits
-        self._wanted = set(wanted)
-        self._wait_before_lp = 0.0 if stays else WAIT_BEFORE_LP
         self._tried: list[tuple[int, float]] = []
         self._successes: deque[int] = deque(maxlen=4)
         self._best = math.inf
@@ -92,15 +78,12 @@ class Explorer:
             self._idle.add(self._last)
 
     def _pick(self, view: View) -> int:
-        if self._passes % 4 == 0 and self._waits < self._lazy_waits:
+        if self._passes % 4 == 0 and self._waits < LAZY_WAITS:
             return 0
         allowed = runnable(self._actions, view)
         options = [index for index in range(1, len(allowed)) if allowed[index] and index not in self._idle]
-        if wanted := self._wanted_among(options, view):
-            tried = Counter(index for index, _ in self._tried)
-            return min(wanted, key=lambda index: tried[index] + self._random.random())
         starters = [index for index in options if self._needs_nothing(index)]
-        chance_to_wait = WAIT_AFTER_LP if view.phase >= Phase.ROOT else self._wait_before_lp
+        chance_to_wait = WAIT_AFTER_LP if view.phase >= Phase.ROOT else WAIT_BEFORE_LP
         if self._passes % 2 == 0 and self._calls < SLOW_START:
             options = [index for index in options if index not in starters]
         elif starters and self._calls == 0:
@@ -119,19 +102,6 @@ class Explorer:
             return (here[index] + 0.3 * anywhere[index] + self._random.random()) / self._weight(index)
 
         return min(options, key=familiarity)
-
-    def _wanted_among(self, options: list[int], view: View) -> list[int]:
-        """Most of the time, the wanted actions that can run. Failing those, what may let one of them run."""
-        if not self._wanted or self._random.random() > WANTED:
-            return []
-        wanted = [index for index in options if self._actions[index].heuristic in self._wanted]
-        if wanted:
-            return wanted
-        if view.phase < Phase.ROOT and any(heuristics.LP in heuristics.describe(name).needs for name in self._wanted):
-            return [0]
-        leads = ("propagate", "lpfix", "jump") if view.incumbent == math.inf else ("jump",)
-        needs_lead = any(heuristics.describe(name).group == "fixing" for name in self._wanted)
-        return [index for index in options if needs_lead and self._actions[index].heuristic in leads]
 
     def _stage(self, incumbent: float) -> int:
         return bisect.bisect(STAGE_GAPS, relative_gap(incumbent, self._best))

@@ -36,11 +36,6 @@ class Action(NamedTuple):
         return self.heuristic if self.limit is None else f"{self.heuristic} {self.limit}"
 
 
-def work_unit(nonzeros: float) -> float:
-    """The work, in estimated seconds, that it takes to read a problem of this size a few times."""
-    return min(0.05 + 1e-6 * nonzeros, 1.0)
-
-
 def actions_of(choice: str | Iterable[str] = DEFAULT_HEURISTICS) -> tuple[Action, ...]:
     """Waiting, and then one action per variant of the chosen heuristics and classes. `jump` has two limits."""
     actions = [Action(WAIT, None, WAIT_UNITS)]

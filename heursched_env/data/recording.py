@@ -1,13 +1,20 @@
 """A recording: what shadow mode saw, with no judgement applied."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from heursched_env import heuristics as known
 from heursched_env.errors import InputError, check_positive, check_seed
 from heursched_env.schedule import Policy, Schedule
 
-FORMAT = 2
+FORMAT = 4
+# What a selector knows of an instance. Stored recordings and selectors depend on this order.
+FEATURES = (
+    *("variables", "rows", "nonzeros", "rows_per_variable", "binary", "general", "continuous", "unbounded"),
+    *("equalities", "set_rows", "knapsack_rows", "mixed_rows", "pair_rows", "big_m_rows", "violated_rows", "nonlinear"),
+    *("objective_density", "continuous_objective", "objective_spread"),
+    *("row_spread", "column_spread", "coefficient_spread"),
+)
 ROOT_PHASE = 2  # `control.Phase.ROOT`
 
 
@@ -111,10 +118,12 @@ class NodeRecord:
     """One recorded point of a solve. The root has one point per round of cuts.
 
     Attributes:
-        index: Its place among the solve's points.
+        index: Its place among the instance's points.
         number: SCIP's count of nodes so far.
         lp_bound: The value of the LP solution; `None` before the first LP.
         phase: A value of `control.Phase`: 0 before presolve, 1 after it, 2 at the root with an LP, 3 in the tree.
+            A first LP that has been too long in coming counts as there.
+        solve: Which of the instance's solves it belongs to, counted from 0.
     """
 
     index: int
@@ -126,21 +135,36 @@ class NodeRecord:
     fractional: int
     calls: list[CallRecord] = field(default_factory=list)
     phase: int = -1
+    solve: int = 0
 
     def __post_init__(self) -> None:
         if self.phase < 0:  # format 1 has only points with an LP solution
             self.phase = ROOT_PHASE + (self.depth > 0)
 
 
+class Drive(NamedTuple):
+    """How a solve went under its driver, in CPU seconds without the shadow calls.
+
+    Attributes:
+        delay: The seconds that SCIP itself took up to its first LP solution.
+        incumbents: For each new best solution its seconds, how many of those belong to `delay`, and its objective.
+    """
+
+    delay: float
+    incumbents: list[tuple[float, float, float]]
+
+
 @dataclass
 class InstanceRecord:
-    """One recorded solve.
+    """One recorded instance.
 
     Attributes:
         note: Why it has no nodes, if so.
         split: `train`, `validation`, `test` or empty.
         errors: Per heuristic that raised an exception in a shadow call, the first traceback.
         reference: The best value that is known from outside the recording, if any.
+        features: One value for each of `FEATURES`. Like `drives`, they are missing before format 4.
+        drives: Its solves that ran under the driver from the start.
     """
 
     name: str
@@ -157,6 +181,8 @@ class InstanceRecord:
     nodes: list[NodeRecord] = field(default_factory=list)
     errors: dict[str, str] = field(default_factory=dict)
     reference: float | None = None
+    features: list[float] = field(default_factory=list)
+    drives: list[Drive] = field(default_factory=list)
 
     @property
     def sign(self) -> int:

@@ -7,6 +7,11 @@ import importlib.util
 PACKAGES = {"highs": "highspy", "cpsat": "ortools"}
 
 
+def module_of(name: str) -> str:
+    """The module that an engine's process runs."""
+    return f"{__name__}.{name}"
+
+
 @functools.cache
 def is_installed(name: str) -> bool:
     """Whether the engine can run. It imports nothing."""

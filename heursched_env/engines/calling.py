@@ -11,7 +11,7 @@ from typing import IO, TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heursched_env.engines import PACKAGES
+from heursched_env.engines import PACKAGES, module_of
 from heursched_env.jobs import resident
 
 if TYPE_CHECKING:
@@ -66,11 +66,15 @@ class Call:
         terms: Its limits.
         incumbent: Where it starts from.
         may_fork: Whether a new process may be a fork of this one.
+
+    Attributes:
+        seconds: The CPU time that the engine had taken at its latest solution.
     """
 
     def __init__(
         self, engine: str, arrays: dict[str, Any], terms: Terms, incumbent: Reals | None, may_fork: bool
     ) -> None:
+        self.seconds = 0.0
         self._work = terms.work
         self._is_bounded = min(terms.work, terms.limit) < math.inf
         self._has_ended = False
@@ -84,7 +88,7 @@ class Call:
             task.seek(0)
             # A library that this process has loaded may have threads, and the two engines' libraries clash.
             as_fork = may_fork and sys.modules.keys().isdisjoint(PACKAGES.values())
-            self._process = resident.hire(f"{__package__}.{engine}", (task, self._incumbent, answers), as_fork=as_fork)
+            self._process = resident.hire(module_of(engine), (task, self._incumbent, answers), as_fork=as_fork)
 
     def __enter__(self) -> "Call":
         return self
@@ -108,7 +112,8 @@ class Call:
             RuntimeError: If it has crashed or hangs.
         """
         allowed = HANG + HANG_PER_WORK * (self._work if self._work < math.inf else HANG)
-        deadline = time.monotonic() + allowed if self._is_bounded else math.inf
+        began = time.monotonic()
+        deadline = began + allowed if self._is_bounded else math.inf
         while not must_stop():
             if not self._answers.poll(GLANCE):
                 if time.monotonic() > deadline:
@@ -122,8 +127,9 @@ class Call:
             if message[0] == _OUTCOME:
                 self._has_ended = True
                 return Outcome(*message[1:].tolist())
-            found(message[2:], int(message[1]))
-        return Outcome()
+            self.seconds = float(message[2])
+            found(message[3:], int(message[1]))
+        return Outcome(seconds=time.monotonic() - began)
 
 
 Search = Callable[["LinearProblem", Terms, Callable[[], Reals | None], Found], Outcome]
@@ -152,7 +158,9 @@ def serve(descriptor: int, search: Search) -> None:
         with Connection(os.dup(pipe.fileno()), readable=False) as answers:
 
             def found(values: Reals, iteration: int) -> None:
-                answers.send_bytes(np.concatenate([[_SOLUTION, iteration], values]).tobytes())
+                answers.send_bytes(
+                    np.concatenate([[_SOLUTION, iteration, time.process_time() - start], values]).tobytes()
+                )
 
             outcome = search(problem, terms, latest, found)._replace(seconds=time.process_time() - start)
             answers.send_bytes(np.array([_OUTCOME, *outcome], float).tobytes())

@@ -1,5 +1,6 @@
 """CP-SAT as an engine. What it adds is learning from conflicts, so it searches with little or no LP."""
 
+import importlib
 import math
 import os
 import re
@@ -69,6 +70,7 @@ def search(problem: "LinearProblem", terms: Terms, latest: Callable[[], Reals | 
 
 def main(descriptor: int) -> None:
     """Serve the calls that come through this socket."""
+    importlib.import_module("ortools.linear_solver.python.model_builder_helper")  # so that no call is charged for it
     serve(descriptor, search)
 
 

@@ -1,5 +1,6 @@
 """HiGHS as an engine."""
 
+import importlib
 import math
 import sys
 from collections.abc import Callable
@@ -94,6 +95,7 @@ def search(problem: "LinearProblem", terms: Terms, latest: Callable[[], Reals | 
 
 def main(descriptor: int) -> None:
     """Serve the calls that come through this socket."""
+    importlib.import_module("highspy")  # now, so that no call is charged for it
     serve(descriptor, search)
 
 

@@ -16,7 +16,7 @@ import tempfile
 import traceback
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from multiprocessing.connection import wait
 from pathlib import Path
 from typing import IO, NoReturn
@@ -140,11 +140,12 @@ def _cut_ties(kept: dict[int, int]) -> None:
 
 
 class Resident:
-    """One process. No method waits for it to do anything.
+    """One process. Only `wait_until_ready` waits for it.
 
     Attributes:
         module: What it runs. Its `main` takes the descriptor for `serve`.
         tasks: How many it has been sent.
+        is_lent: Whether it belongs to the parent of this process; see `lending`.
     """
 
     process: "Fork | subprocess.Popen[bytes]"
@@ -152,6 +153,7 @@ class Resident:
     def __init__(self, module: str, as_fork: bool) -> None:
         self.module = module
         self.tasks = 0
+        self.is_lent = False
         self._socket, theirs = socket.socketpair()
         self._socket.setblocking(False)
         self._log = nameless_file()
@@ -172,6 +174,10 @@ class Resident:
             return False
         return True
 
+    def wait_until_ready(self) -> None:
+        """Wait until it has loaded its module, or has ended."""
+        wait([self._socket], IDLE_SECONDS)
+
     def stop(self) -> None:
         """End the search that it is in."""
         self.process.send_signal(STOP)
@@ -179,7 +185,7 @@ class Resident:
 
     def ending(self) -> str | None:
         """Why it has ended; `None` while it runs."""
-        if (status := self.process.poll()) is None:
+        if self.is_lent or (status := self.process.poll()) is None:
             return None
         return signal.strsignal(-status) if status < 0 else last_line(self._log) or f"status {status}"
 
@@ -226,6 +232,23 @@ def release(worker: Resident) -> None:
     _idle[worker.module].append(worker)
 
 
+@contextlib.contextmanager
+def lending(module: str) -> Iterator[None]:
+    """Let a fork that lives within the block hire this process's resident, so that not every fork starts its own."""
+    for ended in [worker for worker in _idle[module] if worker.ending() is not None]:
+        _idle[module].remove(ended)
+        ended.kill()
+    if not _idle[module]:
+        release(Resident(module, as_fork=False))
+        _idle[module][-1].wait_until_ready()
+    lent = _idle[module][-1]
+    lent.is_lent = True
+    try:
+        yield
+    finally:
+        lent.is_lent = False
+
+
 @atexit.register
 def dismiss_all() -> None:
     """End them all."""
@@ -238,7 +261,10 @@ def _forget_in_fork() -> None:
     """A fork must neither use its parent's residents, nor keep them alive by holding their pipes open."""
     _idle.clear()
     for worker in list(_all):
-        worker.disown()
+        if worker.is_lent:
+            release(worker)
+        else:
+            worker.disown()
 
 
 if hasattr(os, "register_at_fork"):
@@ -251,6 +277,7 @@ def serve(descriptor: int, task: Callable[..., None]) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     signal.pthread_sigmask(signal.SIG_SETMASK, [])
     with socket.socket(fileno=descriptor) as channel:
+        channel.send(b"!")
         while wait([channel], IDLE_SECONDS):
             rank, descriptors, *_ = socket.recv_fds(channel, 8, 3)
             if not rank:

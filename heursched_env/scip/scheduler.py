@@ -272,6 +272,7 @@ class Scheduler(pyscipopt.Heur):
             can_run=self._can_run,
             in_first_lp=solver.is_in_first_lp,
             time_limit=self._model.getParam("limits/time"),
+            features=solver.features,
         )
 
     def _can_run(self, name: str) -> bool:

@@ -20,7 +20,8 @@ from heursched_env.scip.bindings.hooks import NAME, hooks_of
 from heursched_env.scip.bindings.plugins import runs_before_the_search, users_plugins
 from heursched_env.scip.memory.advice import Advice, Past
 from heursched_env.scip.problem.door import Door
-from heursched_env.scip.problem.extraction import Extract, extract, global_bounds, solution_values
+from heursched_env.scip.problem.extraction import Extract, extract, extract_original, global_bounds, solution_values
+from heursched_env.scip.problem.features import features_of
 from heursched_env.scip.problem.matrix import Matrix, Reals
 from heursched_env.scip.problem.models import sign_of
 from heursched_env.scip.work import Prices
@@ -90,6 +91,12 @@ class Solver:
         self._forget_if_changed()
         self._prices = self._prices or Prices.at(self.scip)
         return self._prices
+
+    def features(self) -> list[float]:
+        """Those of the problem as it was given. Before presolve, they share the matrix with the heuristics."""
+        c = api()
+        is_as_given = c.getStage(self.scip) == SCIP_STAGE.PRESOLVING and c.getNRuns(self.scip) == 1
+        return features_of(self.matrix if is_as_given else extract_original(self.scip, self.model.infinity()).matrix)
 
     def bounds(self) -> tuple[Reals, Reals]:
         """The bounds as they stand now, in new arrays. Those of `matrix` are the ones that it was made with."""

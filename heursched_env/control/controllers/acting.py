@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from heursched_env.choosing.lead import work_unit
 from heursched_env.choosing.protocol import Call, Request, View, Wait
 from heursched_env.control.controllers.observation import Array, History
-from heursched_env.data.actions import WAIT, Action, parse_actions, work_unit
+from heursched_env.data.actions import WAIT, Action, parse_actions
 from heursched_env.errors import InputError, check_positive
 from heursched_env.gap import relative_gap
 from heursched_env.schedule import MAX_LIMIT

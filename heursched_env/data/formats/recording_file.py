@@ -7,12 +7,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 from heursched_env.data.formats.parquet import files_of, parsing, read_parquet, write_rows
-from heursched_env.data.recording import FORMAT, CallRecord, InstanceRecord, NodeRecord
+from heursched_env.data.recording import FEATURES, FORMAT, CallRecord, Drive, InstanceRecord, NodeRecord
 from heursched_env.files import StrPath, check_format, write_text
 
 METADATA_KEY = b"heursched.recording"
-# The format of a recording with references. One without them is still written as `FORMAT`.
-WITH_REFERENCES = 3
 
 _NODE_COLUMNS = {
     "index": "int64",
@@ -23,6 +21,7 @@ _NODE_COLUMNS = {
     "lp_bound": "float64",
     "fractional": "int64",
     "phase": "int64",
+    "solve": "int64",
 }
 _CALL_COLUMNS = {
     "heuristic": "string",
@@ -32,7 +31,7 @@ _CALL_COLUMNS = {
     "seconds": "float64",
     "work": "float64",
 }
-_NOT_IN_FORMAT_1 = {"phase": -1, "work": 0.0}
+_NOT_IN_OLDER_FORMATS = {"phase": -1, "work": 0.0, "solve": 0}
 _TRAIL_COLUMNS = {"trail_iteration": "int64[]", "trail_seconds": "float64[]", "trail_objective": "float64[]"}
 
 
@@ -40,10 +39,6 @@ def write_recording(path: StrPath, instances: list[InstanceRecord]) -> None:
     """Write one row per call; what holds for a whole instance goes into the file's metadata."""
     columns = {"instance": "string"} | _NODE_COLUMNS | _CALL_COLUMNS | _TRAIL_COLUMNS
     about = [{key: value for key, value in vars(item).items() if key != "nodes"} for item in instances]
-    version = FORMAT if all(item.reference is None for item in instances) else WITH_REFERENCES
-    if version == FORMAT:
-        for item in about:
-            del item["reference"]
     rows = [
         {"instance": instance.name}
         | vars(node)
@@ -53,7 +48,7 @@ def write_recording(path: StrPath, instances: list[InstanceRecord]) -> None:
         for node in instance.nodes
         for call in node.calls
     ]
-    write_rows(path, rows, columns, METADATA_KEY, {"format": version, "instances": about})
+    write_rows(path, rows, columns, METADATA_KEY, {"format": FORMAT, "instances": about})
 
 
 def read_recording(source: StrPath) -> list[InstanceRecord]:
@@ -65,12 +60,16 @@ def _read_file(path: Path) -> list[InstanceRecord]:
     table = read_parquet(path)
     with parsing(path):
         about = json.loads((table.schema.metadata or {}).get(METADATA_KEY, "null"))
-        check_format(about, path, "recording", WITH_REFERENCES)
+        check_format(about, path, "recording", FORMAT)
         instances = {item["name"]: InstanceRecord(**item) for item in about["instances"]}
-        if not all(math.isfinite(item.reference or 0.0) for item in instances.values()):
-            raise ValueError("a reference is not finite")
+        for item in instances.values():
+            item.drives = [Drive(delay, [(a, b, c) for a, b, c in found]) for delay, found in item.drives]
+            if not math.isfinite(item.reference or 0.0):
+                raise ValueError("a reference is not finite")
+            if len(item.features) not in (0, len(FEATURES)) or not all(0 <= value <= 1 for value in item.features):
+                raise ValueError(f"the features of {item.name} are not {len(FEATURES)} numbers from 0 to 1")
         for stored in table.to_pylist():
-            row = _NOT_IN_FORMAT_1 | stored
+            row = _NOT_IN_OLDER_FORMATS | stored
             nodes = instances[row["instance"]].nodes
             if not nodes or nodes[-1].index != row["index"]:
                 nodes.append(NodeRecord(**{column: row[column] for column in _NODE_COLUMNS}))

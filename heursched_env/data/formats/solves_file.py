@@ -11,7 +11,7 @@ from heursched_env.data.actions import parse_actions
 from heursched_env.data.formats import recording_file as recording
 from heursched_env.data.formats.parquet import files_of, locate, parsing, read_metadata, read_parquet, write_rows
 from heursched_env.data.solves import SolvedInstance, Solves, Step, from_shadow, merge
-from heursched_env.data.suite import SOLVES, SUITE, suite_file
+from heursched_env.data.suite import EVERY_FAMILY, SOLVES, suite_file
 from heursched_env.data.tau import SPLITS
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, check_format
@@ -89,7 +89,7 @@ def load_solves(source: Solves | StrPath = DEFAULT_SOLVES, split: str = "all") -
     """
     if isinstance(source, Solves):
         return source.split(split)
-    if source in SUITE:
+    if source in EVERY_FAMILY:
         return _of_the_suite(str(source)).split(split)
     path = locate(source, "recording", BUNDLED_SOLVES)
     return merge(map(_read_file, files_of(path, _COMMAND)), str(source)).split(split)

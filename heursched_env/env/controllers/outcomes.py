@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from heursched_env import heuristics
+from heursched_env.choosing.lead import work_unit
 from heursched_env.choosing.protocol import Phase
 from heursched_env.control.controllers.observation import Array
-from heursched_env.data.actions import WAIT, Action, nearest_action, work_unit
+from heursched_env.data.actions import WAIT, Action, nearest_action
 from heursched_env.data.solves import SolvedInstance, Solves, Step
 from heursched_env.errors import InputError, check_positive
 from heursched_env.gap import primal_gap

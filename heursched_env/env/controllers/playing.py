@@ -10,11 +10,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from heursched_env import heuristics
+from heursched_env.choosing.lead import work_unit
 from heursched_env.choosing.protocol import Call, Chooser, Phase, Request, Strategy, View
 from heursched_env.control.controllers.acting import Guard
 from heursched_env.control.controllers.controller import Controller, Network
 from heursched_env.control.controllers.observation import Array
-from heursched_env.data.actions import Action, nearest_action, work_unit
+from heursched_env.data.actions import Action, nearest_action
 from heursched_env.data.solves import SolvedInstance
 from heursched_env.env.controllers.episodes import Episodes, Moves
 from heursched_env.env.controllers.outcomes import NEAREST, Outcomes, is_deep

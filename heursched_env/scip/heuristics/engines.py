@@ -66,6 +66,7 @@ class Engine(Neighbourhood):
             return None if values is None else np.clip(values, rest.lower, rest.upper)[rest.kept]
 
         def found(values: Reals, iteration: int) -> None:
+            attempt.seconds_elsewhere = call.seconds
             point = rest.point.copy()
             point[rest.kept] = values
             if np.isfinite(point).all():
@@ -85,11 +86,7 @@ class Engine(Neighbourhood):
         attempt.lp_iterations = int(outcome.lp_iterations)
         attempt.work += outcome.work
         attempt.exhausted = bool(outcome.exhausted) and outcome.work <= terms.work
-        # The engine's CPU time is known only now. Its solutions are dated at the end, which never flatters it.
         attempt.seconds_elsewhere = outcome.seconds
-        attempt.trail[:] = [
-            (iteration, seconds + outcome.seconds, value) for iteration, seconds, value in attempt.trail
-        ]
 
     def hand_in(self, attempt: Attempt, point: Reals, iteration: int) -> None:
         """Offer one of the engine's solutions."""

@@ -36,17 +36,16 @@ class _Announcer(pyscipopt.Eventhdlr):
             self._listener(sign_of(self.model) * objective)
 
 
-def timed_model(path: str, seed: int, seconds: float, listener: Callable[[float], None]) -> pyscipopt.Model:
-    """Read an instance, limit its solve to CPU seconds, and tell `listener` of each incumbent (lower is better)."""
-    model = read_model(path, seed)
-    model.setParams({"timing/clocktype": CPU_CLOCK, "limits/time": seconds})
+def announce(model: pyscipopt.Model, listener: Callable[[float], None]) -> None:
+    """Tell `listener` the objective of each incumbent, negated for a maximisation."""
     model.includeEventhdlr(_Announcer(listener), "announcer", "tells of each incumbent")
-    return model
 
 
 def make_pass(log: SolveLog, path: str, seed: int, seconds: float, memory: str = "", keep_in: str = "") -> float:
     """Add one solve to the log, and return its CPU seconds. `memory` and `keep_in` are as in `record`."""
-    model = timed_model(path, seed % 2**31, seconds, log.found)
+    model = read_model(path, seed % 2**31)
+    model.setParams({"timing/clocktype": CPU_CLOCK, "limits/time": seconds})
+    announce(model, log.found)
     attach(model, log, memory=of_others(model, memory))
     began = time.process_time()
     model.optimize()
