@@ -2,12 +2,14 @@
 
 import importlib
 import sys
+import warnings
 from types import ModuleType
 from typing import Any
 
 import gymnasium
 
 from heursched_env.control.controllers.controller import Controller
+from heursched_env.control.selectors.selector import Selector
 from heursched_env.data import Score, TauDataset
 from heursched_env.data.memory.store import Memory
 from heursched_env.data.suite import SUITE
@@ -26,14 +28,19 @@ __all__ = [
     "Policy",
     "Schedule",
     "Score",
+    "Selector",
     "TauDataset",
 ]
 
-gymnasium.register(
-    "HeurSched-v0",
-    entry_point="heursched_env.env.schedules.single:HeurSchedEnv",
-    vector_entry_point="heursched_env.env.schedules.vector:HeurSchedVectorEnv",
-)
+for _id, _arguments in {"HeurSched-v0": {}, "HeurSched-v1": {"per_instance": True}}.items():
+    gymnasium.register(
+        _id,
+        entry_point="heursched_env.env.schedules.single:HeurSchedEnv",
+        vector_entry_point="heursched_env.env.schedules.vector:HeurSchedVectorEnv",
+        kwargs=_arguments,
+    )
+# It is no older version of v1 but another problem, so Gymnasium's advice to upgrade would mislead.
+warnings.filterwarnings("ignore", ".*HeurSched-v0 is out of date")
 gymnasium.register(
     "HeurSchedReplay-v0",
     entry_point="heursched_env.env.controllers.replay:ReplayEnv",

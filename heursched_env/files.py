@@ -180,7 +180,7 @@ def check_output(path: StrPath, kind: str = "", is_of_kind: Callable[[Path], obj
         InputError: With the cause.
     """
     try:
-        if _is_stream(Path(path)):
+        if is_stream(Path(path)):
             return
         file = Path(os.path.realpath(path))
         with tempfile.TemporaryFile(dir=next(folder for folder in file.parents if folder.exists())) as probe:
@@ -239,14 +239,14 @@ def atomic(path: StrPath) -> Iterator[Path]:
     """
     target = Path(path)
     try:
-        with _sending(target) if _is_stream(target) else _replacing(Path(os.path.realpath(target))) as scratch:
+        with _sending(target) if is_stream(target) else _replacing(Path(os.path.realpath(target))) as scratch:
             yield scratch
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         raise OSError(error.errno, cause, str(target)) from None
 
 
-def _is_stream(target: Path) -> bool:
+def is_stream(target: Path) -> bool:
     """Tell a pipe, a device or this process's output from a file, and raise `OSError` for what may not be written."""
     try:
         status = target.stat()

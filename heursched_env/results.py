@@ -17,6 +17,7 @@ CONTROLLERS_FORMAT = 2
 EVALUATION = "evaluation.json"
 RUN = "run.json"
 SUITE_RESULT = "suite.json"
+SUITE_FORMAT = 2
 TUNING = "tune.json"
 _PACKAGES = ("heursched", "pyscipopt", "gymnasium", "numpy", "numba", "torch", "sb3-contrib")
 
@@ -53,5 +54,7 @@ def claim(folder: Path, pinned: Mapping[str, Any], *outputs: str) -> dict[str, s
 def read_result(path: Path) -> dict[str, Any]:
     """Read a result file, and refuse one in a newer format."""
     document: dict[str, Any] = read_json(path)
-    check_format(document, path, "result", CONTROLLERS_FORMAT if path.name == CONTROLLERS else FORMAT)
+    check_format(
+        document, path, "result", {CONTROLLERS: CONTROLLERS_FORMAT, SUITE_RESULT: SUITE_FORMAT}.get(path.name, FORMAT)
+    )
     return document

@@ -19,7 +19,7 @@ from heursched_env.data.actions import actions_of
 from heursched_env.data.formats.solves_file import BUNDLED_SOLVES
 from heursched_env.data.tau import SPLITS
 from heursched_env.env.schedules.episodes import REWARDS
-from heursched_env.env.schedules.observation import Layout
+from heursched_env.control.selectors.observation import Layout
 from heursched_env.evaluation.settings import BASELINES
 from heursched_env.experiment import config
 from heursched_env.instances import generating as families

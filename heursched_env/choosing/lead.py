@@ -63,7 +63,11 @@ class Lead:
 
     def __init__(self, lineup: Lineup, rules: Rules, seed: int) -> None:
         self._lineup = lineup
-        self._bandit = Bandit(lineup._replace(first_pass=()), rules, seed)
+        # The bandit is `control-all`'s, with the usual limits. It is told only of what it would not draw.
+        drawn = {item.name for item in heuristics.BUILT_IN if not heuristics.reads_memory(item.name)}
+        entries = (*lineup.before_lp, *lineup.first_pass, *lineup.entries)
+        others = tuple(entry for entry in entries if heuristics.split_variant(entry.heuristic)[0] not in drawn)
+        self._bandit = Bandit(Lineup(others, (), (), lineup.reference_size, lineup.policy), rules, seed)
         self._queue: deque[Entry] = deque()
         self._first_lp = FirstLp()
         self._passes = 0

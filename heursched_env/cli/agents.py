@@ -12,10 +12,10 @@ from typer import Argument, Context, Option
 from heursched_env import training
 from heursched_env.cli import options as o
 from heursched_env.cli.output import executing, finish, progress_bars, show
-from heursched_env.control import Controller
+from heursched_env.control import Controller, Selector
 from heursched_env.data import TauDataset
 from heursched_env.data.formats.solves_file import holds_solves
-from heursched_env.data.suite import SUITE, is_suite
+from heursched_env.data.suite import is_suite
 from heursched_env.errors import InputError
 from heursched_env.files import reserved
 from heursched_env.heuristics import words
@@ -26,7 +26,7 @@ from heursched_env.schedule import Schedule
 from heursched_env.training.controllers import AGENTS, benchmark_controllers, replay_integrals, train_controller
 from heursched_env.training.controllers.trainer import DEFAULT_STEPS as REPLAY_STEPS
 from heursched_env.training.schedules.benchmark import DEFAULT_AGENTS
-from heursched_env.training.schedules.trainer import DEFAULT_STEPS
+from heursched_env.training.schedules.trainer import DEFAULT_STEPS, played
 from heursched_env.training.suite import benchmark_suite
 
 TAU_OPTIONS = ("alpha", "max_length", "rule", "tolerance", "heuristics", "margins")
@@ -36,7 +36,7 @@ def train(
     context: Context,
     dataset: o.Dataset,
     agent: Annotated[str, Option(help="greedy, search, integral, ppo, ucb, … or module:Class.")],
-    out: Annotated[Path, Option(metavar="FILE", help="The schedule to write, or the controller (.npz).")],
+    out: Annotated[Path, Option(metavar="FILE", help="The schedule to write, or the controller or selector (.npz).")],
     alpha: o.Alpha = 0.95,
     seed: o.Seed = 0,
     steps: o.Steps = DEFAULT_STEPS,
@@ -47,24 +47,31 @@ def train(
     tolerance: o.Tolerance = 0.02,
     heuristics: o.Heuristics = None,
     as_json: o.Json = False,
+    per_instance: Annotated[
+        bool, Option("--per-instance", help="Learn a selector, which builds a schedule for each instance.")
+    ] = False,
 ) -> None:
-    """Train one agent, and write its schedule or controller.
+    """Train one agent, and write its schedule, selector or controller.
 
     It trains on the train split, unless --split names another.
     """
     settings = _assignments(setting)
-    if sources := _recordings_in(dataset, out):
+    if per_instance and holds_solves(dataset):
+        raise InputError(f"{dataset}: holds recorded solves, but --per-instance needs a recording of shadow mode")
+    if not per_instance and (sources := _recordings_in(dataset, out)):
         return _controller(
             sources, agent, out, seed, _replay_steps(context, steps), settings, split or "train", as_json
         )
     o.check_not_input(out, dataset)
     data = TauDataset.load(dataset, rule=rule, tolerance=tolerance, heuristics=heuristics)
     data = data.split(split)
-    with reserved(out, "schedule", lambda old: Schedule.load(old) is not None), progress_bars() as progress:
-        problem = training.Problem(
-            data, alpha, steps, max_length, lambda point: progress("train", point.steps, steps), split="all"
-        )
+    kind: Any = Selector if per_instance else Schedule
+    with reserved(out, kind.kind, lambda old: kind.load(old) is not None), progress_bars() as progress:
+        terms = (alpha, steps, max_length, lambda point: progress("train", point.steps, steps))
+        problem = training.Problem(data, *terms, split="all", per_instance=per_instance)
         result = training.train(problem, agent, seed, settings)
+        if result.selector is not None:
+            return _selector(problem, result.selector, out, as_json)
         result.schedule.save(out)
 
     def in_words(schedule: Schedule) -> str:
@@ -90,6 +97,22 @@ def train(
     if result.bound:
         parts.append(f"No schedule that meets α costs less than {result.bound:.6g}.")
     show(as_json, document, [*parts, f"Wrote {out}, trained on {data.name}"])
+
+
+def _selector(problem: training.Problem, learned: Selector, out: Path, as_json: bool) -> None:
+    selector = problem.storable(learned)
+    selector.save(out)
+    schedule = problem.schedule_of(selector)
+    parts = [f"For a typical instance: {schedule}"]
+    document: dict[str, Any] = {"selector": str(out), "schedule": schedule.to_dict(), **selector.provenance}
+    if problem.dataset.courses:
+        document["integral"] = played(selector, problem.dataset, problem.replay).means()[2]
+        parts.append(f"Its replayed primal integral on the training instances is {document['integral']:.3g} s.")
+    if selector is not learned:
+        parts.append(
+            "The policy is code, which no file holds. So an instance gets its schedule for the nearest of those."
+        )
+    show(as_json, document, [*parts, f"Wrote {out}, trained on {problem.dataset.name}"])
 
 
 def _controller(
@@ -138,6 +161,9 @@ def benchmark(
         str | None, Option(help="On the suite: schedules or controllers. By default, what the agents are made for.")
     ] = None,
     left_out: Annotated[bool, Option("--left-out", help="On the suite: also train on the other families.")] = False,
+    live: Annotated[bool, Option("--live", help="On the suite: also run the ranked policies on SCIP.")] = False,
+    instances: Annotated[Path | None, Option(metavar="DIR", help="With --live: the real families' files.")] = None,
+    live_count: Annotated[int | None, Option(help="With --live: test instances per family; by default all.")] = None,
 ) -> None:
     """Compare agents with greedy, on instances that they have not seen.
 
@@ -146,7 +172,9 @@ def benchmark(
     """
     result: Any
     if not is_suite(dataset):
-        o.refuse(context, ("track", "left_out"), "is for the suite")
+        o.refuse(context, ("track", "left_out", "live"), "is for the suite")
+    if not live:
+        o.refuse(context, ("instances", "live_count"), "needs --live")
     check_page(out)
     with executing(jobs, cluster) as executor:
         shared: dict[str, Any] = {"seeds": seeds, "settings": _by_agent(_assignments(setting)), "executor": executor}
@@ -156,8 +184,13 @@ def benchmark(
             for option in ("agents", "steps", "seeds"):
                 if not o.is_given(context, option):
                     del terms[option]  # the suite has its own defaults
-            datasets = SUITE if dataset == "suite" else dataset
-            result = benchmark_suite(out, track=track, datasets=datasets, left_out=left_out, **terms)
+            terms |= {"track": track, "datasets": dataset, "left_out": left_out}
+            if live:
+                from heursched_env.experiment import benchmark_live
+
+                result = benchmark_live(out, instances=instances, count=live_count, **terms)
+            else:
+                result = benchmark_suite(out, **terms)
             results = Results(suite=result)
         elif sources := _recordings_in(dataset):
             names = agents if o.is_given(context, "agents") else tuple(AGENTS)

@@ -13,7 +13,7 @@ from heursched_env.instances import with_sense
 from heursched_env.jobs.workspace import locked
 
 RUN_JOBS = min(2, cores.available())
-SCHEDULE = "A schedule or controller file, or the folder of tune or run."
+SCHEDULE = "A schedule, selector or controller file, or the folder of tune or run."
 
 Instances = Annotated[list[Path], Argument(metavar="INSTANCE", help="Instance files, folders of them, or lists.")]
 Dataset = Annotated[str, Argument(help="gisp, fcmnf, setcover, a recording, or a τ table.")]

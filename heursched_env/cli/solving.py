@@ -17,7 +17,6 @@ from heursched_env.instances import stem
 from heursched_env.report.answer import setting_in_words, usage
 from heursched_env.report.folder import Results
 from heursched_env.report.tables import Table, number
-from heursched_env.schedule import Schedule
 
 NO_SOLUTION = 3
 _TOTALS = {
@@ -50,6 +49,14 @@ def solve(
     workers: o.Workers = 1,
     sense: o.Sense = None,
     no_engines: Annotated[bool, Option("--no-engines", help="Call neither HiGHS nor CP-SAT as a heuristic.")] = False,
+    gap: Annotated[float | None, Option(help="Stop at this gap between the bounds: 0.01 is 1%.")] = None,
+    stall: Annotated[float | None, Option(metavar="SECONDS", help="Stop when no better solution comes.")] = None,
+    parameters: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter of SCIP, or a .set file.")
+    ] = None,
+    log: Annotated[
+        bool | None, Option("--log/--no-log", help="Tell of each solution on stderr. By default, on a terminal.")
+    ] = None,
 ) -> None:
     """Solve one instance, and write its best solution.
 
@@ -60,10 +67,14 @@ def solve(
     source = control.resolve(schedule, goal)
     solution = solution or _unused_name(stem(instance))
     terms: dict[str, Any] = {"memory": memory, "remember": remember, "start": start, "workers": workers}
-    terms |= {"sense": sense, "engines": not no_engines}
+    terms |= {"sense": sense, "engines": not no_engines, "gap": gap, "stall": stall, "parameters": parameters or ()}
+    terms["log"] = sys.stderr.isatty() if log is None else log
+    earlier = _stamp(solution)
     result = scip.solve(instance, source, time_limit=time_limit, seed=seed, solution=solution, **terms)
 
-    rows = [[name, *(number(getattr(own, key)) for key in _TOTALS)] for name, own in result.scheduled.items()]
+    rows = [
+        [name, *(number(getattr(own, key)) for key in _TOTALS)] for name, own in result.scheduled.items() if own.calls
+    ]
     note = f"The schedule never ran: {result.note}." if result.note else ""
     parts: list[Table | str] = []
     if rows or note:
@@ -71,16 +82,24 @@ def solve(
     if workers > 1:
         parts.append(f"Incumbents from other cores: {result.from_workers}")
     found = "no solution" if result.objective is None else f"objective {result.objective:.12g}"
-    gap = number(result.gap, ".2%")
-    parts.append(f"{result.status}: {found}, gap {gap}, {result.seconds:.2f} s, nodes: {result.nodes}")
+    reached = number(result.gap, ".2%")
+    parts.append(f"{result.status}: {found}, gap {reached}, {result.seconds:.2f} s, nodes: {result.nodes}")
     written = str(solution) if result.has_solution else None
     if written:
         parts.append(f"Wrote {written}" + (f", and added it to {memory or source.memory}" if remember else ""))
     with redirect_stdout(sys.stderr if _is_stdout(solution) else sys.stdout):
         show(as_json, asdict(result) | {"solution": written}, parts)
     if not written:
-        say("no solution was written" + (f"; {solution} is from an earlier solve" if solution.is_file() else ""))
+        if _stamp(solution) != earlier:
+            say(f"there is no best solution; {solution} holds one that was found on the way")
+        else:
+            say("no solution was written" + (f"; {solution} is from an earlier solve" if earlier else ""))
         raise Exit(NO_SOLUTION)
+
+
+def _stamp(path: Path) -> int | None:
+    """What changes when the file is replaced; `None` if there is none."""
+    return path.stat().st_mtime_ns + 1 if path.is_file() else None
 
 
 def _is_stdout(path: Path) -> bool:
@@ -108,6 +127,7 @@ def tune(
     ] = None,
     workers: o.Workers = 1,
     sense: o.Sense = None,
+    schedule: Annotated[Path | None, Option(metavar="FILE_OR_DIR", help=f"{o.SCHEDULE} It joins the race.")] = None,
 ) -> None:
     """Find the best way to solve instances like yours.
 
@@ -129,6 +149,7 @@ def tune(
             on_status=countdown.announce,
             solutions=solutions,
             workers=workers,
+            schedule=schedule,
         )
     results = Results.load(out)
     parts: list[Table | str] = [
@@ -157,8 +178,11 @@ def run(
     with executing(jobs, cluster) as executor:
         result = experiment.run(config, out, executor=executor)
     results = Results.load(out)
-    schedules = [f"{name}: {Schedule.from_dict(item).in_words()}" for name, item in result["schedules"].items()]
-    files = ("winner.json", "schedule.json", "dataset.parquet", "report.html")
+    learned = [
+        control.Setting.from_dict({"name": name, "schedule": item}) for name, item in result["schedules"].items()
+    ]
+    schedules = list(map(setting_in_words, learned))
+    files = ("winner.json", "selector.npz", "schedule.json", "dataset.parquet", "report.html")
     written = ", ".join(str(out / name) for name in files if (out / name).exists())
     document = {**result, "offline": results.benchmarks, "live": results.live}
     show(as_json, document, [*results.tables(), *schedules, *results.warnings(), results.answer(), f"Wrote {written}"])

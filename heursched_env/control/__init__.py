@@ -8,6 +8,7 @@ from heursched_env.control.controllers.controller import Controller, Network
 from heursched_env.control.controllers.observation import ACTION_FEATURES, SOLVE_FEATURES, feature
 from heursched_env.control.experience import Totals, from_totals
 from heursched_env.control.logger import SolveLog
+from heursched_env.control.selectors.selector import Neighbours, Scorer, Selector
 from heursched_env.control.setting import Setting, default, load, policies, resolve, save_winner
 from heursched_env.schedule import GOALS, check_goal
 
@@ -18,10 +19,13 @@ __all__ = [
     "Call",
     "Chooser",
     "Controller",
+    "Neighbours",
     "Network",
     "Phase",
     "PolicyStrategy",
     "Request",
+    "Scorer",
+    "Selector",
     "Setting",
     "SolveLog",
     "Strategy",

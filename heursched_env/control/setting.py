@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from heursched_env import heuristics
-from heursched_env.choosing.protocol import Strategy
-from heursched_env.choosing.strategy import attachable
+from heursched_env.choosing.protocol import Chooser, Strategy
+from heursched_env.choosing.strategy import Attachable, attachable
 from heursched_env.control.controllers.controller import Controller, is_controller_file
+from heursched_env.control.selectors.selector import MAX_BYTES, Selector
+from heursched_env.data.formats.npz import reading_npz
 from heursched_env.data.memory.store import MEMORY_FILE, Memory
 from heursched_env.errors import InputError
 from heursched_env.files import MEGABYTE, StrPath, check_format, read_json, write_json
@@ -49,7 +51,7 @@ class Setting:
         parameters: SCIP's parameters by name, or HiGHS's options if that is the solver.
         aggressive: Whether SCIP's emphasis on heuristics is on.
         set_text: The contents of a SCIP `.set` file.
-        schedule: A schedule or controller to attach.
+        schedule: A schedule, selector or controller to attach.
         solver: `scip`, or a peer, which takes no schedule: `highs`, `cpsat`, `scip-warm` or `highs-warm`.
         memory: The path of a memory for the schedule, or for a warm peer to start from.
         workers: The cores that a compared solve gets, if it has a schedule or its solver has threads.
@@ -60,7 +62,7 @@ class Setting:
     parameters: dict[str, Any] = field(default_factory=dict)
     aggressive: bool = False
     set_text: str = ""
-    schedule: Schedule | Controller | None = None
+    schedule: Schedule | Controller | Selector | None = None
     solver: str = "scip"
     memory: str = ""
     workers: int = 1
@@ -68,12 +70,19 @@ class Setting:
 
     def in_paper_mode(self) -> "Setting":
         """The setting with its schedule under the paper's rules."""
-        return self if self.schedule is None else replace(self, schedule=self.schedule.in_paper_mode())
+        return self if self.schedule is None else replace(self, schedule=_in_paper_mode(self.schedule))
 
     def to_dict(self) -> dict[str, Any]:
         """The setting as JSON. Output folders compare this form, so the last four are written only if used."""
-        document = vars(self) | {"schedule": None if self.schedule is None else attachable(self.schedule).to_dict()}
+        strategy = None if self.schedule is None else attachable(self.schedule)
+        stored = strategy if self.can_be_stored else _Code()
+        document = vars(self) | {"schedule": None if stored is None else stored.to_dict()}
         return {key: value for key, value in document.items() if key not in _USUAL or value != _USUAL[key]}
+
+    @property
+    def can_be_stored(self) -> bool:
+        """Whether `to_dict` holds all of it. Of a policy that is code, it only says that there was one."""
+        return self.schedule is None or attachable(self.schedule).can_be_stored
 
     def on(self, workers: int) -> "Setting":
         """The setting with this many cores, if it can use them."""
@@ -86,8 +95,33 @@ class Setting:
         schedule = document["schedule"]
         if schedule is None:
             return cls(**document)
-        kind = Controller if isinstance(schedule, dict) and schedule.get("kind") == "controller" else Schedule
-        return cls(**{**document, "schedule": kind.from_dict(schedule)})
+        return cls(**{**document, "schedule": _kind_of(schedule).from_dict(schedule)})
+
+
+def _in_paper_mode(strategy: Any) -> Any:
+    return strategy.in_paper_mode() if isinstance(strategy, Attachable) else strategy
+
+
+def _kind_of(document: Any) -> Any:
+    kind = document.get("kind") if isinstance(document, dict) else None
+    return next((known for known in (Controller, Selector, _Code) if kind == known.kind), Schedule)
+
+
+class _Code(Attachable):
+    """What stored results hold in place of a policy that is code."""
+
+    kind = "policy"
+    heuristics = ()
+
+    def chooser(self, seed: int) -> Chooser:
+        raise InputError("this setting's policy was code, which was not stored")
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"kind": self.kind}
+
+    @classmethod
+    def from_dict(cls, _document: Any) -> "_Code":
+        return cls()
 
 
 def default(goal: str = "balanced") -> Schedule:
@@ -110,6 +144,8 @@ def save_winner(folder: StrPath, setting: Setting) -> None:
 
     A memory goes with it as memory.npz, so that the folder can be moved.
     """
+    if not setting.can_be_stored:
+        raise InputError("a policy that is code cannot be stored as a winner")
     if setting.memory:
         own = Path(folder) / MEMORY_FILE
         if not (own.exists() and own.samefile(setting.memory)):
@@ -119,7 +155,7 @@ def save_winner(folder: StrPath, setting: Setting) -> None:
 
 
 def load(source: Setting | Strategy | StrPath) -> Setting:
-    """The setting behind a schedule, a controller, the file of either, or a folder that `run` or `tune` has written.
+    """The setting behind a schedule, selector or controller, its file, or a folder that `run` or `tune` has written.
 
     Raises:
         InputError: If the source is none of these, or names a heuristic that does not exist.
@@ -160,7 +196,8 @@ def _winner_in(folder: Path) -> Path:
 
 def _read(path: Path, name: str) -> Setting:
     if is_controller_file(path):
-        return Setting(name, schedule=Controller.load(path))
+        with reading_npz(path, "header", "not a controller or selector file, or a damaged one", MAX_BYTES) as stored:
+            return Setting(name, schedule=(Selector if _kind_of(stored[0]) is Selector else Controller).load(path))
     document = read_json(path, 16 * MEGABYTE)
     if not isinstance(document, dict) or "setting" not in document:
         return Setting(name, schedule=Schedule.from_dict(document, path))

@@ -4,6 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from heursched_env import heuristics
 from heursched_env.errors import InputError
 from heursched_env.schedule import MAX_LIMIT
@@ -36,6 +39,22 @@ class Action(NamedTuple):
         return self.heuristic if self.limit is None else f"{self.heuristic} {self.limit}"
 
 
+class Actions(tuple[Action, ...]):
+    """The actions of a replay, which remember where it has masked them, so that a live solve does the same.
+
+    Attributes:
+        allowed: Phases up to the first LP × (no incumbent, incumbent) × actions; `None` if that is not known.
+    """
+
+    allowed: NDArray[np.bool_] | None
+
+    def __new__(cls, actions: Iterable[Action], allowed: ArrayLike | None = None) -> "Actions":
+        """Refuse a table of another shape with a `ValueError`."""
+        self = super().__new__(cls, actions)
+        self.allowed = None if allowed is None else np.array(allowed, bool).reshape(3, 2, len(self))
+        return self
+
+
 def actions_of(choice: str | Iterable[str] = DEFAULT_HEURISTICS) -> tuple[Action, ...]:
     """Waiting, and then one action per variant of the chosen heuristics and classes. `jump` has two limits."""
     actions = [Action(WAIT, None, WAIT_UNITS)]
@@ -53,7 +72,7 @@ def action_of(name: str) -> Action:
     return Action(name, limit, DIVE_UNITS if limit is None or name == "lpfix" else CALL_UNITS)
 
 
-def parse_actions(items: Iterable[Sequence[Any]]) -> tuple[Action, ...]:
+def parse_actions(items: Iterable[Sequence[Any]]) -> Actions:
     """Actions from their JSON form.
 
     Raises:
@@ -68,7 +87,7 @@ def parse_actions(items: Iterable[Sequence[Any]]) -> tuple[Action, ...]:
     waits = [index for index, action in enumerate(actions) if action.heuristic == WAIT]
     if waits != [0] or len(set(actions)) < len(actions):
         raise InputError(f"actions must be distinct, and the first and no other must be {WAIT!r}")
-    return actions
+    return Actions(actions, getattr(items, "allowed", None))
 
 
 def nearest_action(actions: Sequence[Action], heuristic: str, limit: int | None) -> int | None:

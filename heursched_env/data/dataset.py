@@ -35,7 +35,8 @@ class TauDataset(TauTable):
 
         `rule` and `tolerance` turn a recording into τ; a table holds τ already. The rule is `near-best` by default,
         and `paper` for a recording in paper mode. `heuristics` keeps only those named; a class such as `diving` stands
-        for its members. Without `split`, the dataset holds all its splits.
+        for its members. Without `split`, the dataset holds all its splits. Families of the suite with commas between
+        them, or `suite` for all, become one dataset.
         """
         data = cls(**vars(read_source(source, rule, tolerance, heuristics)))
         return data if split is None else data.split(split)
@@ -58,7 +59,7 @@ class TauDataset(TauTable):
         export(self, path)
 
     def integral(self, schedule: Schedule) -> float:
-        """Return the replayed primal integral of the schedule, relative to running nothing.
+        """Return the primal integral of one pass at each node, relative to running nothing.
 
         Raises:
             InputError: The data has no solution trails, because it does not come from a recording.
@@ -66,6 +67,16 @@ class TauDataset(TauTable):
         from heursched_env.data.trail_replay import Replay  # importing numba is slow
 
         return Replay(self).of(schedule)
+
+    def replay(self, schedule: Schedule) -> Floats:
+        """Return the primal integral, in seconds, that the schedule would have in a solve of each instance.
+
+        Raises:
+            InputError: The data has no solutions, because it does not come from a recording.
+        """
+        from heursched_env.data.solve_replay import SolveReplay
+
+        return SolveReplay([self]).of(schedule)
 
 
 def _is_table(path: Path) -> bool:

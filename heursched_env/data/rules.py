@@ -3,13 +3,14 @@
 import math
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from heursched_env import heuristics as known
-from heursched_env.data.recording import ROOT_PHASE, CallRecord, InstanceRecord, NodeRecord
-from heursched_env.data.tau import TauTable, Trails
+from heursched_env.data.recording import FEATURES, ROOT_PHASE, CallRecord, Drive, InstanceRecord, NodeRecord
+from heursched_env.data.tau import Course, Floats, TauTable, Trails
 from heursched_env.errors import DataWarning, InputError, unknown
 from heursched_env.gap import primal_gap
 
@@ -73,17 +74,17 @@ def tabulate(
     tau = np.array([_taus(*node, row, rule, tolerance) for node, row in zip(nodes, calls, strict=True)]).T
     # What is learned from must not depend on held-out instances, so costs and size come from the train split.
     train = [k for k, (item, _) in enumerate(nodes) if item.split in ("train", "")] or range(len(nodes))
-    prices = [_price(item, [calls[k][h] for k in train], rule) for h, item in enumerate(names)]
-    setups, costs = zip(*prices, strict=True)
-    typical = float(np.median([cost for cost in costs if cost] or [1.0]))
+    used = np.array([[(call.iterations * (call.status == "ran"), call.seconds) for call in calls[k]] for k in train])
+    setups, costs = prices(names, used[..., 0].T, used[..., 1].T, rule)
     sizes = [nodes[k][1].fractional for k in train if nodes[k][1] is nodes[k][0].first_lp]
     has_splits = any(item.split for item in instances)  # an instance without one is then for training
     owners = [item.name for item, _ in nodes]
-    data = TauTable.from_arrays(tau, names, [c or typical for c in costs], setups=setups, instances=owners, name=name)
+    data = TauTable.from_arrays(tau, names, costs, setups=setups, instances=owners, name=name)
     return replace(
         data,
         splits={item.name: item.split or "train" for item, _ in nodes} if has_splits else {},
-        reference_size=float(np.median(sizes)) if sizes else None,
+        reference_size=float(np.median(sizes or [0])) or None,
+        courses={item.name: _course(item) for item in instances if item.nodes},
         trails=_trails(nodes, calls),
         provenance={
             "rule": rule,
@@ -129,12 +130,17 @@ def _taus(
     return [min((at for at, _, value in call.trail if sign * value <= bar), default=math.inf) for call in calls]
 
 
-def _price(heuristic: str, calls: list[CallRecord], rule: str) -> tuple[float, float]:
-    """Seconds per call and per iteration; zeros if the heuristic never ran."""
-    ran = [call for call in calls if call.status == "ran"]
-    if not ran:
+def prices(names: Sequence[str], iterations: Floats, seconds: Floats, rule: str) -> tuple[Floats, Floats]:
+    """Per heuristic, the seconds per call and per iteration. The arrays are heuristics × nodes."""
+    rows = zip(names, iterations, seconds, strict=True)
+    setups, costs = np.array([_price(name, used[used > 0], time[used > 0], rule) for name, used, time in rows]).T
+    return setups, np.where(costs > 0, costs, np.median(costs[costs > 0]) if costs.any() else 1.0)
+
+
+def _price(heuristic: str, iterations: Floats, seconds: Floats, rule: str) -> tuple[float, float]:
+    """Zeros if the heuristic never ran."""
+    if not len(iterations):
         return 0.0, 0.0
-    iterations, seconds = np.array([call.iterations for call in ran]), np.array([call.seconds for call in ran])
     if rule == "paper":
         return 0.0, max(LEAST_COST, float(np.mean(seconds / iterations)))
     per_iteration = float(seconds.sum() / iterations.sum())
@@ -171,7 +177,40 @@ def _trails(nodes: list[tuple[InstanceRecord, NodeRecord]], calls: Calls) -> Tra
             iterations[h, n], time[h, n] = call.iterations, call.seconds / unit
             span[h, n] = len(points), len(points) + len(call.trail)
             points += [(at, seconds / unit, primal_gap(value, best)) for at, seconds, value in call.trail]
-    first = np.array([node is item.first_lp for item, node in nodes])
+    first = np.array([node is _first_lp(item, node.solve) for item, node in nodes])
     gap = np.array([primal_gap(node.incumbent, about[item.name][0]) for item, node in nodes])
+    bare = np.array([node.incumbent is None for _, node in nodes])
+    # A pause in the first LP is like any later point, unless the start has yet to find a solution.
     early = np.array([node.phase < ROOT_PHASE for _, node in nodes])
-    return Trails(first, gap, iterations, time, span, np.array(points, float).reshape(-1, 3), early)
+    early &= bare | [0 in (node.phase, node.index) for _, node in nodes]
+    units = np.array([about[item.name][1] for item, _ in nodes])
+    return Trails(first, gap, iterations, time, span, np.array(points, float).reshape(-1, 3), early, bare, units)
+
+
+def _first_lp(instance: InstanceRecord, solve: int) -> NodeRecord | None:
+    return next((node for node in instance.nodes if node.solve == solve and node.phase >= ROOT_PHASE), None)
+
+
+def _course(instance: InstanceRecord) -> Course:
+    best = best_value(instance)
+    began = instance.nodes[0].time if instance.nodes[0].phase < ROOT_PHASE else 0.0
+    drive = instance.drives[0] if instance.drives else _drive_by_nodes(instance)
+    late = _first_lp(instance, 1)
+    settings = instance.settings
+    is_cut_short = instance.status == "maxnodes" or settings.get("budget")
+    return Course(
+        features=instance.features or [0.0] * len(FEATURES),
+        horizon=max(instance.solve_seconds, 2 * began, 1e-3) if is_cut_short else settings["time_limit"],
+        began=began,
+        delay=max(0.0, (late.time if late else drive.delay) - began),
+        own_gap=primal_gap(late.incumbent, best) if late and late.incumbent is not None else None,
+        driven=[(seconds, waited, primal_gap(value, best)) for seconds, waited, value in drive.incumbents],
+    )
+
+
+def _drive_by_nodes(instance: InstanceRecord) -> Drive:
+    """For a recording before format 4, which has the incumbents only as its nodes saw them."""
+    last_early = max((node.time for node in instance.nodes if node.phase < ROOT_PHASE), default=0.0)
+    delay = (instance.first_lp.time if instance.first_lp else instance.solve_seconds) - last_early
+    seen = [*((node.time, node.incumbent) for node in instance.nodes), (instance.solve_seconds, instance.primal_bound)]
+    return Drive(delay, [(time, delay * (time > last_early), value) for time, value in seen if value is not None])

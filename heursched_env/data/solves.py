@@ -99,6 +99,8 @@ class Solves:
         masked: The heuristics of the actions that ran too seldom to be replayed.
         dense: Whether it has enough calls for a replay to keep apart those before and after presolve, and those that
             searched more deeply than their action does.
+        complete: Whether every action was tried at the same points of each instance, so that a replay need hardly
+            borrow a call from another.
     """
 
     instances: tuple[SolvedInstance, ...]
@@ -108,6 +110,7 @@ class Solves:
     name: str = field(default="the recording", compare=False)
     masked: tuple[str, ...] = ()
     dense: bool = False
+    complete: bool = False
 
     def split(self, split: str) -> "Solves":
         """The instances of `train`, `validation` or `test`, or `all` of them.
@@ -149,8 +152,8 @@ def merge(parts: Iterable[Solves], name: str = "the recording") -> Solves:
     credits = dict.fromkeys(part.credit for part in recordings if part.credit)
     horizon = max(part.horizon for part in recordings)
     masked = tuple(dict.fromkeys(heuristic for part in recordings for heuristic in part.masked))
-    dense = any(part.dense for part in recordings)
-    return Solves(tuple(instances.values()), tuple(by_call.values()), horizon, " ".join(credits), name, masked, dense)
+    flags = (any(part.dense for part in recordings), all(part.complete for part in recordings))
+    return Solves(tuple(instances.values()), tuple(by_call.values()), horizon, " ".join(credits), name, masked, *flags)
 
 
 def _joined(first: SolvedInstance, second: SolvedInstance, source: str) -> SolvedInstance:

@@ -1,7 +1,10 @@
 """The benchmark suite: its names, its generated instances, and where its files lie."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
+from heursched_env.errors import InputError, unknown
+from heursched_env.heuristics import words
 from heursched_env.instances import generate
 
 PREFIX = "suite2-"
@@ -23,6 +26,19 @@ SOLVES = "solves"
 def is_suite(names: str) -> bool:
     """Whether an argument stands for the whole suite, or for some of its families with commas between them."""
     return names in ("suite", *EVERY_FAMILY) or (names.startswith((PREFIX, "suite-")) and not Path(names).exists())
+
+
+def families_of(names: str | Iterable[str]) -> list[str]:
+    """The families that such an argument stands for, each once.
+
+    Raises:
+        InputError: For a name that is no family's.
+    """
+    families = list(dict.fromkeys(words(SUITE if names == "suite" else names)))
+    for name in families or [""]:
+        if name not in EVERY_FAMILY:
+            raise InputError(unknown("family", name, SUITE))
+    return families
 
 
 def base_of(name: str) -> str:

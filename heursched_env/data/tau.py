@@ -5,16 +5,18 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, TypedDict
+from typing import Any, NamedTuple, Self, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from heursched_env.data.recording import FEATURES
 from heursched_env.errors import InputError, unknown
 from heursched_env.heuristics import is_known
 from heursched_env.schedule import MAX_LIMIT, Entry, Policy, Schedule
 
 SPLITS = ("train", "validation", "test")
+LISTS = ("start", "root", "entries")
 _TURNS = ("train", "validation", "test", "train", "train")  # how data that fixes no split is divided
 MAX_HEURISTICS = 256
 MAX_CELLS = 50_000_000
@@ -30,13 +32,15 @@ class Trails:
     """Times are in units of the instance's mean seconds per call, so that instances weigh alike.
 
     Attributes:
-        first: Per node, whether it is the first root LP of its instance.
+        first: Per node, whether it is the first root LP of its solve.
         gap: Per node, the primal gap of the incumbent.
         iterations: Heuristics × nodes: how many the whole call took; 0 if it could not run.
         time: Heuristics × nodes: how long the whole call took.
         span: Heuristics × nodes × 2: where the call's solutions start and stop in `points`.
         points: One row of (iteration, time, primal gap) per solution.
         early: Per node, whether it comes before the first LP. By default none does.
+        bare: Per node, whether there is no incumbent. By default, wherever the gap is 1.
+        unit: Per node, the seconds of a unit of time. By default 1.
     """
 
     first: NDArray[np.bool_]
@@ -46,10 +50,14 @@ class Trails:
     span: NDArray[np.int64]
     points: NDArray[np.float64]
     early: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
+    bare: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
+    unit: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
-        if not len(self.early):
-            object.__setattr__(self, "early", np.zeros(len(self.first), bool))
+        defaults = {"early": np.zeros(len(self.first), bool), "bare": self.gap >= 1, "unit": np.ones(len(self.first))}
+        for name, default in defaults.items():
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, default)
 
     def subset(self, nodes: NDArray[np.intp]) -> "Trails":
         """The trails of these nodes."""
@@ -61,7 +69,29 @@ class Trails:
             span=self.span.take(nodes, 1),
             points=self.points,
             early=self.early[nodes],
+            bare=self.bare[nodes],
+            unit=self.unit[nodes],
         )
+
+
+class Course(NamedTuple):
+    """What a recording knows of an instance beyond its nodes. Times are in seconds.
+
+    Attributes:
+        features: One value for each of `FEATURES`; all 0 if they were not recorded.
+        horizon: How long its solve could take.
+        began: When the first call could be made.
+        delay: What SCIP itself took from then to its first LP solution.
+        own_gap: The gap of SCIP's own incumbent at that LP; `None` if it had none, or that is not known.
+        driven: For each incumbent under the driver its time, how much of that was SCIP's up to the LP, and its gap.
+    """
+
+    features: list[float]
+    horizon: float
+    began: float
+    delay: float
+    own_gap: float | None
+    driven: list[tuple[float, float, float]]
 
 
 @dataclass(frozen=True)
@@ -101,6 +131,8 @@ class TauTable:
         reference_size: The median number of fractional variables in the first root LP, if known.
         trails: When each solution was found and how good it was. Only recordings have them.
         provenance: Where the data came from, as JSON.
+        courses: What else is known of each instance, by its name. Only recordings have them.
+        longest: Per heuristic, the iterations of its longest call in all splits.
     """
 
     tau: Floats
@@ -114,6 +146,13 @@ class TauTable:
     reference_size: float | None = None
     trails: Trails | None = None
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    courses: Mapping[str, Course] = field(default_factory=dict)
+    longest: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        longest = self.tau.max(axis=1, where=np.isfinite(self.tau), initial=1)
+        longest = np.maximum(longest, self.trails.iterations.max(axis=1)) if self.trails else longest
+        object.__setattr__(self, "longest", np.maximum(longest, self.longest if len(self.longest) else 1))
 
     @classmethod
     def from_arrays(
@@ -171,6 +210,13 @@ class TauTable:
         return np.asarray(np.isfinite(self.tau).any(axis=0))
 
     @property
+    def lists(self) -> NDArray[np.intp]:
+        """Per node, which of `LISTS` runs there. A τ table has only entries."""
+        if self.trails is None:
+            return np.full(self.n_nodes, LISTS.index("entries"))
+        return np.where(self.trails.early, 0, np.where(self.trails.first, 1, 2))
+
+    @property
     def failure_cost(self) -> float:
         """What an unsolved node pays beyond the schedule: one iteration of the cheapest heuristic."""
         return float((self.setups + self.costs).min())
@@ -186,13 +232,14 @@ class TauTable:
 
         Nodes before the first LP get what the schedule runs there, the first root LP gets its first pass, and all
         other nodes its entries. Only a recording knows which nodes those are. An entry with no limit counts as limited
-        to its largest τ.
+        to `longest`, and in a recording so does one with a higher limit.
 
         Raises:
             InputError: The schedule has a start or a root of its own, and the data is no recording.
         """
         costs, solved = self._run(schedule.entries)
-        if schedule.start is None and schedule.first_pass == schedule.entries:
+        is_one_list = schedule.start is None and schedule.first_pass == schedule.entries
+        if is_one_list or (self.trails is None and not schedule.start and not schedule.first_pass):
             return costs, solved
         if self.trails is None:
             raise InputError(
@@ -210,7 +257,7 @@ class TauTable:
         costs = np.zeros(self.n_nodes)
         for heuristic, limit in entries:
             h = self.index(heuristic)
-            most = limit or self.tau[h].max(where=np.isfinite(self.tau[h]), initial=1)
+            most = limit if limit and self.trails is None else min(limit or np.inf, self.longest[h])
             costs += unsolved * (self.setups[h] + self.costs[h] * np.minimum(self.tau[h], most))
             unsolved &= self.tau[h] > most
         return costs + unsolved * self.failure_cost, ~unsolved
@@ -245,6 +292,11 @@ class TauTable:
             trails=self.trails and self.trails.subset(picked),
             name=name,
         )
+
+    def features(self) -> Floats:
+        """Instances × `FEATURES`. They are 0 for data that has none."""
+        unknown = [0.0] * len(FEATURES)
+        return np.array([self.courses[name].features if self.courses else unknown for name in self.instances])
 
     def split(self, split: str | None = None) -> Self:
         """The `train`, `validation` or `test` part, or `all` the data.
@@ -321,7 +373,10 @@ def _numbers(values: ArrayLike, name: str, what: str) -> Floats:
 
 
 class HeuristicSummary(TypedDict):
-    """One heuristic's figures. `success_by_limit` holds pairs of a limit and the share of nodes that it solves."""
+    """One heuristic's figures. `success_by_limit` holds pairs of a limit and the share of nodes that it solves.
+
+    `success_by_list` has the share at the nodes of `start`, `root` and `entries`, if the data has all three.
+    """
 
     heuristic: str
     success_rate: float
@@ -330,6 +385,7 @@ class HeuristicSummary(TypedDict):
     iterations_per_call: float | None
     success_by_limit: list[list[float]]
     tau_quantiles: dict[str, int]
+    success_by_list: dict[str, float]
 
 
 class DatasetSummary(TypedDict):
@@ -365,6 +421,8 @@ def _heuristic_summary(data: TauTable, h: int) -> HeuristicSummary:
     quantiles = np.quantile(found, QUANTILES, method="inverted_cdf").astype(int).tolist() if len(found) else []
     picked = np.linspace(0, len(found) - 1, min(_CURVE_POINTS, len(found))).astype(int)
     limits = np.unique(found[picked]).tolist()
+    by_list = {name: data.tau[h, data.lists == number] for number, name in enumerate(LISTS)}
+    has_all = all(map(len, by_list.values()))
     return {
         "heuristic": data.heuristics[h],
         "success_rate": len(found) / data.n_nodes,
@@ -373,6 +431,7 @@ def _heuristic_summary(data: TauTable, h: int) -> HeuristicSummary:
         "iterations_per_call": float(calls[calls > 0].mean()) if calls.any() else None,
         "success_by_limit": [[limit, int((found <= limit).sum()) / data.n_nodes] for limit in limits],
         "tau_quantiles": dict(zip(map(str, QUANTILES), quantiles, strict=False)),
+        "success_by_list": {name: float(np.isfinite(tau).mean()) for name, tau in by_list.items() if has_all},
     }
 
 

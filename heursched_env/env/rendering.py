@@ -44,8 +44,9 @@ def _segments(data: TauDataset, schedule: Schedule) -> list[Segment]:
     unsolved = data.solvable
     solvable = unsolved.sum()
     spent = 0.0
-    for name, limit in schedule:
+    for name, stated in (*(schedule.start or ()), *(schedule.root or ()), *schedule):
         h = data.index(name)
+        limit = stated or int(data.longest[h])
         newly = unsolved & (data.tau[h] <= limit)
         taus, counts = np.unique(data.tau[h][newly], return_counts=True)
         solved = solvable - unsolved.sum() + np.cumsum([0, *counts, 0])

@@ -152,7 +152,7 @@ class NativeVectorEnv(VectorEnv, ABC, Generic[View]):
         if chosen is None:
             return values | {f"_{key}": np.ones(self.num_envs, bool) for key in values}
         for array in values.values():
-            array[~chosen] = 0
+            array[~chosen] = None if array.dtype == object else 0
         return values | {f"_{key}": chosen.copy() for key in values}
 
     def _final_info(self, observations: Array) -> dict[str, Any]:

@@ -67,6 +67,7 @@ class Measures(TypedDict):
     heuristic_seconds: float
     heuristic_incumbents: int
     heuristic_success_rate: float | None
+    engine_calls: int
     gap: float | None
     primal_dual_integral: float | None
     seconds: float

@@ -30,7 +30,7 @@ from heursched_env.heuristics import words
 from heursched_env.instances import find_instances, groups
 from heursched_env.instances.solu import read_known
 from heursched_env.jobs import Executor, Failure
-from heursched_env.jobs.job import Job
+from heursched_env.jobs.job import Job, run_here
 from heursched_env.jobs.workspace import Instance, file_name, open_workspace, pinned_otherwise
 from heursched_env.results import EVALUATION, FORMAT, claim, read_result, versions
 
@@ -150,8 +150,8 @@ def evaluate(
 
     Args:
         instances: Files, folders or lists of instances.
-        schedules: What to test: schedules, controllers, their files, or folders of `run` or `tune`.
-            A strategy that cannot be stored, such as a `PolicyStrategy`, is refused.
+        schedules: What to test: anything that `attach` takes.
+            One that cannot be stored, such as a `PolicyStrategy`, runs in this process, and again at every call.
         out: The output folder. The result is also written to evaluation.json in it.
         baselines: Names in `BASELINES`, `.set` files or settings.
         time_limit: Seconds per solve.
@@ -210,7 +210,10 @@ def evaluate(
 
         turns = [(instance, seed) for seed in range(seeds) for instance in named]
         jobs = solve_jobs(turns, settings, time_limit, workspace.folder / RUNS)
-        failures = executor.run(stage, list(jobs.values()))
+        code = {setting.name for setting in settings if not setting.can_be_stored}
+        failures = executor.run(stage, [job for cell, job in jobs.items() if cell.setting not in code])
+        here = {job: run_here(job) for cell, job in jobs.items() if cell.setting in code}
+        failures |= {job: Failure(job.label, cause) for job, cause in here.items() if cause}
         result = assemble(
             {cell: None if job in failures else read_result(job.output) for cell, job in jobs.items()},
             settings,

@@ -11,6 +11,7 @@ from typing import Any, Literal, cast
 from heursched_env.evaluation.comparison import RESOLUTION, beats, compare, contradictions, disagreements, summary
 from heursched_env.evaluation.documents import Analysis, KnownValues, Measures, Reference, Run
 from heursched_env.gap import FINISHED, primal_gap, primal_integral
+from heursched_env.heuristics import is_engine
 
 # How long a solver may take to stop after the time limit: these seconds or this share of the limit, whichever is more.
 GRACE_SECONDS = 0.5
@@ -76,6 +77,7 @@ def measures(
         "heuristic_seconds": sum(own["seconds"] for own in totals),
         "heuristic_incumbents": found,
         "heuristic_success_rate": found / calls if calls else None,
+        "engine_calls": sum(own["calls"] for name, own in solve.get("scheduled", {}).items() if is_engine(name)),
         "gap": solve.get("gap"),
         "primal_dual_integral": solve.get("primal_dual_integral"),
         "seconds": solve["seconds"],

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from heursched_env import control, heuristics
-from heursched_env.choosing.strategy import attachable
 from heursched_env.control import Setting, Strategy
 from heursched_env.control.setting import PARAMETERS
 from heursched_env.errors import InputError, unknown
@@ -43,7 +42,7 @@ _PEERS = {"highs": highs, "highs-warm": highs, "cpsat": cpsat}
 
 
 def load_setting(source: Source) -> Setting:
-    """A baseline by name, a SCIP `.set` file, or whatever `attach` takes and a job can be given."""
+    """A baseline by name, a SCIP `.set` file, or whatever `attach` takes."""
     if isinstance(source, str) and source in BASELINES:
         return BASELINES[source]
     if isinstance(source, str | Path):
@@ -52,13 +51,7 @@ def load_setting(source: Source) -> Setting:
             return Setting(path.name, set_text=read_text(path))
         if not path.suffix and not path.exists():
             raise InputError(unknown("setting", str(source), BASELINES))
-    setting = control.load(source)
-    if setting.schedule is not None and not attachable(setting.schedule).can_be_stored:
-        raise InputError(
-            f"a {type(setting.schedule).__name__} cannot be evaluated, since each solve runs in another process and "
-            "its setting is stored with the results; give a Schedule or a Controller, or `attach` it to your own models"
-        )
-    return setting
+    return control.load(source)
 
 
 def check(setting: Setting) -> None:
@@ -74,10 +67,10 @@ def check(setting: Setting) -> None:
 
 
 def job_of(setting: Setting) -> tuple[str, dict[str, Any]]:
-    """The function that solves with a setting, and its own arguments."""
+    """The function that solves with a setting, and its own arguments. These are JSON if it can be stored."""
     peer = _PEERS.get(setting.solver)
     if peer is None:
-        return "heursched_env.scip.solving:run", {"setting": setting.to_dict()}
+        return "heursched_env.scip.solving:run", {"setting": setting.to_dict() if setting.can_be_stored else setting}
     return f"{peer.__name__}:run", {name: getattr(setting, name) for name in peer.FROM_SETTING}
 
 

@@ -6,6 +6,7 @@ from heursched_env.experiment.configuring import live_smac
 from heursched_env.experiment.running import RunResult, run
 from heursched_env.experiment.stages.record import Collection, RecordedSolves, collect, record_solves
 from heursched_env.experiment.stages.train import benchmark
+from heursched_env.experiment.suite import benchmark_live
 from heursched_env.experiment.tuning.flow import Tuning, tune
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "RunResult",
     "Tuning",
     "benchmark",
+    "benchmark_live",
     "collect",
     "live_smac",
     "load_config",

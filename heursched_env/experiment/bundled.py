@@ -232,7 +232,7 @@ def _record(
     )
     ran = {call.heuristic for item in records for node in item.nodes for call in node.calls if call.iterations}
     masked = tuple(action.heuristic for action in solves.actions[1:] if action.heuristic not in ran)
-    solves = replace(solves, instances=labelled, credit=_credit(name), masked=masked, dense=True)
+    solves = replace(solves, instances=labelled, credit=_credit(name), masked=masked, dense=True, complete=True)
     write_recording(suite_file(name, NODES, workspace.folder), records)
     write_solves(suite_file(name, SOLVES, workspace.folder), solves)
     return solves

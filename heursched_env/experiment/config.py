@@ -11,7 +11,7 @@ from heursched_env import control, heuristics
 from heursched_env.data.formats.sources import BUNDLED
 from heursched_env.data.recording import RecordSettings
 from heursched_env.data.rules import check_rule
-from heursched_env.data.suite import SUITE
+from heursched_env.data.suite import EVERY_FAMILY
 from heursched_env.errors import InputError, unknown
 from heursched_env.evaluation.settings import BASELINES
 from heursched_env.files import StrPath, check_format, read_toml
@@ -104,10 +104,14 @@ class Offline(Section):
     heuristics: Names | None = None
     margins: list[Annotated[float, Field(ge=0, lt=1)]] | None = None
     settings: dict[str, dict[str, Any]] = {}
+    per_instance: bool = False
 
     @model_validator(mode="after")
     def _usable(self) -> "Offline":
         check_rule(self.rule, self.tolerance)
+        plain = {"agents", "seeds", "steps", "settings", "per_instance"}
+        if self.per_instance and (others := self.model_dump(exclude_defaults=True).keys() - plain):
+            raise InputError(f"`{min(others)}` has no meaning with `per_instance`")
         for name in self.agents:
             check_name(name)
         for name in self.settings:
@@ -218,7 +222,7 @@ def load_config(source: StrPath) -> Config:
 
 def _anchored(value: Any, folder: Path, key: str = "") -> Any:
     """The same values, with each path made absolute from `folder`. A bundled name is no path."""
-    names: dict[str, Collection[str]] = {"dataset": (*BUNDLED, *SUITE), "baselines": BASELINES}
+    names: dict[str, Collection[str]] = {"dataset": (*BUNDLED, *EVERY_FAMILY), "baselines": BASELINES}
     if isinstance(value, dict) and key != "settings":
         return {inner: _anchored(item, folder, inner) for inner, item in value.items()}
     if isinstance(value, list):

@@ -1,11 +1,14 @@
 """`run`: a config fills in the terms of the stages."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypedDict
 
 from heursched_env import control
+from heursched_env.control import Selector
+from heursched_env.data import TauDataset
 from heursched_env.data.formats.recording_file import read_recording, write_recording
 from heursched_env.data.rules import best_value
 from heursched_env.errors import InputError
@@ -24,6 +27,9 @@ from heursched_env.report import write_report
 from heursched_env.report.page import check_page
 from heursched_env.results import ALSO, EVALUATION, FORMAT, RUN, claim, versions
 from heursched_env.schedule import Schedule
+from heursched_env.training import Problem
+
+Learned = Schedule | Selector
 
 
 class RunResult(TypedDict):
@@ -92,7 +98,7 @@ class _Flow:
     config: Config
     workspace: Workspace
     executor: Executor
-    schedules: dict[str, Schedule] = field(default_factory=dict)
+    schedules: dict[str, Learned] = field(default_factory=dict)
     races: dict[str, Standings] = field(default_factory=dict)
     raced_baselines: dict[str, Setting] = field(default_factory=dict)
     winner: Setting | None = None
@@ -105,11 +111,10 @@ class _Flow:
             source = self.record(config.record, track) if config.record else track.dataset
             if config.offline or config.race or config.live or config.dataset:
                 schedule = self.race(self.train(source, track), track)
-                schedule.save(track.folder / "schedule.json")
+                self.save(schedule, source, track.folder)
                 self.schedules[track.name] = schedule
                 self.winner = self.winner or Setting(track.name, schedule=schedule)
         if self.winner:
-            self.schedules[tracks[0].name].save(self.workspace.folder / "schedule.json")
             control.save_winner(self.workspace.folder, self.winner)
         for track in tracks:
             if config.smac and not track.with_lns:
@@ -119,6 +124,15 @@ class _Flow:
             tested = [Setting(name, schedule=schedule) for name, schedule in self.schedules.items()]
             baselines = [self.raced_baselines.get(name) or load_setting(name) for name in config.live.baselines]
             test.run(self.winner, tested, baselines, partial(self.measure, config.live, tests))
+
+    def save(self, learned: Learned, source: str, folder: Path) -> None:
+        """Write a track's result. The first one's also goes into the run's own folder."""
+        for place in dict.fromkeys([folder, *([] if self.schedules else [self.workspace.folder])]):
+            if isinstance(learned, Selector):
+                learned.save(place / "selector.npz")
+                Problem(TauDataset.load(source)).schedule_of(learned).save(place / "schedule.json")
+            else:
+                learned.save(place / "schedule.json")
 
     def record(self, terms: Record, track: Track) -> str:
         """Record the track's instances, and return the path of their dataset."""
@@ -134,7 +148,7 @@ class _Flow:
         write_recording(track.folder / DATASET, instances)
         return str(track.folder / DATASET)
 
-    def train(self, source: str, track: Track) -> dict[str, Schedule]:
+    def train(self, source: str, track: Track) -> Mapping[str, Learned]:
         """The track's candidates by name, the most promising first."""
         offline = self.config.offline or Offline()
         offline = offline.model_copy(update={"heuristics": None}) if track.with_lns else offline
@@ -146,6 +160,10 @@ class _Flow:
             self.set_aside("the recording has changed", folder)
             self.notes.append(f"Nothing could be learned ({error}), so the schedule is the bundled default.")
             return {"bundled": control.default(self.config.race.goal if self.config.race else "balanced")}
+        if offline.per_instance:
+            selectors, failures = train.selectors(Site("train", folder, self.executor), source, offline)
+            self.failures += failures.values()
+            return selectors
         if pinned_otherwise(folder, "benchmark", {"dataset": data.fingerprint()}):
             self.set_aside("the dataset has changed", folder)
 
@@ -156,7 +174,7 @@ class _Flow:
             return dict(sorted(candidates.items(), key=lambda pair: judge.integral(pair[1])))
         return candidates
 
-    def race(self, candidates: dict[str, Schedule], track: Track) -> Schedule:
+    def race(self, candidates: Mapping[str, Learned], track: Track) -> Learned:
         """The track's schedule. The first track's race also has the baselines, and decides the run's winner."""
         terms = self.config.race
         if terms is None:
@@ -173,7 +191,7 @@ class _Flow:
         if (first := next(iter(leaders))) != race.LEARNED:
             self.winner = leaders[first]
         schedule = leaders[race.LEARNED].schedule
-        assert isinstance(schedule, Schedule)
+        assert isinstance(schedule, Schedule | Selector)
         return schedule
 
     def rivals(self, terms: Race) -> list[Setting]:

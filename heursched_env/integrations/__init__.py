@@ -1,1 +1,1 @@
-"""heursched as a solver of PuLP, CVXPY or Pyomo. Each adapter is a module that needs the extra of the same name."""
+"""heursched as a solver of modelling libraries. Each adapter is a module that needs the extra of its name, if any."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from heursched_env import control, cores, heuristics
 from heursched_env.data.memory.store import Memory, as_memory
-from heursched_env.errors import InputError
+from heursched_env.errors import InputError, check_positive, unknown
 from heursched_env.scip import Scheduler, attach
 from heursched_env.scip.memory.solutions import with_start
 from heursched_env.scip.problem.door import give, objective_if_feasible
@@ -62,6 +62,39 @@ def _arguments(solver: type, hook: str) -> int | None:
     return len(inspect.signature(method).parameters) - 1 if callable(method) else None
 
 
+def check_keywords(keywords: Iterable[str], elsewhere: str) -> None:
+    """Refuse a keyword that is not `attach`'s. `elsewhere` names what takes SCIP's options."""
+    for name in keywords:
+        if name not in KEYWORDS:
+            raise TypeError(f"{unknown('keyword', name, KEYWORDS)} (SCIP's options go to {elsewhere})")
+
+
+def solve_with(
+    model: Any,
+    keywords: Mapping[str, Any],
+    parameters: Mapping[str, Any],
+    names: Callable[[], Mapping[str, str]] = dict,
+) -> str:
+    """Attach, set SCIP's parameters and solve. Return the status, which here tells infeasible from unbounded."""
+    Adapter(**keywords)._attach(model, names)
+    known = model.getParams() if parameters else {}
+    for name, value in parameters.items():
+        if name not in known:
+            raise InputError(unknown("parameter", name, known)[:200])
+        model.setParam(name, value)
+    model.optimize()
+    status: str = model.getStatus()
+    if status == "userinterrupt":
+        raise KeyboardInterrupt
+    if status != "inforunbd":
+        return status
+    copy = type(model)(sourceModel=model, origcopy=True)
+    copy.hideOutput()
+    copy.setObjective(0)
+    copy.optimize()
+    return {"optimal": "unbounded", "infeasible": "infeasible"}.get(copy.getStatus(), status)
+
+
 class Adapter:
     """Stands before a library's SCIP solver among a class's bases, and passes on all arguments that are not `attach`'s.
 
@@ -92,6 +125,7 @@ class Adapter:
         if (memory := self._keywords.get("memory")) is not None:
             as_memory(memory)
         cores.check_workers(self._keywords.get("workers", 1))
+        check_positive("stall", self._keywords.get("stall"))
         on_call = self._keywords.get("on_call")
         if on_call is not None and not callable(on_call):
             raise InputError(f"on_call must be a function, not {on_call!r}")

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from heursched_env.errors import unknown
-from heursched_env.integrations.adapter import KEYWORDS, Adapter, require
+from heursched_env.integrations.adapter import Adapter, check_keywords, require
 from heursched_env.scip.scheduler import NAME
 
 require(
@@ -43,9 +42,7 @@ class HeurSched(Adapter, SCIP):
     """
 
     def __init__(self, **keywords: Any) -> None:
-        for name in keywords:
-            if name not in KEYWORDS:
-                raise TypeError(f"{unknown('keyword', name, KEYWORDS)} (SCIP's options go to problem.solve)")
+        check_keywords(keywords, "problem.solve")
         super().__init__(**keywords)
 
     def name(self) -> str:

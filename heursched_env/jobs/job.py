@@ -1,5 +1,6 @@
 """A job, and running one in a fresh process."""
 
+import pkgutil
 import signal
 import time
 from collections.abc import Callable
@@ -7,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from heursched_env.errors import InputError
+from heursched_env.errors import InputError, describe
 from heursched_env.filesystem import exists_now, try_lock
 from heursched_env.jobs.processes import POLL_SECONDS, Launcher
 
@@ -93,3 +94,12 @@ def _spawn(job: Job, cancelled: Callable[[], bool], launcher: Launcher) -> str |
     if status < 0:
         return f"its process was ended by a signal ({signal.strsignal(-status)})"
     return last_line or f"its process ended with status {status} and no result"
+
+
+def run_here(job: Job) -> str | None:
+    """Run a job whose arguments no other process can be given. Return the cause of a failure."""
+    try:
+        pkgutil.resolve_name(job.function)(job.output, **job.arguments)
+    except Exception as error:  # noqa: BLE001 - it costs its own result, as it would in a process of its own
+        return describe(error)
+    return None

@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
+from heursched_env import heuristics
 from heursched_env.evaluation.comparison import FEWEST_INSTANCES, PEERS, compare
 from heursched_env.evaluation.settings import Setting
 from heursched_env.report.tables import Document, yardstick
@@ -38,6 +39,9 @@ def live_answer(result: Document, winner: str | None = None) -> str:
         sentences.append(f"Measured against {against.words}, its final primal gap is {own} ({gaps}){against.caveat}.")
     else:
         sentences.append(f"{subject} was not compared with another setting; see the tables.")
+    calls = [call for run in result["runs"] if run["setting"] == name and (call := run.get("engine_calls"))]
+    if calls:
+        sentences.append(f"It called HiGHS or CP-SAT as a heuristic in {len(calls)} of its solves.")
     if failed := sum(means["failed"] for setting, means in result["summary"].items() if setting not in PEERS):
         sentences.append(f"Failed runs, counted as having found nothing: {failed}.")
     for peer in PEERS:
@@ -121,4 +125,6 @@ def setting_in_words(setting: Setting) -> str:
     parameters = [f"{name} = {value}" for name, value in setting.parameters.items()]
     parameters += ["with a memory"] if setting.memory else []
     parts = parameters if setting.schedule is None else [setting.schedule.in_words(), *parameters]
+    if setting.schedule is not None and any(map(heuristics.is_engine, setting.schedule.callable)):
+        parts.append("installed engines may run" if setting.engines else "no engines")
     return f"{setting.name}: {'; '.join(parts) or 'no schedule'}"

@@ -13,6 +13,7 @@ from heursched_env import heuristics
 from heursched_env.report.offline_tables import is_adjusted, is_tested, label
 from heursched_env.report.tables import Document, yardstick
 from heursched_env.schedule import Schedule
+from heursched_env.training.entrants import REFERENCE
 from heursched_env.training.suite.documents import pooled, scores
 
 # matplotlib takes each character from the first of these that has it. It brings the first two itself.
@@ -276,5 +277,47 @@ def profiles(result: Document, rows: list[Document]) -> Figure:
     axes.set(xlabel="score relative to greedy", ylabel="share of scores up to it")
     axes.set(xlim=(min(low, 0.8), max(high, 1.25)), ylim=(0, 1.02))
     _log(axes, "x")
+    _legend(figure, lines)
+    return figure
+
+
+def selector_curves(result: Document) -> Figure:
+    """Draw each agent's replayed integral on one dataset against its env steps. One that takes none is a level line."""
+    figure, axes = _figure(3.4)
+    (name,) = result["datasets"]
+    learning = result["learning"]
+    lines = {}
+    colours = itertools.cycle(PALETTE)
+    for agent, own in learning["curve"].items():
+        colour = GREY if agent == REFERENCE else next(colours)
+        for curve, final in zip(own[name], learning["train"][agent][name], strict=True):
+            if curve:
+                (lines[agent],) = axes.plot(*np.array(curve).T, color=colour, marker=".")
+            else:
+                lines[agent] = axes.axhline(final, color=colour, linestyle="--")
+    axes.set(xlabel="env steps", ylabel="replayed primal integral (s)")
+    axes.set_xlim(left=max(axes.get_xlim()[0], result["steps"] / 100))
+    _log(axes, "x")
+    _log(axes, "y")
+    _legend(figure, lines)
+    return figure
+
+
+def beside_live(result: Document) -> Figure:
+    """Draw each agent's live score against its replayed one, as geometric means over the instances of each family."""
+    figure, axes = _figure(4.4)
+    live = result["live"]
+    styles = itertools.cycle(itertools.product("os^D", PALETTE))
+    lines = {}
+    for row, (marker, colour) in zip(live["rows"], styles, strict=False):
+        sides = [scores(costs, row["agent"]) for costs in (result["costs"], live["costs"])]
+        counts = {name: len(own) for name, own in live["instances"].items()}
+        means = [[np.exp(np.log(side[name][:, :count]).mean()) for name, count in counts.items()] for side in sides]
+        (lines[row["agent"]],) = axes.plot(*means, marker, color=colour, markersize=5)
+    ends = (axes.dataLim.extents.min() / 1.2, axes.dataLim.extents.max() * 1.2)
+    axes.plot(ends, ends, color=GREY, linestyle="--", zorder=0)
+    axes.set(xlabel="replayed, relative to greedy", ylabel="live, relative to greedy", xlim=ends, ylim=ends)
+    _log(axes, "x")
+    _log(axes, "y")
     _legend(figure, lines)
     return figure

@@ -9,6 +9,7 @@ from heursched_env.files import StrPath
 from heursched_env.jobs.workspace import MANIFEST
 from heursched_env.report.answer import live_answer, tuning_answer
 from heursched_env.report.offline_tables import (
+    beside_live_tables,
     leaderboard_tables,
     offline_answer,
     standings_answer,
@@ -61,7 +62,7 @@ class Results:
             live=read_evaluation(evaluation) if evaluation else None,
             tuning=read(TUNING),
             controllers=read(CONTROLLERS),
-            suite=read(SUITE_RESULT),
+            suite=read(SUITE_RESULT) or read(f"offline/{SUITE_RESULT}"),
             datasets=datasets,
             others={name: read_evaluation(path) for name, path in others.items() if path},
         )
@@ -78,7 +79,7 @@ class Results:
         """The main result in a few sentences."""
         if self.tuning:
             return tuning_answer(self.tuning, self.live)
-        if self.suite:
+        if self.suite and not self.live:
             return suite_answer(self.suite)
         if self.controllers and not (self.live or self.benchmarks):
             return f"{standings_answer(self.controllers)} The replay only approximates the solver: confirm it live."
@@ -94,7 +95,7 @@ class Results:
         """Every table, from the first stage to the last."""
         offline = [table for result in self.benchmarks for table in leaderboard_tables(result)]
         offline += [standings_table(self.controllers)] if self.controllers else []
-        offline += suite_tables(self.suite) if self.suite else []
+        offline += [*suite_tables(self.suite), *beside_live_tables(self.suite)] if self.suite else []
         live = live_tables(self.live) if self.live else []
         return [*offline, *self.races(), *live, *filter(None, [self.winner_table()]), *self.paper_tables()]
 
@@ -125,7 +126,8 @@ class Results:
         found = list((self.tuning or self.run or {"failures": []})["failures"])
         found += [cause for result in self.benchmarks for cause in result["failures"].values()]
         found += self.controllers["failures"] if self.controllers else []
-        found += self.suite["failures"].values() if self.suite else []
+        if self.suite:
+            found += [*self.suite["failures"].values(), *(self.suite.get("live") or {"failures": []})["failures"]]
         if self.live:
             found += [*self.live["failures"], *self.live["disagreements"]]
         return list(dict.fromkeys(found))

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable
 
-from heursched_env.data.suite import PREFIX, SUITE
+from heursched_env.data.suite import EVERY_FAMILY, FIRST_SUITE, SUITE, base_of
 from heursched_env.report.tables import MISSING, Document, Table, number, with_interval
 from heursched_env.training.entrants import REFERENCE
 from heursched_env.training.schedules.judge import ranked
 from heursched_env.training.suite.documents import LEFT_OUT
 
-COSTS = {"schedules": "adjusted cost", "controllers": "replayed primal integral"}
 SUITE_SETTINGS = {"": "trained on each family", LEFT_OUT: "with the family left out"}
 
 
@@ -17,6 +16,7 @@ def dataset_table(summary: Document) -> Table:
     rows = [
         [row["heuristic"], number(row["success_rate"], ".1%"), number(row["cost"]), number(row["setup"])]
         + (list(map(str, row["tau_quantiles"].values())) or [MISSING] * 4)
+        + [number(share, ".0%") for share in row.get("success_by_list", {}).values()]
         for row in summary["heuristics"]
     ]
     splits = ", ".join(f"{count} {split}" for split, count in summary["splits"].items())
@@ -26,6 +26,9 @@ def dataset_table(summary: Document) -> Table:
     if summary["degenerate"]:
         note += f" This dataset is degenerate: {summary['degenerate']}."
     columns = ["heuristic", "success", "cost/iter.", "set-up", "τ 10%", "τ 50%", "τ 90%", "τ max"]
+    if lists := summary["heuristics"][0].get("success_by_list"):
+        columns += [f"in {name}" for name in lists]
+        note += " The last columns give the success at the nodes where each list of a schedule runs."
     return Table(f"Dataset {summary['name']}", columns, rows, note)
 
 
@@ -176,6 +179,39 @@ def label(row: Document) -> str:
     return str(row["agent"].removesuffix(LEFT_OUT))
 
 
+def _measure(result: Document) -> str:
+    """What a score compares. Release 0.3.0 ranked schedules by the paper's cost."""
+    return "adjusted cost" if result["format"] == 1 and result["track"] == "schedules" else "replayed primal integral"
+
+
+def _family(name: str) -> str:
+    return base_of(name) if name in EVERY_FAMILY else name
+
+
+def beside_live_tables(result: Document) -> list[Table]:
+    """The replayed and the live scores side by side, if there are live ones."""
+    if not (live := result.get("live")):
+        return []
+    rows = [[row["agent"], number(row["replayed"], ".2f"), with_interval(row["score"])] for row in live["rows"]]
+    note = (
+        "Primal integrals over greedy's, as interquartile means over the same instances and seeds. "
+        f"Instances: {sum(map(len, live['instances'].values()))}. Installed engines may run."
+    )
+    if live["skipped"]:
+        note += f" Left out, since their instances were not given: {', '.join(live['skipped'])}."
+    names = list(live["instances"])
+    by_family = [[row["agent"], *(number(row["families"][name], ".2f") for name in names)] for row in live["rows"]]
+    if live["agreement"]:
+        by_family.append(["rank correlation", *(number(live["agreement"].get(name), ".2f") for name in names)])
+    about = "Interquartile means." + " The last row compares the agents' order with the replay's." * bool(
+        live["agreement"]
+    )
+    return [
+        Table("The replay beside live solves", ["agent", "replayed score", "live score"], rows, note),
+        Table("Live scores by family", ["agent", *map(_family, names)], by_family, about),
+    ]
+
+
 def suite_tables(result: Document) -> list[Table]:
     """Per setting, the leaderboard and the scores by family."""
     return [table(result, *item) for item in by_setting(result).items() for table in (_suite_leaderboard, _families)]
@@ -183,6 +219,8 @@ def suite_tables(result: Document) -> list[Table]:
 
 def _suite_leaderboard(result: Document, setting: str, rows: list[Document]) -> Table:
     columns = ["agent", "score", "beats greedy", "validation", "seeds", "steps", "source"]
+    has_paper = any(row.get("cost") for row in rows)
+    columns += ["cost", "coverage"] * has_paper
     cells = [
         [
             label(row),
@@ -192,23 +230,24 @@ def _suite_leaderboard(result: Document, setting: str, rows: list[Document]) -> 
             str(row["seeds"]),
             f"{row['steps']:,}",
             "shipped" if row["shipped"] else "this run",
+            *(number(row[key], ".2f") for key in ("cost", "coverage") if has_paper),
         ]
         for row in rows
     ]
     failed = [name for name in result["failures"] if SUITE_SETTINGS[LEFT_OUT * name.endswith(LEFT_OUT)] == setting]
     cells += _failed((name.removesuffix(LEFT_OUT) for name in failed), columns)
     note = (
-        f"A score is the {COSTS[result['track']]} on a test instance over greedy's; lower is better. Shown are its "
+        f"A score is the {_measure(result)} on a test instance over greedy's; lower is better. Shown are its "
         "interquartile mean over families, instances and seeds, and the share of scores below 1, with 95% intervals. "
         "With one seed, an interval leaves out the noise of training."
-    )
+    ) + " Cost, over greedy's, and coverage are the paper's measures." * has_paper
     return Table(f"Suite of {result['track']}, {setting}", columns, cells, note)
 
 
 def _families(result: Document, setting: str, rows: list[Document]) -> Table:
     names = result["datasets"]
     cells = [[label(row), *(number(row["families"][name], ".2f") for name in names)] for row in rows]
-    columns = ["agent", *(name.removeprefix(PREFIX) for name in names)]
+    columns = ["agent", *map(_family, names)]
     return Table(f"Scores by family, {setting}", columns, cells, "Interquartile means over instances and seeds.")
 
 
@@ -218,8 +257,9 @@ def suite_answer(result: Document) -> str:
     ranked = [row for row in rows if row["agent"] != "planner"] or rows
     place, row = next((item for item in enumerate(ranked, 1) if not item[1]["shipped"]), (1, ranked[0]))
     low, high = row["score"]["interval"]
-    where = "the suite" if set(result["datasets"]) == set(SUITE) else ", ".join(result["datasets"])
+    where = "the suite" if set(result["datasets"]) in (set(SUITE), set(FIRST_SUITE)) else ", ".join(result["datasets"])
+    live = next((item for item in (result.get("live") or {"rows": []})["rows"] if item["agent"] == row["agent"]), None)
     return (
         f"On {where}, {setting}, {label(row)} ranks {place} of {len(ranked)}: it has {row['score']['ratio']:.2f} times "
-        f"greedy's {COSTS[result['track']]} (95% interval {low:.2f} to {high:.2f})."
-    )
+        f"greedy's {_measure(result)} (95% interval {low:.2f} to {high:.2f})."
+    ) + (f" On the live solver it has {with_interval(live['score'])} times greedy's." if live else "")

@@ -165,8 +165,14 @@ def _controllers(page: _Page, result: Document) -> None:
 
 
 def _suite(page: _Page, result: Document) -> None:
-    from heursched_env.report.figures import profiles, suite_standings
+    from heursched_env.report.figures import beside_live, profiles, selector_curves, success_rates, suite_standings
 
+    if result.get("live"):
+        page.add("heading", "On the live solver")
+        caption = "Each agent's score on each family, replayed and live. On the diagonal, the replay is right."
+        page.figure("replay-and-live", beside_live(result), caption)
+        for table in offline_tables.beside_live_tables(result):
+            page.table(table)
     own_tables = iter(offline_tables.suite_tables(result))
     for (setting, rows), suffix in zip(offline_tables.by_setting(result).items(), ("", "-left-out"), strict=False):
         page.add("heading", setting.capitalize())
@@ -176,6 +182,16 @@ def _suite(page: _Page, result: Document) -> None:
         caption = "Performance profiles: the share of test scores that are at most a value. Higher is better."
         page.figure(f"profiles{suffix}", profiles(result, rows), caption)
         page.table(next(own_tables))
+    if summary := result.get("summary"):
+        name = summary["name"]
+        page.add("heading", f"Learning on {name}")
+        if any(any(own[name]) for own in result["learning"]["curve"].values()):
+            caption = "What each agent would return so far, replayed on the train split. A line is one seed."
+            page.figure("learning-curves", selector_curves(result), caption)
+        for agent, own in result["learning"]["words"].items():
+            page.add("text", f"{agent}: {own[name][0]}")
+        page.figure("success-rates", success_rates(summary), "Success rate per heuristic.")
+        page.table(offline_tables.dataset_table(summary))
 
 
 def _about(page: _Page, results: Results) -> None:

@@ -8,14 +8,15 @@ from heursched_env import control
 from heursched_env.control import Call, Setting, Strategy
 from heursched_env.cores import check_workers
 from heursched_env.data.memory.store import Memory, as_memory
-from heursched_env.errors import InputError
+from heursched_env.errors import InputError, check_positive
 from heursched_env.files import StrPath
 from heursched_env.schedule import Schedule
 from heursched_env.scip.problem.models import configure
 from heursched_env.scip.scheduler import Scheduler
+from heursched_env.scip.stalling import Stall
 from heursched_env.scip.workers.crew import Crew
 
-_ADAPTERS = ("pulp", "cvxpy", "pyomo")
+_ADAPTERS = ("pulp", "cvxpy", "pyomo", "linopy")
 
 Source = Strategy | Setting | StrPath
 
@@ -29,6 +30,7 @@ def attach(
     memory: Memory | StrPath | None = None,
     workers: int = 1,
     engines: bool = True,
+    stall: float | None = None,
 ) -> Scheduler:
     """Make `model.optimize()` run heursched's heuristics.
 
@@ -37,7 +39,7 @@ def attach(
 
     Args:
         model: A PySCIPOpt model that is not being solved yet.
-        schedule: A schedule, a controller, a file of either, or the folder of a `run` or `tune`, whose winner may
+        schedule: A schedule, selector or controller, its file, or the folder of a `run` or `tune`, whose winner may
             also set SCIP's parameters. Without it, the bundled default runs.
         goal: Picks the bundled default: `primal` for good solutions soon, `proof` for a quick proof of optimality,
             or `balanced`, the default.
@@ -47,6 +49,7 @@ def attach(
         workers: The cores in all, the main solve's included. Each further one is a process that runs heuristics on a
             copy of the problem. Such a solve does not repeat exactly.
         engines: Whether HiGHS and CP-SAT may run as heuristics, if they are installed.
+        stall: Stop when a solution has not been improved for so many seconds. SCIP's status is then `timelimit`.
 
     Raises:
         InputError: For an unknown heuristic or SCIP version, another library's model, or one that is being solved.
@@ -54,11 +57,13 @@ def attach(
     if not isinstance(model, pyscipopt.Model):
         raise InputError(_refusal(model))
     check_workers(workers)
+    check_positive("stall", stall)
     setting = control.resolve(schedule, goal)
     source = (setting.memory or None) if memory is None else memory
     schedule = Schedule() if setting.schedule is None else setting.schedule
     scheduler = Scheduler(model, schedule, on_call, None if source is None else as_memory(source))
     scheduler.solver.has_engines = engines and setting.engines
+    scheduler.stall = None if stall is None else Stall(model, stall)
     if workers > 1:
         scheduler.crew = Crew(model, scheduler, int(workers))
     configure(model, setting)

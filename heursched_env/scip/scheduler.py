@@ -24,6 +24,7 @@ from heursched_env.scip.calls import Caller
 from heursched_env.scip.long_steps import shorten_presolve, slices
 from heursched_env.scip.memory.advice import Advice
 from heursched_env.scip.problem.door import welcome_partial_starts
+from heursched_env.scip.stalling import Stall
 from heursched_env.scip.takeover import Takeover
 from heursched_env.scip.work import Meter
 
@@ -53,6 +54,8 @@ class Scheduler(pyscipopt.Heur):
         on_call: Hears of each call, if it is set.
         crew: Its workers, if it has any. `crew.taken` counts the solutions that the current solve has from them.
         takeover: Which of SCIP's own heuristics rest.
+        stall: What ends a solve that has stalled, if one is to; `stalled` says whether it has.
+        calling: The heuristic that is running, if any.
     """
 
     def __init__(
@@ -76,6 +79,8 @@ class Scheduler(pyscipopt.Heur):
         self._strategy = strategy = attachable(schedule)
         self.make_chooser: Callable[[int], Chooser] = strategy.chooser
         self.crew: Any = None
+        self.stall: Stall | None = None
+        self.calling: str | None = None
         self._caller.prepare(strategy.callable, lazily=True)
         if strategy.goal not in _SPARING and not set(strategy.callable) <= set(heuristics.PAPER):
             with suppress(RuntimeError):  # the first heuristic that needs the kernels reports it
@@ -127,6 +132,16 @@ class Scheduler(pyscipopt.Heur):
         """How often the schedule has run in the current solve."""
         return getattr(self._chooser, "passes", self._turns)
 
+    @property
+    def stalled(self) -> bool:
+        """Whether the last solve has ended because no better solution came for `stall` seconds."""
+        return self.stall is not None and self.stall.has_ended_it
+
+    @property
+    def selected(self) -> Strategy | None:
+        """The schedule that a selector has built for the current solve, once it has had a turn."""
+        return getattr(self._chooser, "schedule", None)
+
     def heurinit(self) -> None:
         """SCIP calls this for each new solve, but neither at a restart nor when a stopped solve goes on."""
         self._reset(self._model.getParam("randomization/randomseedshift"))
@@ -165,6 +180,8 @@ class Scheduler(pyscipopt.Heur):
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
         """Give the chooser its turn, if this is a point at which it has one."""
         self._result["result"] = SCIP_RESULT.DIDNOTRUN
+        if self.stall is not None:
+            self.stall.look()
         if self._failed:
             self._model.interruptSolve()  # SCIP takes none as it sets up, and forgets one from before presolve
         elif not nodeinfeasible and (phase := self._phase_at(heurtiming)) is not None:
@@ -287,8 +304,10 @@ class Scheduler(pyscipopt.Heur):
     def _execute(self, request: Request) -> None:
         assert self._meter is not None and self._chooser is not None
         name, limit, work, fixed_size, soft = request
+        self.calling = name
         with self._meter.paused():
             call = self._caller.call(name, limit, work=work, fixed_size=fixed_size, soft=soft)
+        self.calling = None
         if call.incumbents:
             self._result["result"] = SCIP_RESULT.FOUNDSOL
         elif self._result["result"] == SCIP_RESULT.DIDNOTRUN:

@@ -1,13 +1,15 @@
 """One measured solve of an instance under a setting."""
 
+import math
 import os
+import time
+from collections.abc import Iterable
 from contextlib import ExitStack, nullcontext
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE
 
 from heursched_env import control, heuristics
 from heursched_env.control import Setting, Strategy, Totals
@@ -17,10 +19,12 @@ from heursched_env.files import StrPath, check_apart, check_output, check_regula
 from heursched_env.schedule import Schedule
 from heursched_env.scip.attaching import Source, attach
 from heursched_env.scip.bindings import capi
+from heursched_env.scip.bindings.parameters import set_unless_fixed
 from heursched_env.scip.calls import Caller
 from heursched_env.scip.memory import solutions, warm
 from heursched_env.scip.problem.models import (
     WITHOUT_BEST_SOLUTION,
+    apply_parameters,
     configure,
     explain,
     finite,
@@ -28,6 +32,7 @@ from heursched_env.scip.problem.models import (
     read_model,
     write_solution,
 )
+from heursched_env.scip.reporting import Incumbents
 from heursched_env.scip.signals import interruptible
 
 FORMAT = 1
@@ -39,6 +44,7 @@ class Solve:
     """How a solve ended.
 
     Attributes:
+        status: SCIP's, or `stall`.
         objective: Of the best solution; None if there is none.
         gap: SCIP's relative gap between the bounds; None if it is infinite.
         incumbents: (seconds, objective) of each new best solution.
@@ -69,22 +75,6 @@ class Solve:
         return self.objective is not None and self.status not in WITHOUT_BEST_SOLUTION
 
 
-class _Incumbents(pyscipopt.Eventhdlr):
-    def __init__(self) -> None:
-        self.timeline: list[tuple[float, float]] = []
-
-    def eventinit(self) -> None:
-        """Start listening."""
-        self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
-        if self.model.getNSols():  # given before presolve, so no event tells of it
-            self.eventexec(None)
-
-    def eventexec(self, event: Any) -> None:
-        """The primal bound still holds the previous incumbent here, so ask the solution."""
-        model = self.model
-        self.timeline.append((model.getSolvingTime(), model.getSolObjVal(model.getBestSol())))
-
-
 def check_setting(setting: Setting) -> None:
     """Raise now what every solve with this setting would raise."""
     model = pyscipopt.Model()
@@ -103,15 +93,28 @@ def measure(
     memory: Memory | None = None,
     workers: int = 1,
     engines: bool = True,
+    stall: float | None = None,
+    incumbents: Incumbents | None = None,
 ) -> Solve:
-    """Solve a configured model. Ctrl-C raises, where SCIP would return as if it were done."""
-    incumbents = _Incumbents()
-    model.includeEventhdlr(incumbents, "incumbents", "keeps the time of each incumbent")
+    """Solve a configured model. Ctrl-C raises, where SCIP would return as if it were done.
+
+    With a memory, the clock starts at `attach`, which matches its names.
+    """
+    incumbents = incumbents or Incumbents(model)
     scheduler = None
-    if schedule is not None or memory is not None or workers != 1:
-        schedule = Schedule() if schedule is None else schedule
-        scheduler = attach(model, schedule, memory=memory, workers=workers, engines=engines)
-    model.optimize()
+    if schedule is not None or memory is not None or workers != 1 or stall is not None:
+        if memory is not None:
+            load_kernels()  # the first `attach` after an install must not count
+        began = time.perf_counter()
+        own = Schedule() if schedule is None else schedule
+        scheduler = incumbents.scheduler = attach(
+            model, own, memory=memory, workers=workers, engines=engines, stall=stall
+        )
+        if memory is not None:
+            incumbents.head_start += time.perf_counter() - began
+            set_unless_fixed(model, {"limits/time": max(0.0, model.getParam("limits/time") - incumbents.head_start)})
+    with incumbents:
+        model.optimize()
     if model.getStatus() == "userinterrupt":
         raise KeyboardInterrupt
     c = capi.api()
@@ -122,19 +125,19 @@ def measure(
         if (heur := c.findHeur(scip, name.encode()))
     }
     return Solve(
-        status=model.getStatus(),
+        status="stall" if scheduler and scheduler.stalled else model.getStatus(),
         sense=model.getObjectiveSense(),
         objective=finite(model, model.getPrimalbound()) if model.getNSols() else None,
         dual_bound=finite(model, model.getDualbound()),
         gap=finite(model, model.getGap()),
         primal_dual_integral=model.getPrimalDualIntegral(),
-        seconds=model.getSolvingTime(),
+        seconds=incumbents.head_start + model.getSolvingTime(),
         nodes=model.getNTotalNodes(),
         scip_version=capi.version(model),
-        incumbents=[(time, value) for time, value in incumbents.timeline if finite(model, value) is not None],
+        incumbents=incumbents.timeline,
         scheduled=scheduler.totals if scheduler else {},
         builtin=builtin,
-        note=explain(model) if scheduler and not scheduler.passes else "",
+        note=explain(model) if scheduler and schedule is not None and not scheduler.passes else "",
         from_workers=scheduler.crew.taken if scheduler and scheduler.crew else 0,
     )
 
@@ -165,6 +168,10 @@ def solve(
     workers: int = 1,
     sense: str | None = None,
     engines: bool = True,
+    gap: float | None = None,
+    stall: float | None = None,
+    parameters: Iterable[StrPath] = (),
+    log: bool = False,
 ) -> Solve:
     """Solve an instance in this process, and write the best solution, if there is one, to `solution`.
 
@@ -176,7 +183,8 @@ def solve(
         schedule: As for `attach`. With no schedule, goal, memory or workers, SCIP runs as it comes.
         time_limit: In seconds.
         seed: The shift of SCIP's random seeds.
-        solution: The file to write. If there is no solution, it stays as it is; see `Solve.has_solution`.
+        solution: The file to write, during the solve too, at most once a second. If there is no solution, it stays as
+            it is; see `Solve.has_solution`.
         goal: As for `attach`.
         memory: As for `attach`.
         remember: Add the best solution to the memory. Its file is created if need be, and processes may share it.
@@ -184,23 +192,41 @@ def solve(
         workers: As for `attach`.
         sense: `max` or `min`, for a file that does not state it.
         engines: As for `attach`.
+        gap: Stop at this relative gap between the bounds, such as 0.01.
+        stall: As for `attach`. The status is then `stall`.
+        parameters: SCIP's, each as `NAME=VALUE` or a `.set` file. They override a winner's.
+        log: Tell of each incumbent on stderr, and of the progress at least every five seconds.
 
     Raises:
         InputError: Before the solve, for bad input, or an output that cannot be written or holds something else.
     """
     is_plain = schedule is None and goal is None and memory is None and workers == 1
     setting = Setting("default") if is_plain else control.resolve(schedule, goal)
+    check_positive("stall", stall)
+    if gap is not None and not 0 <= gap < math.inf:
+        raise InputError(f"the gap must be a share of at least 0, such as 0.01, not {gap}")
+    stated = {"randomization/randomseedshift": seed or None, "limits/time": time_limit, "limits/gap": gap}
+    chosen = [parameters] if isinstance(parameters, str | os.PathLike) else list(parameters)
+    if chosen:
+        apply_parameters(pyscipopt.Model(), chosen)  # refuses a slip before a large instance is read
     source = (setting.memory or None) if memory is None else memory
+    began = time.perf_counter()
     known = _memory_at(source, remember)
+    loading = time.perf_counter() - began
     if solution is not None:
         check_apart(solution, instance, None if isinstance(source, Memory) else source)
     with nullcontext() if solution is None else reserved(solution, "solution", is_solution_file):
         model = _model(instance, setting, seed, time_limit, sense)
+        if chosen or gap is not None:
+            apply_parameters(model, chosen)
+            set_unless_fixed(model, {name: min(value, 1e20) for name, value in stated.items() if value is not None})
+        incumbents = Incumbents(model, log, solution)
+        incumbents.head_start = 0.0 if known is None else loading
         with interruptible(model) as interruption:
             try:
                 if start is not None:
                     known = solutions.start_from(model, start, known)
-                return measure(model, setting.schedule, known, workers, engines and setting.engines)
+                return measure(model, setting.schedule, known, workers, engines and setting.engines, stall, incumbents)
             finally:
                 interruption.is_saving = True
                 _save_and_free(model, solution, source if remember else None)
@@ -250,10 +276,16 @@ def warm_up(*, setting: dict[str, Any] | None = None, **_: Any) -> None:
 
 
 def run(
-    output: Path, *, path: str, setting: dict[str, Any], seed: int, time_limit: float, keep_in: str | None = None
+    output: Path,
+    *,
+    path: str,
+    setting: dict[str, Any] | Setting,
+    seed: int,
+    time_limit: float,
+    keep_in: str | None = None,
 ) -> None:
     """The job that makes one run of the live harness. Its best solution is added to the memory `keep_in`."""
-    chosen = Setting.from_dict(setting)
+    chosen = setting if isinstance(setting, Setting) else Setting.from_dict(setting)
     model = _model(path, _for_scip(chosen), seed, time_limit)
     memory = solutions.of_others(model, chosen.memory)
     if chosen.solver == WARM and memory is not None:

@@ -40,6 +40,7 @@ class Agent(Protocol):
     An agent whose result does not depend on the seed may say so with a class attribute `deterministic = True`;
     the benchmark then runs it once. One that writes files may name those settings in a class attribute such as
     `outputs = {"checkpoint": "file", "logs": "folder"}`; the benchmark then gives each training its own.
+    One that knows only `HeurSched-v0` says `per_instance = False`, and gets that env wherever it trains.
     """
 
     def train(self, problem: Any, seed: int) -> Any:

@@ -6,17 +6,16 @@ Each benchmark opens its folder, says in `Part`s what to train on, and ranks wha
 import copy
 import hashlib
 import json
-import pkgutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypedDict, TypeVar
 
-from heursched_env.errors import InputError, describe
+from heursched_env.errors import InputError
 from heursched_env.files import StrPath
 from heursched_env.jobs import Executor
-from heursched_env.jobs.job import Failure, Job
+from heursched_env.jobs.job import Failure, Job, run_here
 from heursched_env.jobs.workspace import Workspace, file_name, open_workspace
 from heursched_env.results import claim, read_result, versions
 from heursched_env.training.entrants import REFERENCE, Entrant, Variant, digests
@@ -62,18 +61,22 @@ class Finished(Generic[Trained]):
 
 
 class Played(NamedTuple):
-    """What one training gave: its file, if it has one, and its cost on each instance of two splits."""
+    """What one training gave: its file, if it has one, and its cost on each instance of two splits.
+
+    `stored` is all that its job wrote.
+    """
 
     file: str | None
     validation: list[float]
     test: list[float]
+    stored: Mapping[str, Any]
 
     @classmethod
     def load(cls, output: Path, file_key: str = "file") -> "Played":
         """Read what a job wrote."""
         stored = read_result(output)
         try:
-            return cls(stored[file_key], stored["validation"], stored["test"])
+            return cls(stored[file_key], stored["validation"], stored["test"], stored)
         except KeyError:
             raise InputError(f"{output}: the training result is damaged") from None
 
@@ -192,8 +195,5 @@ def _is_by_name(job: Job) -> bool:
 
 def _run_here(job: Job) -> str | None:
     """Train a class or an instance that no other process can load. Return the cause of a failure."""
-    try:
-        pkgutil.resolve_name(job.function)(job.output, **copy.deepcopy(job.arguments))
-    except Exception as error:  # noqa: BLE001 - it costs its own row, as it would in a process of its own
-        return f"{job.label}: {describe(error)}"
-    return None
+    cause = run_here(replace(job, arguments=copy.deepcopy(job.arguments)))
+    return cause and f"{job.label}: {cause}"

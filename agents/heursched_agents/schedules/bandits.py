@@ -3,14 +3,18 @@
 Each position in the schedule has a bandit whose arms are the heuristics, and each heuristic has one whose arms are
 its limit levels. An episode pulls one arm of each kind per entry. All of them are paid the same reward: the rank of
 the episode's `objective` return among recent ones. The answer is the schedule with the highest return drawn.
+
+Per instance, each list has its own bandits, closing it is one more arm, and the return is that of `integral`. One
+episode then says little, so the answer is made of the arms that have been pulled most.
 """
 
 import bisect
 import math
 from abc import ABC, abstractmethod
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +25,8 @@ from heursched_env.training import Problem, Result
 
 # A return is ranked among so many recent ones.
 WINDOW = 200
+# Per instance, the learning curve gets a point whenever the steps have grown by this factor.
+LOG_SPACING = 1.5
 
 
 def explore(
@@ -43,12 +49,42 @@ def explore(
                 highest = total
                 records.append(env.schedule)
                 problem.log(env.score)
-            recent.append(total)
-            ranked = sorted(recent)
-            learn((bisect.bisect_left(ranked, total) + bisect.bisect_right(ranked, total)) / (2 * len(ranked)))
+            learn(quantile(recent, total))
             observation, info = env.reset()
             total = 0.0
     return records
+
+
+def explore_per_instance(
+    problem: Problem,
+    env: HeurSchedEnv,
+    seed: int,
+    act: Callable[[np.ndarray, np.ndarray], int],
+    learn: Callable[[list[float], str], None],
+    answer: Callable[[], object],
+) -> None:
+    """Play until the budget is spent. `learn` gets each episode's rewards and instance, and `answer` is logged."""
+    observation, info = env.reset(seed=seed)
+    rewards: list[float] = []
+    logged = 0
+    while problem.steps_taken < problem.steps:
+        observation, reward, terminated, truncated, info = env.step(act(observation, info["action_mask"]))
+        rewards.append(reward)
+        if terminated or truncated:
+            learn(rewards, info["instance"])
+            if problem.steps_taken >= logged * LOG_SPACING:
+                logged = problem.steps_taken
+                problem.log(answer())
+            observation, info = env.reset()
+            rewards = []
+    problem.log(answer())
+
+
+def quantile(recent: deque[float], total: float) -> float:
+    """Add a return to the recent ones, and return its rank among them, from 0 to 1."""
+    recent.append(total)
+    ranked = sorted(recent)
+    return (bisect.bisect_left(ranked, total) + bisect.bisect_right(ranked, total)) / (2 * len(ranked))
 
 
 class Arms:
@@ -79,7 +115,7 @@ class Bandit(ABC):
         memory: The weight that is left to earlier pulls after each new one.
     """
 
-    levels: Levels = 32
+    levels: Levels = None
     memory: Share = 0.999
 
     @abstractmethod
@@ -88,6 +124,8 @@ class Bandit(ABC):
 
     def train(self, problem: Problem, seed: int) -> Result:
         """Play episodes until the budget is spent, and return the best."""
+        if problem.per_instance:
+            return Result(self._per_instance(problem, seed))
         env = problem.env(reward="objective", levels=self.levels)
         rng = np.random.default_rng(seed)
         heuristics = env.layout.heuristics
@@ -118,6 +156,43 @@ class Bandit(ABC):
             order.clear()
 
         return Result(explore(problem, env, act, learn)[-1])
+
+    def _per_instance(self, problem: Problem, seed: int) -> Schedule:
+        env = problem.env(reward="integral", levels=self.levels)
+        layout = env.layout
+        rng = np.random.default_rng(seed)
+        by_position = defaultdict[tuple[int, int], Arms](lambda: Arms(layout.heuristics + 1, self.memory))
+        by_heuristic = defaultdict[tuple[int, int], Arms](lambda: Arms(layout.levels, self.memory))
+        recent = defaultdict[str, deque[float]](lambda: deque(maxlen=max(8, WINDOW // len(problem.dataset.instances))))
+        pulled: list[tuple[Arms, int, float]] = []
+
+        def pull(arms: Arms, available: np.ndarray) -> int:
+            pulled.append((arms, *self.choose(arms, np.flatnonzero(available), rng)))
+            return pulled[-1][1]
+
+        def favourite(arms: Arms, available: np.ndarray) -> int:
+            """Of equals the last, which closes a list or sets the highest limit."""
+            return len(available) - 1 - int(np.where(available, arms.pulls, -1)[::-1].argmax())
+
+        def act(choose: Callable[[Arms, np.ndarray], int], observation: np.ndarray, mask: np.ndarray) -> int:
+            seen = layout.features(observation)
+            number = int(seen.list.argmax())
+            entries = mask[:-1].reshape(layout.heuristics, layout.levels)
+            unused = entries.any(axis=1) & (seen.position == 0)
+            h = choose(by_position[number, int(np.count_nonzero(seen.position))], np.append(unused, True))
+            return h * layout.levels + (choose(by_heuristic[number, h], entries[h]) if h < layout.heuristics else 0)
+
+        def learn(rewards: list[float], instance: str) -> None:
+            reward = quantile(recent[instance], sum(rewards))
+            for arms, arm, probability in pulled:
+                arms.update(arm, reward, probability)
+            pulled.clear()
+
+        def answer() -> Schedule:
+            return problem.play(partial(act, favourite))
+
+        explore_per_instance(problem, env, seed, partial(act, pull), learn, answer)
+        return answer()
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ class Exact:
     time_limit: Positive = 60.0
     warm_start: bool = True
     deterministic = True
+    per_instance = False
 
     def train(self, problem: Problem, seed: int) -> Result:
         """Return a schedule and a bound. The result's note says when the schedule is that of `search`."""

@@ -17,7 +17,15 @@ class Greedy:
     deterministic = True
 
     def train(self, problem: Problem, seed: int) -> Result:
-        """Play one episode."""
+        """Play one episode. Per instance, that is one for all of them, since the features play no part."""
+        if problem.per_instance:
+            builder = problem.builder(levels=self.levels)
+
+            def policy(observation: np.ndarray, _mask: np.ndarray) -> int:
+                ratios = builder.layout.features(observation).ratio
+                return int(ratios.argmax()) if ratios.any() else builder.layout.close
+
+            return Result(builder.play(policy, problem.dataset.features()[0]))
         env = problem.env(levels=self.levels)
         env.reset(seed=seed)
         while env.action_masks().any():
@@ -28,6 +36,8 @@ class Greedy:
 @dataclass(frozen=True)
 class TrimmedGreedy(Greedy):
     """Greedy without its overshoot: the last limit is the least that meets alpha."""
+
+    per_instance = False
 
     def train(self, problem: Problem, seed: int) -> Result:
         """Return greedy's schedule, trimmed."""

@@ -4,12 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heursched_agents.schedules.bandits import explore
+from heursched_agents.schedules.bandits import explore, explore_per_instance
 from heursched_agents.settings import Levels, Share, Weight
+from heursched_env.control import Scorer
+from heursched_env.data.tau import LISTS
 from heursched_env.env import Layout
 from heursched_env.training import Problem, Result
 
 FEATURES = 14
+# Per instance, rewards are about this large, and a step has to promise this much more than closing the list does.
+REWARD_SCALE = 0.1
+WORTHWHILE = 0.003
 
 
 class Ridge:
@@ -19,7 +24,7 @@ class Ridge:
         self._gram = np.zeros((size, size))
         self._moment = np.zeros(size)
         self._inverse = np.eye(size)
-        self._weights = np.zeros(size)
+        self.weights = np.zeros(size)
         self._exploration = exploration
         self._memory = memory
 
@@ -28,14 +33,14 @@ class Ridge:
         doubt = np.sqrt(((contexts @ self._inverse) * contexts).sum(axis=1))
         # The noise keeps it from playing one and the same episode once the model has settled.
         bonus = self._exploration * doubt * (0.5 + rng.random(len(doubt)))
-        return int((contexts @ self._weights + bonus).argmax())
+        return int((contexts @ self.weights + bonus).argmax())
 
-    def update(self, contexts: np.ndarray, reward: float) -> None:
-        """Learn that each row of `contexts` earned this reward."""
+    def update(self, contexts: np.ndarray, reward: float | np.ndarray) -> None:
+        """Learn that each row of `contexts` earned this reward, or its own of these."""
         self._gram = self._memory * self._gram + contexts.T @ contexts
-        self._moment = self._memory * self._moment + reward * contexts.sum(axis=0)
+        self._moment = self._memory * self._moment + np.broadcast_to(reward, len(contexts)) @ contexts
         self._inverse = np.linalg.inv(self._gram + np.eye(len(self._gram)))
-        self._weights = self._inverse @ self._moment
+        self.weights = self._inverse @ self._moment
 
 
 def contexts_of(observation: np.ndarray, legal: np.ndarray, layout: Layout) -> np.ndarray:
@@ -57,14 +62,19 @@ def contexts_of(observation: np.ndarray, legal: np.ndarray, layout: Layout) -> n
 
 @dataclass(frozen=True)
 class LinUCB:
-    """Every action of an episode is paid the rank of its `objective` return. The answer is the best episode."""
+    """Every action of an episode is paid the rank of its `objective` return. The answer is the best episode.
 
-    levels: Levels = 32
+    Per instance, a step is paid its own `integral` reward, and the answer is the model's policy.
+    """
+
+    levels: Levels = None
     exploration: Weight = 2.0
     memory: Share = 0.999
 
-    def train(self, problem: Problem, seed: int) -> Result:
+    def train(self, problem: Problem, seed: int) -> Result | Scorer:
         """Play episodes until the budget is spent, and return the best."""
+        if problem.per_instance:
+            return self._per_instance(problem, seed)
         env = problem.env(reward="objective", levels=self.levels)
         rng = np.random.default_rng(seed)
         model = Ridge(FEATURES, self.exploration, self.memory)
@@ -82,3 +92,38 @@ class LinUCB:
             pulled.clear()
 
         return Result(explore(problem, env, act, learn)[-1])
+
+    def _per_instance(self, problem: Problem, seed: int) -> Scorer:
+        """Each list has a model. A context is the action's features, which heuristic it is, and which limit."""
+        env = problem.env(reward="integral", levels=self.levels)
+        layout = env.layout
+        rng = np.random.default_rng(seed)
+        h, level = np.divmod(np.arange(layout.close), layout.levels)
+        identity = np.hstack([np.eye(layout.heuristics)[h], np.eye(layout.levels)[level]])
+        shown = len(Layout.ACTION) + 1
+        models = [Ridge(shown + identity.shape[1], REWARD_SCALE * self.exploration, self.memory) for _ in LISTS]
+        pulled: list[tuple[int, np.ndarray]] = []
+
+        def act(observation: np.ndarray, mask: np.ndarray) -> int:
+            seen = layout.features(observation)
+            per_action = layout.split(observation)[0].reshape(-1, layout.close)
+            contexts = np.zeros((layout.actions, shown + identity.shape[1]))  # that of closing stays 0
+            contexts[:-1] = np.column_stack([*per_action, seen.last[h], identity])
+            legal = np.flatnonzero(mask)
+            action = int(legal[models[number := int(seen.list.argmax())].choose(contexts[legal], rng)])
+            pulled.append((number, contexts[action]))
+            return action
+
+        def learn(rewards: list[float], _instance: str) -> None:
+            numbers, contexts = map(np.array, zip(*pulled, strict=True))
+            for number, model in enumerate(models):
+                model.update(contexts[numbers == number], np.array(rewards)[numbers == number])
+            pulled.clear()
+
+        def answer() -> Scorer:
+            weights = np.array([model.weights for model in models])
+            bias = np.column_stack([weights[:, shown:] @ identity.T, np.full(len(LISTS), WORTHWHILE)])
+            return Scorer.linear(layout, bias, weights[:, :shown])
+
+        explore_per_instance(problem, env, seed, act, learn, answer)
+        return answer()

@@ -4,10 +4,10 @@ A checkpoint is a NumPy archive of plain arrays and one JSON text. Nothing in it
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import torch
@@ -15,13 +15,16 @@ from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.utils import ConstantSchedule
-from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 from torch import Tensor, nn
 
+from heursched_agents.schedules.bandits import LOG_SPACING
+from heursched_agents.schedules.scorer import ScorerNetwork
 from heursched_agents.settings import Count, Levels, Positive, Share, Weight
 from heursched_agents.threads import one_thread
 from heursched_env import InputError, Schedule, Score, TauDataset
+from heursched_env.control import Scorer
 from heursched_env.data.formats.npz import reading_npz, write_npz
 from heursched_env.env import Features, HeurSchedEnv, Layout
 from heursched_env.env.sb3 import SB3VecEnv
@@ -35,6 +38,8 @@ MAX_CHECKPOINT_BYTES = 256 * MEGABYTE
 ACTION_FEATURES = 14
 STATE_FEATURES = 13
 _NEVER = -1e8
+
+Network = TypeVar("Network", bound=nn.Module)
 
 
 def _log(values: Tensor) -> Tensor:
@@ -131,9 +136,9 @@ class SharedNetwork(nn.Module):
 
 
 class SharedPolicy(MaskableActorCriticPolicy):
-    """`SharedNetwork` in the place of Stable-Baselines3's extractor and heads."""
+    """A `SharedNetwork` or `ScorerNetwork` in the place of Stable-Baselines3's extractor and heads."""
 
-    def __init__(self, *args: Any, network: SharedNetwork, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, network: nn.Module, **kwargs: Any) -> None:
         kwargs.update(net_arch=[], ortho_init=False)
         super().__init__(*args, **kwargs)
         self.mlp_extractor = network  # type: ignore[assignment]
@@ -226,6 +231,8 @@ def play(network: SharedNetwork, env: HeurSchedEnv) -> Schedule:
 class PPO:
     """Starts from a uniform policy, and returns its final deterministic one. The extra `best seen` is the best episode.
 
+    Per instance it learns from the reward `integral`, and returns the policy itself.
+
     Attributes:
         levels: Limits per heuristic.
         width: Units per hidden layer.
@@ -241,7 +248,7 @@ class PPO:
         tensorboard: A folder for TensorBoard logs.
     """
 
-    levels: Levels = 32
+    levels: Levels = None
     width: Count = 32
     envs: Count = 64
     rollout: Count = 16
@@ -257,9 +264,15 @@ class PPO:
     tensorboard: str | None = None
     outputs: ClassVar = {"checkpoint": "file", "tensorboard": "folder"}
 
-    def train(self, problem: Problem, seed: int) -> Result:
+    def train(self, problem: Problem, seed: int) -> Result | Scorer:
         """Train within the budget, or apply `policy` if it is set."""
+        per_update = self.envs * self.rollout
+        if not self.policy and (problem.steps < per_update or min(per_update, self.batch) < 2):
+            raise InputError(f"ppo needs at least envs × rollout = {per_update} steps, in batches of at least 2")
         with one_thread():
+            torch.manual_seed(seed)
+            if problem.per_instance:
+                return self._learn_selector(problem, seed)
             if self.policy is None:
                 return self._learn(problem, seed)
             env = problem.env(levels=self.levels)
@@ -269,9 +282,6 @@ class PPO:
 
     def _learn(self, problem: Problem, seed: int) -> Result:
         data = problem.dataset
-        per_update = self.envs * self.rollout
-        if problem.steps < per_update or min(per_update, self.batch) < 2:
-            raise InputError(f"ppo needs at least envs × rollout = {per_update} steps, in batches of at least 2")
         datasets = [data, *(TauDataset.load(source).split() for source in self.also)]
         state = self._starting_point(datasets, problem.alpha)
         best_rank = data.score(state.best).rank(problem.alpha)
@@ -287,26 +297,48 @@ class PPO:
         )
         other_tasks = bool(self.also or self.sample)  # their episodes' scores are not this problem's
         on_end = (lambda *_: None) if other_tasks else consider
-        model, network = self._model(LogObjective(SB3VecEnv(envs), on_end), seed, state)
+        network = SharedNetwork(envs.layout, self.width)
         # Looking at the policy teaches it nothing, so these steps are outside the budget.
         judge = replace(problem).env(levels=self.levels)
-        while state.steps + per_update <= problem.steps:
+        for _ in self._updates(problem, LogObjective(SB3VecEnv(envs), on_end), network, seed, state):
+            consider(play(network, judge), judge.score)
+            problem.log(judge.score)
+        return Result(play(network, judge), {"best seen": state.best})
+
+    def _learn_selector(self, problem: Problem, seed: int) -> Scorer:
+        if self.also or self.sample or self.policy:
+            raise InputError("per instance, ppo takes no `also`, `sample` or `policy`; name several datasets instead")
+        envs = problem.vector_env(self.envs, reward="integral", levels=self.levels)
+        network = ScorerNetwork(envs.layout, self.width, problem.dataset.features().mean(axis=0))
+        state = self._starting_point([problem.dataset], problem.alpha)
+        logged = 0
+        for steps in self._updates(problem, SB3VecEnv(envs), network, seed, state):
+            if steps >= logged * LOG_SPACING or steps + self.envs * self.rollout > problem.steps:
+                logged = steps
+                problem.log(network.scorer())
+        return network.scorer()
+
+    def _updates(
+        self, problem: Problem, env: VecEnv, network: nn.Module, seed: int, state: Checkpoint
+    ) -> Iterator[int]:
+        """Train until the budget is spent. After each update, the caller gets the steps so far, and may log."""
+        model = self._model(env, network, seed, state)
+        while state.steps + (per_update := self.envs * self.rollout) <= problem.steps:
             remaining = 1 - state.steps / problem.steps
             model.ent_coef = self.entropy * max(0.0, (remaining - 0.2) / 0.8)
             model.lr_schedule = ConstantSchedule(self.learning_rate * math.sqrt(remaining))
             model.learn(per_update, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
             state.steps = model.num_timesteps
-            consider(play(network, judge), judge.score)
-            problem.log(judge.score)
-            model.logger.record("policy/cost", judge.score.cost)
-            model.logger.record("policy/coverage", judge.score.coverage)
+            yield state.steps
+            for key, value in problem.curve[-1]._asdict().items():
+                if key != "steps" and value is not None:
+                    model.logger.record(f"policy/{key}", value)
             model.logger.dump(state.steps)
             if self.checkpoint:
                 state.weights = network.state_dict()
                 state.optimizer = model.policy.optimizer.state_dict()["state"]
                 state.save(self.checkpoint)
         model.logger.close()
-        return Result(play(network, judge), {"best seen": state.best})
 
     def _starting_point(self, datasets: list[TauDataset], alpha: float) -> Checkpoint:
         """The checkpoint to resume from, or an empty one."""
@@ -318,9 +350,7 @@ class PPO:
             raise InputError(f"{self.checkpoint}: is from other data, alpha or width; to apply it, set `policy`")
         return stored
 
-    def _model(self, env: LogObjective, seed: int, state: Checkpoint) -> tuple[MaskablePPO, SharedNetwork]:
-        torch.manual_seed(seed)
-        network = SharedNetwork(env.get_attr("layout", 0)[0], self.width)
+    def _model(self, env: VecEnv, network: nn.Module, seed: int, state: Checkpoint) -> MaskablePPO:
         model = MaskablePPO(
             SharedPolicy,
             env,
@@ -338,10 +368,10 @@ class PPO:
             _restored(network, state, self.checkpoint)
             model.policy.optimizer.load_state_dict(model.policy.optimizer.state_dict() | {"state": state.optimizer})
             model.num_timesteps = state.steps
-        return model, network
+        return model
 
 
-def _restored(network: SharedNetwork, checkpoint: Checkpoint, path: str | None) -> SharedNetwork:
+def _restored(network: Network, checkpoint: Checkpoint, path: str | None) -> Network:
     try:
         network.load_state_dict(checkpoint.weights)
     except RuntimeError:

@@ -183,6 +183,7 @@ class Search:
 
     restarts: Count = 6
     moves: Count = 25_000
+    per_instance = False
 
     def train(self, problem: Problem, seed: int) -> Result:
         """Return the best schedule of any run, which is never worse than that of trimmed greedy."""

@@ -21,6 +21,7 @@ class SMAC:
     """
 
     trials: Annotated[int, Field(ge=2)] = 100
+    per_instance = False
 
     def train(self, problem: Problem, seed: int) -> Result:
         """Try `trials` configurations, and return the best."""

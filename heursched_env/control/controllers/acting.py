@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from heursched_env.choosing.lead import work_unit
-from heursched_env.choosing.protocol import Call, Request, View, Wait
+from heursched_env.choosing.protocol import Call, Phase, Request, View, Wait
 from heursched_env.control.controllers.observation import Array, History
 from heursched_env.data.actions import WAIT, Action, parse_actions
 from heursched_env.errors import InputError, check_positive
@@ -136,6 +136,8 @@ class Steering:
 
     def _ask(self, view: View) -> int:
         mask = runnable(self._actions, view) & ~self._idle
+        if (allowed := getattr(self._actions, "allowed", None)) is not None:  # a policy has never tried the others
+            mask &= allowed[min(view.phase, Phase.ROOT), int(view.incumbent < math.inf)]
         state = np.array([[view.phase], [view.incumbent], [view.bound]], float)
         observation = self._history.observe(state[0], state[1], state[2], mask[None], self._stretch * self._unit)[0]
         action = checked_action(self._policy(observation, mask.copy()), len(mask))

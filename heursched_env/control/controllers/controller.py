@@ -12,13 +12,13 @@ from heursched_env.choosing.protocol import Chooser
 from heursched_env.choosing.strategy import Attachable, heuristics_behind
 from heursched_env.control.controllers.acting import Steering, heuristics_of
 from heursched_env.control.controllers.observation import ACTION_FEATURES, SOLVE_FEATURES, Array, split_observation
-from heursched_env.data.actions import Action, parse_actions
+from heursched_env.data.actions import Action, Actions, parse_actions
 from heursched_env.data.formats.npz import reading_npz, write_npz
 from heursched_env.errors import InputError, check_positive, describe
 from heursched_env.files import MEGABYTE, StrPath, check_format, check_output
 from heursched_env.schedule import Schedule
 
-FORMAT = 1
+FORMAT = 2
 MAX_BYTES = 16 * MEGABYTE
 _FEATURES = [*SOLVE_FEATURES, *ACTION_FEATURES]
 
@@ -163,7 +163,8 @@ class Controller(Attachable):
                 raise InputError("it observes other features than this release computes")
             schedule = document.get("schedule")
             rule = Network(**document["weights"]) if schedule is None else Schedule.from_dict(schedule)
-            return cls(rule, document["actions"], document["horizon"], dict(document["provenance"]))
+            actions = Actions(parse_actions(document["actions"]), document.get("allowed"))
+            return cls(rule, actions, document["horizon"], dict(document["provenance"]))
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{source}: not a usable controller: {describe(error)}") from None
 
@@ -183,13 +184,15 @@ class Controller(Attachable):
             return cls.from_dict(header | {"weights": arrays}, path)
 
     def _header(self) -> dict[str, Any]:
+        allowed = getattr(self.actions, "allowed", None)
         header = {
-            "format": FORMAT,
+            "format": 1 if allowed is None else FORMAT,
             "kind": "controller",
             "features": list(_FEATURES),
             "actions": list(map(list, self.actions)),
             "horizon": self.horizon,
             "provenance": dict(self.provenance),
+            **({} if allowed is None else {"allowed": allowed.astype(int).tolist()}),
         }
         return header | {"schedule": self.rule.to_dict()} if isinstance(self.rule, Schedule) else header
 

@@ -16,7 +16,7 @@ from heursched_env.data.tau import SPLITS
 from heursched_env.errors import InputError
 from heursched_env.files import StrPath, check_format
 
-FORMAT = 2
+FORMAT = 3
 METADATA_KEY = b"heursched.solves"
 BUNDLED_SOLVES = ("gisp-solves", "bounds-1", "matrix-1", "rhs-1", "all-1")
 DEFAULT_SOLVES = "gisp-solves"
@@ -37,9 +37,9 @@ def write_solves(path: StrPath, solves: Solves) -> None:
         | {"passes": len(item.passes)}
         for item in solves.instances
     ]
-    added = {key: value for key in ("masked", "dense") if (value := getattr(solves, key))}
+    added = {key: value for key in ("masked", "dense", "complete") if (value := getattr(solves, key))}
     about = {
-        "format": FORMAT if added or any(item.keys() & _ADDED for item in instances) else 1,
+        "format": FORMAT if solves.complete else 1 + bool(added or any(item.keys() & _ADDED for item in instances)),
         "actions": solves.actions,
         "horizon": solves.horizon,
         "credit": solves.credit,
@@ -134,7 +134,7 @@ def _parse(about: dict[str, Any], rows: list[dict[str, Any]]) -> Solves:
     if not set(masked) <= {action.heuristic for action in actions[1:]}:
         raise ValueError("it masks what is not among its calls")
     solves = Solves(tuple(instances), actions, about["horizon"], str(about["credit"]))
-    return replace(solves, masked=masked, dense=bool(about.get("dense")))
+    return replace(solves, masked=masked, dense=bool(about.get("dense")), complete=bool(about.get("complete")))
 
 
 def _step(row: dict[str, Any]) -> Step:

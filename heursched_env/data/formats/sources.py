@@ -15,7 +15,7 @@ from heursched_env.data.formats.parquet import locate, read_metadata, read_parqu
 from heursched_env.data.formats.recording_file import METADATA_KEY, read_recording
 from heursched_env.data.formats.table import Row, from_rows, positions, read_csv
 from heursched_env.data.rules import LEAST_COST, check_rule, tabulate
-from heursched_env.data.suite import EVERY_FAMILY, NODES, suite_file
+from heursched_env.data.suite import NODES, families_of, is_suite, suite_file
 from heursched_env.data.tau import TauTable, check_size, degeneracy
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.files import MEGABYTE, StrPath, read_text
@@ -40,11 +40,12 @@ def read_source(
     """Read whatever `TauDataset.load` takes. The kind of a file is told from its contents."""
     check_rule(rule, tolerance)
     name = str(source)
-    path = suite_file(name, NODES) if source in EVERY_FAMILY else locate(source, "dataset", BUNDLED)
-    table = None if path.is_dir() else _read_table(path, name)
+    families = families_of(name) if isinstance(source, str) and is_suite(source) else []
+    paths = [suite_file(family, NODES) for family in families] or [locate(source, "dataset", BUNDLED)]
+    table = None if paths[0].is_dir() else _read_table(paths[0], name)
     if table is None:
         chosen = None if heuristics is None else known.select(heuristics)
-        data = tabulate(read_recording(path), name, rule, tolerance, chosen)
+        data = tabulate([item for path in paths for item in read_recording(path)], name, rule, tolerance, chosen)
     else:
         data = table if heuristics is None else _keep(table, heuristics)
     # A table is as its owner made it, and may be a toy; a recording's τ is this package's doing.

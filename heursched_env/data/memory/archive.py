@@ -4,7 +4,7 @@ import functools
 import json
 import math
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,7 @@ MAX_BYTES = 4096 * MEGABYTE
 MOST_COMPRESSED = 1_000_000
 
 Columns = NDArray[np.int32]
+Shift = Callable[[str], str | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,7 @@ class Kept:
     Attributes:
         columns: Those whose value is not zero, and zeros whose names are similar to theirs, in ascending order.
         given: The columns that a partial solution knows; `None` for a whole one. Equal ones are one array.
+        shifts: What `Memory.renamed` has done to a whole one. It knows only the variables that these lead to.
     """
 
     columns: Columns
@@ -38,6 +40,7 @@ class Kept:
     given: Columns | None
     objective: float | None
     origin: Origin
+    shifts: tuple[Shift, ...] = ()
 
     @property
     def named(self) -> Columns:

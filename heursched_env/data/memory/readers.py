@@ -11,6 +11,7 @@ from typing import Any
 from xml.parsers import expat
 
 import numpy as np
+from numpy.typing import NDArray
 
 from heursched_env.data.memory.solution import Origin, Solution
 from heursched_env.errors import InputError
@@ -40,6 +41,13 @@ _COST = re.compile(r"\(obj:[^)]*\)(\s*#.*)?$")
 _COMMENT = re.compile(r"(^|\s)(#|//).*|^[%!*\\;]+\s.*")
 _HEADING = re.compile(r"(.*[\s_.])?(x|val|values?|sol|solution|primal|activity|level)", re.IGNORECASE)
 _BRACKETS = re.compile(r"\[.*\]|\(.*\)|\{.*\}")
+_HEAD = re.compile(
+    r"(?:solution status: (?!infeasible)[a-z ]*\n)?(?:# (?:Solution for|Objective value) .*\n)*"
+    r"(?P<whole>(?:objective value:|=obj=) +[-+.\de]+\n)?"
+)
+_PAIR = r"[A-Za-z_][!-~]*+(?<![,;:=]) ++[-+.\deE]++"
+_SCIPS_BODY = re.compile(rf"(?:{_PAIR}[ \t]++\(obj:[-+.\de]++\)\n)++")
+_PLAIN_BODY = re.compile(rf"(?:{_PAIR}\n)++")
 _COLUMNS = re.compile(r"# Columns (-?[0-9]{1,12})( sparse)?")
 
 
@@ -71,6 +79,11 @@ def read_solution(path: StrPath) -> Solution:
         InputError: The file is missing, damaged, ambiguous or of another kind, or holds no feasible solution.
     """
     text = decode(unpack(path).content, path)
+    is_start = without_compression(path).lower().endswith(".mst")
+    if plain := _plain(text):
+        names, numbers, is_whole = plain
+        objective = _stated_objective(text[: _HEAD.match(text).end()])  # type: ignore[union-attr]
+        return Solution(names, numbers, is_start or not (is_whole or numbers.all()), objective, Origin(label_of(path)))
     try:
         listing = _listing(text)
         values = _values(listing.entries)
@@ -80,9 +93,30 @@ def read_solution(path: StrPath) -> Solution:
         raise InputError(f"{path}: {error}") from None
     known = {name: value for name, value in values.items() if not math.isnan(value)}
     is_partial = 0.0 in known.values() if listing.is_partial is None else listing.is_partial
-    is_partial |= len(known) < len(values) or without_compression(path).lower().endswith(".mst")
+    is_partial |= len(known) < len(values) or is_start
     numbers = np.array(list(known.values()), float)
     return Solution(list(known), numbers, is_partial, _stated_objective(text), Origin(label_of(path)))
+
+
+def _plain(text: str) -> tuple[list[str], NDArray[np.float64], bool] | None:
+    """The names and values of a file as SCIP or Gurobi writes it, and whether it leaves zeros out; else `None`.
+
+    Large files are nearly all of this kind, and reading them line by line would delay a solve by seconds.
+    """
+    head = _HEAD.match(text)
+    assert head is not None
+    body = text[head.end() :]
+    width = 3 if _SCIPS_BODY.fullmatch(body) else 2 if _PLAIN_BODY.fullmatch(body) else 0
+    if not width:
+        return None
+    words = body.split()
+    names = words[::width]
+    try:
+        numbers = np.array(list(map(float, words[1::width])))
+    except ValueError:
+        return None
+    is_sound = len(set(names)) == len(names) and (np.abs(numbers) < INFINITY).all() and "NAME" not in names[:1]
+    return (names, numbers, bool(head["whole"])) if is_sound else None
 
 
 def _stated_objective(text: str) -> float | None:

@@ -15,6 +15,7 @@ SKETCH_SHAPE = (4, 64)
 PROBE_SHAPE = (2, 64)
 
 _PUNCTUATION = re.compile(r"[\W_]+")
+_UNDERSCORES = {code: "_" for code in range(128) if not chr(code).isalnum() and chr(code) != "\n"}
 _WORD = re.compile(r"[^\W_]+")
 _PADDING = re.compile(r"""\s|'(a[^']*)'|"(a[^"]*)\"""")
 _BRACKETS = re.compile(r"_?[\[({]")
@@ -67,6 +68,17 @@ def loose(name: str) -> str:
     return name if name.isalnum() else _PUNCTUATION.sub("_", name).strip("_")
 
 
+def all_loose(names: Sequence[str]) -> list[str]:
+    """`loose` of each name. ASCII names take a few passes over one text, which is many times faster."""
+    text = "\n".join(names)
+    if not text.isascii() or text.count("\n") != len(names) - 1:
+        return list(map(loose, names))
+    text = f"\n{text}\n".translate(_UNDERSCORES)
+    while "__" in text:
+        text = text.replace("__", "_")
+    return text.replace("_\n", "\n").replace("\n_", "\n").split("\n")[1:-1]
+
+
 def match(
     wanted: Sequence[str], names: Sequence[str], groups: Iterable[NDArray[np.int32]] | None = None
 ) -> NDArray[np.int64]:
@@ -81,7 +93,7 @@ def match(
     is_exact = found >= 0
     if is_exact.all():
         return found
-    similar = _positions([loose(name) for name in names])
+    similar = _positions(all_loose(names))
     for position in np.flatnonzero(~is_exact).tolist():
         place = similar.get(loose(wanted[position]), -1)
         if place >= 0 and _is_respelling(_WORD.sub("a", wanted[position]), _WORD.sub("a", names[place])):

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from heursched_env.data.memory.archive import Columns, Kept, is_archive, read_archive, write_archive
+from heursched_env.data.memory.archive import Columns, Kept, Shift, is_archive, read_archive, write_archive
 from heursched_env.data.memory.readers import SUFFIXES, read_solution
-from heursched_env.data.memory.solution import Origin, Solution, loose, match
+from heursched_env.data.memory.solution import Origin, Solution, all_loose, match
 from heursched_env.errors import DataWarning, InputError
 from heursched_env.files import StrPath
 from heursched_env.filesystem import try_lock
@@ -148,6 +148,33 @@ class Memory:
         other._is_private = self._is_private
         return other
 
+    def renamed(self, shift: Shift) -> "Memory":
+        """A copy in which each remembered name is replaced by `shift(name)`, or dropped if that is `None`.
+
+        It is for a rolling horizon, where yesterday's hour 24 is today's hour 0. A variable that no name leads to is
+        unknown, and the solve chooses its value. A solution with no name left is forgotten.
+
+        Raises:
+            InputError: If `shift` gives anything else, or one name for two.
+        """
+        other = Memory()
+        other._is_private = self._is_private
+        moved = np.full(len(self._columns), -1, np.int32)
+        for name, column in self._columns.items():
+            if (new := shift(name)) is None:
+                continue
+            if not isinstance(new, str) or new in other._columns:
+                raise InputError(f"a shift must give each name a new one of its own or None, not {new!r} for {name!r}")
+            moved[column] = other._columns[new] = len(other._columns)
+        for item in self._solutions:
+            if (moved[item.named] >= 0).any():
+                is_kept = moved[item.columns] >= 0
+                given = None if item.given is None else other._shared(np.setdiff1d(moved[item.given], [-1]))
+                shifts = (*item.shifts, shift) if given is None else ()
+                own = (moved[item.columns][is_kept], item.values[is_kept], given)
+                other._solutions.append(Kept(*own, None, Origin(item.origin.label), shifts))
+        return other
+
     def without(self, instance: Origin, known: Iterable[Kept] = ()) -> "Memory":
         """A copy without this instance's solutions, those `known` to be such, and the same points under other names."""
         own = {*known, *(item for item in self._solutions if item.origin.is_same(instance))}
@@ -170,7 +197,12 @@ class Memory:
     def _write(self, file: Path) -> None:
         is_new = not file.exists()
         self._drop_unused_names()
-        write_archive(file, self.names, self._solutions)
+        # A file cannot hold a shift. So a renamed solution is stored as one that knows the names of those like it.
+        solutions = list(self._solutions)
+        for shifts in {item.shifts for item in solutions} - {()}:
+            given = np.unique(np.concatenate([item.columns for item in solutions if item.shifts == shifts]))
+            solutions = [replace(item, given=given) if item.shifts == shifts else item for item in solutions]
+        write_archive(file, self.names, solutions)
         if is_new and self._is_private:
             file.chmod(0o600)
 
@@ -226,9 +258,9 @@ class Memory:
         values = np.where(np.abs(solution.values) > ZERO, solution.values, 0.0)
         is_kept = values != 0
         if not is_kept.all():  # a zero stays where a similar name could otherwise pass for its variable
-            spellings = [loose(name) for name in solution.names]
+            spellings = all_loose(solution.names)
             taken = set(itertools.compress(spellings, is_kept))
-            is_kept = np.array([spelling in taken for spelling in spellings])
+            is_kept = np.array(list(map(taken.__contains__, spellings)))
         columns = self._columns_of(list(itertools.compress(solution.names, is_kept)))
         order = np.argsort(columns)
         return Kept(columns[order], values[is_kept][order], given, solution.objective, solution.origin)

@@ -14,7 +14,7 @@ from heursched_env import heuristics
 from heursched_env.choosing.lead import work_unit
 from heursched_env.choosing.protocol import Phase
 from heursched_env.control.controllers.observation import Array
-from heursched_env.data.actions import WAIT, Action, nearest_action
+from heursched_env.data.actions import WAIT, Action, Actions, nearest_action
 from heursched_env.data.solves import SolvedInstance, Solves, Step
 from heursched_env.errors import InputError, check_positive
 from heursched_env.gap import primal_gap
@@ -35,6 +35,8 @@ NEAREST = 6
 # Distances are in powers of ten of the excess. A step of another instance or phase counts as this much further off.
 OTHER_INSTANCE = 0.2
 OTHER_PHASE = 0.1
+# In a complete recording another instance is this far off, since its lucky calls would flatter a trained controller.
+STRANGER = 1.5
 # In a dense recording, so much is added for a step from the other side of presolve, and for one of another depth.
 OTHER_PROBLEM = 0.6
 OTHER_DEPTH = 0.6
@@ -193,7 +195,7 @@ def tabulate(
         offered = {action[:2] for action in recording.actions if action.heuristic not in recording.masked}
         pool = [sample for number in numbers for sample in _samples(group[number - numbers[0]], number, chosen)]
         pool += _stand_ins(pool, chosen, numbers[0], work_unit(group[0].nonzeros))
-        tables.append(_nearest(_columns(pool), numbers, chosen, len(samples), recording.dense, spread))
+        tables.append(_nearest(_columns(pool), numbers, chosen, len(samples), recording, spread))
         steps = [step for item in group for step in item.steps]
         masks += [allowed(chosen, steps) & [action[:2] in offered for action in chosen]] * len(group)
         horizons += [horizon or recording.horizon] * len(group)
@@ -202,7 +204,7 @@ def tabulate(
     curves = list(map(_bound_curve, instances))
     nearest, count = (np.concatenate(parts, axis=1) for parts in zip(*tables, strict=True))
     return Outcomes(
-        actions=chosen,
+        actions=Actions(chosen, np.any(masks, axis=0)),
         instances=tuple(instances),
         horizon=np.array(horizons, float),
         best=np.array([item.best for item in instances]),
@@ -304,7 +306,7 @@ def _stand_ins(pool: list[Sample], actions: Sequence[Action], instance: int, uni
 
 
 def _nearest(
-    pool: dict[str, Array], instances: range, actions: Sequence[Action], first: int, dense: bool, spread: int
+    pool: dict[str, Array], instances: range, actions: Sequence[Action], first: int, recording: Solves, spread: int
 ) -> tuple[Array, Array]:
     """These instances' part of `Outcomes.nearest` and `Outcomes.count`. The pool is numbered from `first`."""
     nearest = np.zeros((2, len(instances), LAST_PHASE + 1, len(actions), LEVELS, NEAREST * spread), np.int32)
@@ -313,7 +315,10 @@ def _nearest(
     positions = np.append(np.arange(LEVELS - 1), 2 * LEVELS) / LEVELS_PER_DECADE
     # Steps that are equally near are taken in a fixed random order, and not those of the first pass first.
     ties = np.random.default_rng(0).random(len(pool["action"])) * 1e-3
-    apart = OTHER_INSTANCE * (pool["instance"] != np.array(instances)[:, None]) + ties
+    dense = recording.dense
+    apart = (STRANGER if recording.complete else OTHER_INSTANCE) * (
+        pool["instance"] != np.array(instances)[:, None]
+    ) + ties
     recorded_at = positions[level_of(pool["before"])]
     for phase, action in np.ndindex(LAST_PHASE + 1, len(actions)):
         same_phase = pool["phase"] == phase

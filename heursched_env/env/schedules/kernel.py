@@ -5,6 +5,9 @@ episode keeps, per open heuristic, a histogram of its unsolved nodes over the le
 running sums. A step visits only the successes that its new limit reaches, and takes the nodes that it solved out of
 the histograms. A whole episode thus visits each success at most once.
 
+In `HeurSched-v1` an episode goes through three such datasets, one for each list. They are what it sees. What it earns
+is counted apart, on the drawn instance's own nodes, and nothing that is shown ever reads that.
+
 Throughout, `e` is an episode, `d` a dataset and `h` a heuristic, each as an index.
 """
 
@@ -15,8 +18,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heursched_env.compiled import compiled
-from heursched_env.env.schedules.observation import Layout
-from heursched_env.env.schedules.tables import ONE, SPARE, Tables, flip, has, lowest, words
+from heursched_env.control.selectors.observation import Layout
+from heursched_env.data.tau import LISTS
+from heursched_env.env.schedules.tables import ONE, SPARE, Own, Tables, flip, has, lowest, words
 
 # The rewards that the kernel computes itself.
 RATIO = 0
@@ -40,6 +44,8 @@ _UNSOLVED = Layout.GLOBAL.index("unsolved")
 _LENGTH = Layout.GLOBAL.index("length")
 _COST = Layout.GLOBAL.index("cost")
 _STEPS = Layout.GLOBAL.index("steps")
+_LISTS = len(LISTS)
+_PER_EPISODE = len(Layout.GLOBAL)
 _PER_ACTION = len(Layout.ACTION)
 _PER_HEURISTIC = len(Layout.HEURISTIC)
 
@@ -56,7 +62,14 @@ EPISODE = np.dtype(
         ("alpha", np.float64),
         ("cost", np.float64),  # Score.cost of the schedule so far
         ("coverage", np.float64),
+        # Only in `HeurSched-v1`.
+        ("instance", np.int64),
+        ("list", np.int64),  # the one that is being built
+        ("own_solved", np.int64),
+        ("own_cost", np.float64),
+        ("own_coverage", np.float64),
         # What the last step did.
+        ("acted", np.bool_),  # whether it changed the schedule
         ("gain", np.int64),
         ("added_cost", np.float64),
         ("cost_increase", np.float64),
@@ -78,10 +91,17 @@ class State(NamedTuple):
     chosen: NDArray[np.int32]  # H: each heuristic's level in the schedule, or -1
     order: NDArray[np.int32]  # the first `length` are the schedule's heuristics
     mask: NDArray[np.int8]
+    # Only in `HeurSched-v1`.
+    lists: NDArray[np.int32]  # 3 × H: the heuristics of each list, and then -1
+    limits: NDArray[np.float64]  # 3 × H: their limits
+    own_unsolved: NDArray[np.bool_]  # per node of the instance
 
 
-def allocate(count: int, nodes: int, heuristics: int, levels: int) -> State:
-    """Return the zeroed state of `count` episodes of at most `nodes` nodes."""
+def allocate(count: int, tables: Tables, own: Own) -> State:
+    """Return the zeroed state of `count` episodes."""
+    _, heuristics, levels = tables.limit.shape
+    nodes = len(tables.every)
+    per_instance = len(own.table) > 0
     return State(
         episode=np.zeros(count, EPISODE),
         unsolved=np.zeros((count, words(nodes)), np.uint64),
@@ -89,7 +109,10 @@ def allocate(count: int, nodes: int, heuristics: int, levels: int) -> State:
         exclusive=np.zeros((count, heuristics, levels + SPARE), np.int32),
         chosen=np.zeros((count, heuristics), np.int32),
         order=np.zeros((count, heuristics), np.int32),
-        mask=np.zeros((count, heuristics * levels), np.int8),
+        mask=np.zeros((count, heuristics * levels + per_instance), np.int8),
+        lists=np.zeros((count, _LISTS * per_instance, heuristics), np.int32),
+        limits=np.zeros((count, _LISTS * per_instance, heuristics)),
+        own_unsolved=np.zeros((count, np.ptp(own.first, axis=1).max() if per_instance else 0), bool),
     )
 
 
@@ -100,6 +123,7 @@ _unsigned = numba.uint64  # an unsigned index spares numba its test for wrap-aro
 
 @_inner
 def _clear_effect(episode: Any) -> None:
+    episode.acted = False
     episode.gain = 0
     episode.added_cost = 0.0
     episode.cost_increase = 0.0
@@ -119,8 +143,8 @@ def _slack(episode: Any) -> int:
 
 
 @_inner
-def begin(tables: Tables, state: State, e: int, nodes: Any) -> None:
-    """Start an episode on these nodes. The caller fills in its dataset, alpha and the nodes that alpha needs."""
+def _count(tables: Tables, state: State, e: int, nodes: Any) -> None:
+    """Start an empty list on these nodes of the episode's dataset."""
     episode = state.episode[e]
     _, heuristics, levels = tables.limit.shape
     level = tables.level[episode.dataset]
@@ -150,10 +174,36 @@ def begin(tables: Tables, state: State, e: int, nodes: Any) -> None:
     episode.solvable = solvable
     episode.left = solvable
     episode.lost = 0
+    episode.needed = max(1, np.ceil((episode.alpha - 1e-12) * solvable))
     episode.length = 0
-    episode.steps = 0
     episode.cost = tables.failure_cost[episode.dataset]
     episode.coverage = 0.0
+
+
+@_inner
+def _open(tables: Tables, own: Own, state: State, e: int, number: int) -> None:
+    """Go on to the list with this number, if there is one."""
+    episode = state.episode[e]
+    episode.list = number
+    if number < _LISTS:
+        episode.dataset = own.table[episode.instance] + number
+        _count(tables, state, e, tables.every[: tables.size[episode.dataset]])
+
+
+@_inner
+def begin(tables: Tables, own: Own, state: State, e: int, nodes: Any) -> None:
+    """Start an episode. The caller fills in its alpha, and either its instance or the dataset of these nodes."""
+    episode = state.episode[e]
+    if len(own.table):
+        _open(tables, own, state, e, 0)
+        state.lists[e] = -1
+        state.own_unsolved[e] = True
+        episode.own_solved = 0
+        episode.own_cost = own.terms[episode.instance, 0]
+        episode.own_coverage = 0.0
+    else:
+        _count(tables, state, e, nodes)
+    episode.steps = 0
     episode.reward = 0.0
     episode.terminated = False
     episode.truncated = False
@@ -248,6 +298,7 @@ def _act(tables: Tables, state: State, e: int, h: int, level: int, found: Any, s
         state.order[e, episode.length] = h
         episode.length += 1
 
+    episode.acted = True
     episode.gain = gain
     episode.left -= gain
     episode.coverage = (episode.solvable - episode.left) / episode.solvable
@@ -257,6 +308,34 @@ def _act(tables: Tables, state: State, e: int, h: int, level: int, found: Any, s
     by_unsolved = episode.added_cost * (episode.left + episode.nodes - episode.solvable)
     episode.cost_increase = (by_solved + by_unsolved) / episode.nodes
     episode.cost += episode.cost_increase
+
+
+@_inner
+def _earn(own: Own, state: State, e: int, h: int, limit: float) -> None:
+    """Note the entry that `_act` has made, and put its effect on the instance's own nodes in place of the seen one."""
+    episode = state.episode[e]
+    i = episode.instance
+    position = episode.length - 1
+    setup, cost, longest = own.prices[i, h, 0], own.prices[i, h, 1], own.prices[i, h, 2]
+    is_new = state.lists[e, episode.list, position] < 0
+    paid = 0.0 if is_new else setup + cost * min(state.limits[e, episode.list, position], longest)
+    state.lists[e, episode.list, position] = h
+    state.limits[e, episode.list, position] = limit
+    episode.added_cost = max(setup + cost * min(limit, longest) - paid, 1e-20)
+    episode.gain = 0
+    increase = 0.0
+    unsolved = state.own_unsolved[e]
+    for node in range(own.first[i, episode.list], own.first[i, episode.list + 1]):
+        if unsolved[node - own.first[i, 0]] and own.tau[node, h] <= limit:
+            unsolved[node - own.first[i, 0]] = False
+            episode.gain += 1
+            increase += setup + cost * own.tau[node, h] - paid - own.terms[i, 0]
+        elif unsolved[node - own.first[i, 0]]:
+            increase += episode.added_cost
+    episode.cost_increase = increase / (own.first[i, _LISTS] - own.first[i, 0])
+    episode.own_cost += episode.cost_increase
+    episode.own_solved += episode.gain
+    episode.own_coverage = episode.own_solved / max(1.0, own.terms[i, 1])
 
 
 @_inner
@@ -282,11 +361,13 @@ def _observe_actions(tables: Tables, state: State, e: int, max_length: int, out:
     per_typical = 1.0 / tables.typical[episode.dataset]
 
     best = 0.0
+    is_any = False
     for h in range(heuristics):
         chosen = state.chosen[e, h]
         if h != last and (chosen >= 0 or episode.length >= max_length):
             continue
         price = tables.price[episode.dataset, h]
+        improves = tables.improves[episode.dataset, h]
         histogram = state.histogram[e, h]
         exclusive = state.exclusive[e, h]
         paid = price[chosen] if chosen >= 0 else 0.0
@@ -295,7 +376,8 @@ def _observe_actions(tables: Tables, state: State, e: int, max_length: int, out:
         for level in range(levels):
             gain += histogram[level]
             at_risk -= exclusive[level]
-            if gain > 0 and price[level] > 0:
+            if (gain > 0 or (improves[level] and level > chosen)) and price[level] > 0:
+                is_any = True
                 action = _unsigned(h * levels + level)
                 added = max((price[level] - paid) * per_typical, 1e-20)
                 ratio = gain / added
@@ -307,7 +389,7 @@ def _observe_actions(tables: Tables, state: State, e: int, max_length: int, out:
                 ratios[action] = ratio
                 risks[action] = min(1.0, at_risk * per_slack)
     if best == 0.0:
-        return False
+        return is_any
     top = np.float32(best)
     for k in range(actions):
         ratios[k] /= top
@@ -342,7 +424,7 @@ def _observe_episode(episode: Any, typical: float, max_length: int, max_steps: i
 
 
 @_inner
-def observe(tables: Tables, state: State, e: int, max_length: int, max_steps: int, out: Any) -> None:
+def observe(tables: Tables, own: Own, state: State, e: int, max_length: int, max_steps: int, out: Any) -> None:
     """Write the mask and the observation (see `Layout`), and note whether the episode has terminated."""
     episode = state.episode[e]
     _, heuristics, levels = tables.limit.shape
@@ -350,14 +432,34 @@ def observe(tables: Tables, state: State, e: int, max_length: int, max_steps: in
     per_episode = per_heuristic[_PER_HEURISTIC * heuristics :]
     out[:] = 0.0
     state.mask[e][:] = 0
-    episode.terminated = not _observe_actions(tables, state, e, max_length, out)
+    if len(own.table):
+        while episode.list < _LISTS and not _observe_actions(tables, state, e, max_length, out):
+            _open(tables, own, state, e, episode.list + 1)
+        per_instance = per_episode[_PER_EPISODE:]
+        for k in range(own.features.shape[1]):
+            per_instance[_LISTS + k] = own.features[episode.instance, k]
+        episode.terminated = episode.list == _LISTS
+        if episode.terminated:
+            return
+        per_instance[episode.list] = 1.0
+        state.mask[e, heuristics * levels] = 1
+    else:
+        episode.terminated = not _observe_actions(tables, state, e, max_length, out)
     _observe_heuristics(tables, state, e, per_heuristic)
     _observe_episode(episode, tables.typical[episode.dataset], max_length, max_steps, per_episode)
+
+
+@_inner
+def observe_all(tables: Tables, own: Own, state: State, max_length: int, max_steps: int, out: Any) -> None:
+    """`observe` every episode."""
+    for e in range(len(out)):
+        observe(tables, own, state, e, max_length, max_steps, out[e])
 
 
 @compiled(error_model="numpy")
 def step(
     tables: Tables,
+    own: Own,
     state: State,
     actions: Any,
     fresh: Any,
@@ -367,33 +469,49 @@ def step(
     max_steps: int,
     out: Any,
 ) -> None:
-    """Advance every episode, except that those marked `fresh` only show their start, copied from `start` if any."""
-    levels = tables.limit.shape[2]
+    """Advance every episode, except that those marked `fresh` only show their start.
+
+    That is copied from `start` if there is one, and in `HeurSched-v1` made for the instance that has been filled in.
+    """
+    _, heuristics, levels = tables.limit.shape
+    per_instance = len(own.table) > 0
     found = np.empty(tables.level.shape[2], np.uint32)
     sets = np.empty((2, state.unsolved.shape[1]), np.uint64)
     for e, action in enumerate(actions):
         if fresh[e]:
             if len(start.episode):
                 restore(state, e, start)
-            observe(tables, state, e, max_length, max_steps, out[e])
+            elif per_instance:
+                begin(tables, own, state, e, tables.every)
+            observe(tables, own, state, e, max_length, max_steps, out[e])
             continue
 
         episode = state.episode[e]
         episode.steps += 1
         was_over = episode.terminated or episode.truncated
-        if state.mask[e, action]:
+        if action == heuristics * levels and state.mask[e, action]:
+            _clear_effect(episode)
+            episode.reward = 0.0
+            _open(tables, own, state, e, episode.list + 1)
+        elif state.mask[e, action]:
             _act(tables, state, e, action // levels, action % levels, found, sets)
+            if per_instance:
+                _earn(own, state, e, action // levels, tables.limit[episode.dataset, action // levels, action % levels])
             if reward == RATIO:
                 episode.reward = episode.gain / episode.added_cost
             else:
-                episode.reward = -episode.cost_increase / tables.worst[episode.dataset]
+                worst = own.terms[episode.instance, 2] if per_instance else tables.worst[episode.dataset]
+                episode.reward = -episode.cost_increase / worst
         else:
             _clear_effect(episode)
             episode.reward = -MASKED_PENALTY
 
-        observe(tables, state, e, max_length, max_steps, out[e])
+        observe(tables, own, state, e, max_length, max_steps, out[e])
         episode.truncated = episode.steps >= max_steps and not episode.terminated
         ends_now = (episode.terminated or episode.truncated) and not was_over
-        missing = _missing(episode)
-        if reward == OBJECTIVE and ends_now and missing > 0:
-            episode.reward -= 1.0 + missing / episode.solvable  # costs sum to less than 1, so any miss is worse
+        if reward == OBJECTIVE and ends_now:
+            solvable = own.terms[episode.instance, 1] if per_instance else episode.solvable
+            solved = episode.own_solved if per_instance else episode.solvable - episode.left
+            missing = max(1, np.ceil((episode.alpha - 1e-12) * solvable)) - solved
+            if missing > 0:
+                episode.reward -= 1.0 + missing / solvable  # costs sum to less than 1, so any miss is worse

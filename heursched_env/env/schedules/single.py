@@ -1,4 +1,4 @@
-"""`HeurSched-v0`, the env in which an agent builds a schedule."""
+"""`HeurSched-v0` and `HeurSched-v1`, the env in which an agent builds a schedule."""
 
 import operator
 from collections.abc import Sequence
@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from heursched_env.data.dataset import Score, TauDataset
 from heursched_env.env.rendering import METADATA, check_mode, show_schedule
-from heursched_env.env.schedules.episodes import Episodes, Observations, Reward, Source
+from heursched_env.env.schedules.episodes import Episodes, Observations, Reward
+from heursched_env.env.schedules.tasks import Source
 from heursched_env.errors import InputError
 from heursched_env.schedule import Entry, Schedule
 
@@ -41,17 +42,18 @@ class EpisodeView:
         return self._episodes.mask(self._index).view(bool)
 
     def gains(self) -> NDArray[np.int64]:
-        """Per action, how many more nodes it would solve; 0 if it is masked."""
+        """Per action, how many more of the nodes that the agent sees it would solve; 0 if it is masked."""
         reached = self._episodes.state.histogram[self._index, :, : self.layout.levels].cumsum(axis=1)
-        return np.asarray(reached.ravel() * self._episodes.mask(self._index))
+        return np.asarray(np.append(reached, 0)[: self.layout.actions] * self._episodes.mask(self._index))
 
     def added_costs(self) -> NDArray[np.float64]:
-        """Per action, what it would add to the cost of running the whole schedule; inf if it is masked."""
+        """Per action, what it would add to the cost of running the whole schedule; inf if it is no legal entry."""
         state = self._episodes.state
         price = self._episodes.tables.price[state.episode["dataset"][self._index]]
         chosen = state.chosen[self._index]
         paid = np.where(chosen >= 0, price[np.arange(len(chosen)), chosen], 0.0)
-        return np.where(self._episodes.mask(self._index), (price - paid[:, None]).ravel(), np.inf)
+        added = np.append(np.maximum(price - paid[:, None], 1e-20), np.inf)[: self.layout.actions]
+        return np.where(self._episodes.mask(self._index), added, np.inf)
 
     def entry(self, action: int) -> Entry:
         """The heuristic and limit that an action stands for. The limit is 0 at a level that the heuristic lacks."""
@@ -76,6 +78,10 @@ class EpisodeView:
 class HeurSchedEnv(EpisodeView, gymnasium.Env[Observations, np.int64]):
     """Build a schedule of heuristics, one entry at a time, that solves the nodes of a τ-dataset cheaply.
 
+    With `per_instance` it is `HeurSched-v1`. An episode then builds the lists `start`, `root` and `entries` for one
+    drawn instance, and one further action closes a list. The agent sees the instance's features and the nodes of the
+    other training instances, and earns from the drawn instance's own.
+
     ## Action Space
     `Discrete(heuristics × levels)`. Action `h × levels + k` appends heuristic h with its k-th limit, or extends it
     to that limit if it is the last entry. `info["action_mask"]` admits the legal actions that solve a node.
@@ -93,18 +99,22 @@ class HeurSchedEnv(EpisodeView, gymnasium.Env[Observations, np.int64]):
     It terminates when coverage reaches `alpha` or no action is admitted, and is truncated after `max_steps`.
 
     Args:
-        dataset: A dataset, a source for `TauDataset.load`, or a list of those. By default `gisp`.
+        dataset: A dataset, a source for `TauDataset.load`, or a list of those. By default `gisp`, or per
+            instance `suite2-gisp`.
         alpha: The coverage that ends an episode.
         max_length: The most entries in a schedule.
         reward: A name from above, or a function of a `Step`.
-        levels: Limits per heuristic, at quantiles of its τ. "all" offers every distinct τ.
+        levels: Limits per heuristic, by default 32 at quantiles of its τ, or per instance 6 on a fixed ladder.
+            "all" offers every distinct τ.
         sample: If set, each reset draws this many instances of one dataset.
         max_steps: By default the number of actions, and at least 100.
         render_mode: "ansi" or "rgb_array".
         split: The part of each dataset to use: "train", "validation", "test" or "all". By default it is
             "train", but a dataset that is one split already, or has fewer than three instances, is used whole.
         prune: Whether the mask also leaves out each limit that solves no more nodes than a lower one. Only the mask
-            changes: such an action still works, and observations and rewards are the same.
+            changes: such an action still works, and observations and rewards are the same. It has no effect
+            per instance.
+        per_instance: Whether it is `HeurSched-v1`.
     """
 
     metadata = METADATA.copy()  # a SyncVectorEnv writes into it
@@ -115,14 +125,17 @@ class HeurSchedEnv(EpisodeView, gymnasium.Env[Observations, np.int64]):
         alpha: float = 0.95,
         max_length: int | None = None,
         reward: str | Reward = "ratio",
-        levels: int | str = 32,
+        levels: int | str | None = None,
         sample: int | None = None,
         max_steps: int | None = None,
         render_mode: str | None = None,
         split: str | None = None,
         prune: bool = False,
+        per_instance: bool = False,
     ) -> None:
-        episodes = Episodes(1, dataset, alpha, max_length, reward, levels, sample, max_steps, split, prune)
+        episodes = Episodes(
+            1, dataset, alpha, max_length, reward, levels, sample, max_steps, split, prune, per_instance
+        )
         EpisodeView.__init__(self, episodes, 0, render_mode)
         self._not_fresh = np.zeros(1, bool)
         self._started = False
@@ -137,7 +150,7 @@ class HeurSchedEnv(EpisodeView, gymnasium.Env[Observations, np.int64]):
         return self._episodes.observe()[0], self._info()
 
     def step(self, action: np.int64 | int) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        """Append or extend an entry. The info holds `action_mask`, `cost` and `coverage`."""
+        """Append or extend an entry. The info holds `action_mask`, `cost`, `coverage` and in v1 `instance`."""
         if not self._started:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         index = operator.index(action)
@@ -156,4 +169,5 @@ class HeurSchedEnv(EpisodeView, gymnasium.Env[Observations, np.int64]):
 
     def _info(self) -> dict[str, Any]:
         score = self.score
-        return {"action_mask": self._episodes.mask(0), "cost": score.cost, "coverage": score.coverage}
+        info = {"action_mask": self._episodes.mask(0), "cost": score.cost, "coverage": score.coverage}
+        return info | {"instance": self._episodes.tasks[0].instance} if self.layout.per_instance else info

@@ -9,6 +9,8 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from heursched_env.data.dataset import Floats, TauDataset
+from heursched_env.data.offers import Evidence, Offer, rows_for, width_of
+from heursched_env.data.tau import LISTS
 from heursched_env.errors import InputError
 
 ONE = np.uint64(1)
@@ -16,7 +18,6 @@ _SHIFT = np.uint64(6)  # node >> _SHIFT is its word
 _LOW = np.uint64(63)  # node & _LOW is its bit in that word
 _inlined = numba.njit(inline="always")
 
-MAX_ACTIONS = 2_000_000
 # Nodes with no success are spread over this many spare levels. Updates of a single counter would wait for each other.
 SPARE = 8
 
@@ -64,76 +65,96 @@ class Tables(NamedTuple):
     solves: NDArray[np.uint64]  # D × H: the set of nodes with a success
     limit: Floats  # D × H × L; 0 where a heuristic has fewer levels
     price: Floats  # D × H × L: the cost of a call that uses up the limit
+    improves: NDArray[np.bool_]  # D × H × L: admitted even where it solves no node
     cost: Floats  # D × H
     setup: Floats  # D × H
     failure_cost: Floats  # D
     typical: Floats  # D: the mean cost of the cheapest success at a solvable node
     worst: Floats  # D: no schedule costs more
+    size: NDArray[np.int64]  # D: how many nodes each has
+    every: NDArray[np.int64]  # the numbers below N
 
 
-def limit_levels(tau: Floats, levels: int | str) -> Floats:
-    """The limits on offer for one heuristic: every distinct τ if there is room, or else quantiles of τ."""
-    found = tau[np.isfinite(tau)]
-    distinct = np.unique(found)
-    if isinstance(levels, str) or len(distinct) <= levels:
-        return distinct
-    return np.unique(np.quantile(found, np.arange(1, levels + 1) / levels, method="inverted_cdf"))
+class Own(NamedTuple):
+    """What each of I instances of `HeurSched-v1` earns from, and what it is shown. `HeurSched-v0` has no instances."""
+
+    table: NDArray[np.int64]  # I: the first of the three datasets in `Tables` that it is shown, one for each list
+    features: NDArray[np.float32]  # I × F
+    first: NDArray[np.int64]  # I × 4: where the nodes of each list begin in `tau`, and where they end
+    tau: Floats  # nodes × H
+    prices: Floats  # I × H × (set-up, cost per iteration, the longest call)
+    terms: Floats  # I × (failure cost, solvable nodes, the highest possible cost)
 
 
-def build_tables(datasets: Sequence[TauDataset], names: tuple[str, ...], levels: int | str) -> Tables:
-    """Lay out the datasets over the heuristics in `names`, with `levels` limits each, or with "all" of their τ."""
-    if levels != "all" and (isinstance(levels, str | bool | float) or levels < 1):
-        raise InputError(f'levels must be a whole number of at least 1 or "all", not {levels!r}')
-    offers = [[limit_levels(row, levels) for row in data.tau] for data in datasets]
-    width = max(len(limits) for rows in offers for limits in rows) if isinstance(levels, str) else int(levels)
-    if width * len(names) > MAX_ACTIONS:
-        raise InputError(f"{width * len(names):,} actions are over the limit of {MAX_ACTIONS:,}; use fewer levels")
-
-    shape = (len(datasets), len(names))
-    size = max(data.n_nodes for data in datasets)
-    level = np.tile(width + np.arange(size, dtype=np.uint32) % SPARE, (*shape, 1))
-    first = np.zeros((*shape, width + 1), np.int64)
-    limit = np.zeros((*shape, width))
-    cost = np.ones(shape)
-    setup = np.zeros(shape)
+def build_tables(offers: Sequence[Offer]) -> Tables:
+    """Lay out these offers, each as a dataset."""
+    heuristics, width = offers[0].limit.shape
+    size = max(1, *(offer.tau.shape[1] for offer in offers))
+    level = np.tile(width + np.arange(size, dtype=np.uint32) % SPARE, (len(offers), heuristics, 1))
+    first = np.zeros((len(offers), heuristics, width + 1), np.int64)
     nodes = []
     taus = []
     start = 0
-    for d, data in enumerate(datasets):
-        for row, (name, limits) in enumerate(zip(data.heuristics, offers[d], strict=True)):
-            h = names.index(name)
-            limit[d, h, : len(limits)] = limits
-            cost[d, h] = data.costs[row]
-            setup[d, h] = data.setups[row]
-            found = np.flatnonzero(np.isfinite(data.tau[row]))
-            levels_of = np.searchsorted(limits, data.tau[row, found])
-            level[d, h, found] = levels_of
-            first[d, h] = start + np.cumsum(np.bincount(levels_of + 1, minlength=width + 1))
-            start += len(found)
-            by_level = found[np.argsort(levels_of, kind="stable")]
-            nodes.append(by_level.astype(np.uint32))
-            taus.append(data.tau[row, by_level])
+    for d, offer in enumerate(offers):
+        levels = offer.levels()
+        h, node = np.nonzero(levels < width)
+        level[d, h, node] = levels[h, node]
+        actions = h * width + levels[h, node]
+        ends = start + np.cumsum([0, *np.bincount(actions, minlength=heuristics * width)])
+        first[d] = ends[width * np.arange(heuristics)[:, None] + np.arange(width + 1)]
+        start += len(actions)
+        order = np.argsort(actions, kind="stable")
+        nodes.append(node[order].astype(np.uint32))
+        taus.append(offer.tau[h, node][order])
 
-    price = np.where(limit > 0, setup[..., None] + cost[..., None] * limit, 0.0)
-    failure_cost = np.array([data.failure_cost for data in datasets])
+    stacked = {name: np.array([getattr(offer, name) for offer in offers]) for name in Offer._fields[1:]}
     return Tables(
         node=np.concatenate(nodes),
         tau=np.concatenate(taus),
         first=first,
         level=level,
         solves=pack(level < width),
-        limit=limit,
-        price=price,
-        cost=cost,
-        setup=setup,
-        failure_cost=failure_cost,
-        typical=np.array([_typical_cost(data) for data in datasets]),
-        worst=price.max(axis=2).sum(axis=1) + failure_cost,
+        typical=np.array([offer.typical() for offer in offers]),
+        worst=stacked["price"].max(axis=2).sum(axis=1) + stacked["failure_cost"],
+        size=np.array([offer.tau.shape[1] for offer in offers]),
+        every=np.arange(size),
+        **stacked,
     )
 
 
-def _typical_cost(data: TauDataset) -> float:
-    cheapest = np.full(data.n_nodes, np.inf)
-    for setup, cost, tau in zip(data.setups, data.costs, data.tau, strict=True):
-        np.minimum(cheapest, setup + cost * tau, out=cheapest)
-    return float(cheapest[np.isfinite(cheapest)].mean())
+def no_instances() -> Own:
+    """The `Own` of `HeurSched-v0`."""
+    whole = np.zeros((0, 0), np.int64)
+    return Own(whole.ravel(), whole.astype(np.float32), whole, np.zeros((0, 0)), np.zeros((0, 0, 0)), np.zeros((0, 0)))
+
+
+def per_instance_tables(
+    parts: Sequence[TauDataset], pools: Sequence[TauDataset], names: tuple[str, ...], levels: int | str
+) -> tuple[Tables, Own]:
+    """Lay out each instance of the parts. It is shown the other instances of its part's pool."""
+    width = width_of(pools, len(names), levels)
+    offers: list[Offer] = []
+    rows = []
+    taus = []
+    start = 0
+    for data, pool in zip(parts, pools, strict=True):
+        evidence = Evidence(pool, names, levels, width)
+        shown: dict[str | None, int] = {}
+        lists = data.lists
+        tau = rows_for(names, data, data.tau, np.inf).T
+        prices = rows_for(names, data, np.column_stack([data.setups, data.costs, data.longest]), 1.0)
+        worst = len(LISTS) * float((data.setups + data.costs * data.longest).sum()) + data.failure_cost
+        for number, (name, features) in enumerate(zip(data.instances, data.features(), strict=True)):
+            if (without := name if name in pool.instances else None) not in shown:
+                shown[without] = len(offers)
+                offers += evidence.offers(without)
+                if not any(np.isfinite(offer.tau).any() for offer in offers[-len(LISTS) :]):
+                    raise InputError(f"{pool.name}: no training instance but {name} has a solvable node; add instances")
+            nodes = np.flatnonzero(data.instance_of == number)
+            taus.append(tau[nodes[np.argsort(lists[nodes], kind="stable")]])
+            first = start + np.cumsum([0, *np.bincount(lists[nodes], minlength=len(LISTS))])
+            start += len(nodes)
+            terms = (data.failure_cost, np.isfinite(taus[-1]).any(axis=1).sum(), worst)
+            rows.append((shown[without], features.astype(np.float32), first, prices, terms))
+    columns = [np.array(column) for column in zip(*rows, strict=True)]
+    return build_tables(offers), Own._make([*columns[:3], np.concatenate(taus), *columns[3:]])

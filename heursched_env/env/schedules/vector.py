@@ -1,7 +1,8 @@
-"""`HeurSched-v0` behind `gymnasium.make_vec`: all episodes advance in one compiled call."""
+"""The schedule env behind `gymnasium.make_vec`: all episodes advance in one compiled call."""
 
 from typing import Any
 
+import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from heursched_env.data.dataset import Score, TauDataset
@@ -26,6 +27,7 @@ class HeurSchedVectorEnv(NativeVectorEnv[EpisodeView]):
         self._episodes = Episodes(num_envs, **options)
         self.heuristics = self._episodes.heuristics
         self.layout = self._episodes.layout
+        self._names = np.array([name for data in self._episodes.source.datasets for name in data.instances], object)
         self._set_spaces(*self._episodes.spaces())
 
     def _restart(self, envs: list[int], options: dict[str, Any]) -> Array:
@@ -39,12 +41,15 @@ class HeurSchedVectorEnv(NativeVectorEnv[EpisodeView]):
         return observations, episode["reward"].copy(), episode["terminated"].copy(), episode["truncated"].copy()
 
     def _values(self) -> dict[str, Array]:
-        episode = self._episodes.state.episode
-        return {
+        costs, coverages = self._episodes.scores()
+        values: dict[str, Array] = {
             "action_mask": self._episodes.mask(),
-            "cost": episode["cost"].copy(),
-            "coverage": episode["coverage"].copy(),
+            "cost": costs.copy(),
+            "coverage": coverages.copy(),
         }
+        if self.layout.per_instance:
+            values["instance"] = self._names[self._episodes.state.episode["instance"]]
+        return values
 
     def _view(self, index: int) -> EpisodeView:
         return EpisodeView(self._episodes, index, self.render_mode)

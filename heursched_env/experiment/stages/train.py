@@ -4,9 +4,12 @@ import inspect
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from heursched_env import training
-from heursched_env.control import Controller
+from heursched_env.control import Controller, Selector
 from heursched_env.data.dataset import TauDataset
+from heursched_env.data.suite import is_suite
 from heursched_env.experiment.config import Offline
 from heursched_env.experiment.stages import Site
 from heursched_env.files import StrPath
@@ -18,6 +21,7 @@ from heursched_env.report.page import check_page
 from heursched_env.schedule import Schedule
 from heursched_env.training.schedules.judge import ranked
 from heursched_env.training.schedules.trainer import JOB
+from heursched_env.training.suite import benchmark_suite
 
 Causes = dict[str, str]  # by the label of a job
 
@@ -42,7 +46,9 @@ def schedules(site: Site, source: str, offline: Offline, *, validate: bool) -> t
 
 
 def _benchmarked(site: Site, source: str, offline: Offline) -> tuple[list[tuple[str, Schedule]], Causes]:
-    result = training.benchmark(source, site.folder, executor=site.executor, **offline.model_dump())
+    result = training.benchmark(
+        source, site.folder, executor=site.executor, **offline.model_dump(exclude={"per_instance"})
+    )
     rows = ranked(result["rows"], "validation", offline.alpha)
     return [(row["name"], Schedule.from_dict(row["schedule"])) for row in rows], result["failures"]
 
@@ -59,6 +65,22 @@ def _trained_once(site: Site, source: str, offline: Offline) -> tuple[list[tuple
     failures = site.run(list(jobs.values()))
     trained = [(name, training.Training.load(job.output).schedule) for name, job in jobs.items() if job not in failures]
     return trained, {item.label: item.cause for item in failures.values() if item.started}
+
+
+def selectors(site: Site, source: str, offline: Offline) -> tuple[dict[str, Selector], Causes]:
+    """Train the agents per instance. Return each one's best seed on the validation split, the best agent first."""
+    terms = offline.model_dump(include={"agents", "seeds", "steps", "settings"})
+    dataset = source if is_suite(source) else Path(source)
+    result = benchmark_suite(
+        site.folder, datasets=dataset, track="schedules", shipped=False, executor=site.executor, **terms
+    )
+    (name,) = result["datasets"]
+    best = {}
+    for agent, own in result["costs"].items():
+        means = np.log(own["validation"][name]).mean(axis=1)
+        best[agent] = (means.min(), result["files"][agent][name][means.argmin()])
+    order = sorted(best.keys() - {"control-all"}, key=best.__getitem__)  # that one learns nothing
+    return {agent: Selector.load(site.folder / str(best[agent][1])) for agent in order}, result["failures"]
 
 
 def controller(site: Site, files: list[str], steps: int) -> tuple[Controller | None, list[Failure]]:

@@ -20,6 +20,7 @@ from heursched_env.data.memory.store import Memory, files_in
 from heursched_env.errors import DataWarning, InputError, check_positive
 from heursched_env.evaluation.documents import Evaluation
 from heursched_env.evaluation.live import assemble
+from heursched_env.evaluation.settings import Source
 from heursched_env.experiment.plan import identity
 from heursched_env.experiment.stages import race, test
 from heursched_env.experiment.stages.race import Round, best_values
@@ -101,6 +102,7 @@ def tune(
     on_status: Status | None = None,
     solutions: StrPath | None = None,
     workers: int = 1,
+    schedule: Source | None = None,
 ) -> Tuning:
     """Find the best way to solve instances like these, and store it for `attach(model, out)`.
 
@@ -117,6 +119,7 @@ def tune(
         on_status: Called at the start of each stage with a description and the seconds that are left.
         solutions: A folder of solution files for the memory. A file belongs to the instance of the same stem.
         workers: The cores that one of your own solves gets. Give `attach` the same number.
+        schedule: A schedule, selector or controller of your own, or its file. It joins the race.
 
     Raises:
         InputError: For a bad argument, if no instance can be read, or if `out` was made from other instances,
@@ -127,6 +130,9 @@ def tune(
     check_positive("the time limit", time_limit)
     check_positive("the budget", budget)
     check_page(out)
+    own = None if schedule is None else replace(control.load(schedule), memory="")
+    if own is not None and not own.can_be_stored:
+        raise InputError("a policy that is code cannot become a stored winner; give a selector or a controller")
     if solutions is not None:
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # `_adopt` names what it leaves out
             Memory.load(solutions)
@@ -159,6 +165,10 @@ def tune(
         session = Session(
             workspace.folder, journal, usable, goal, time_limit, workers, budget, origin, executor, on_status
         )
+        if own is not None and not any(replace(item, name=own.name) == own for item in journal.candidates.values()):
+            if session.stages("race"):
+                raise InputError(f"{out}: its race was planned without this schedule; choose another folder")
+            journal.newcomers.append(journal.enter(replace(own, name=f"your {own.name}")))
         _plan(session, budget)
         pending = [stage for stage in journal.attempts[-1].stages if not stage.done]
         if pending:

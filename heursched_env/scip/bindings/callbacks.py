@@ -117,6 +117,12 @@ def waiting_frame() -> FrameType | None:
     return next((frame.f_back for frame in frames if frame.f_code.co_name == "_shielded_entry"), None)
 
 
+def waiting_frame_of_solve() -> FrameType | None:
+    """The same where one shielded function runs within another, as the event of a heuristic's solution does."""
+    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
+    return ([None] + [frame.f_back for frame in frames if frame.f_code.co_name == "_shielded_entry"])[-1]
+
+
 def _lead_to(function: Callable[[int], None]) -> None:
     _relay.__setstate__((function, (), {}, None))  # type: ignore[attr-defined]
 

@@ -16,7 +16,7 @@ import pyscipopt
 
 from heursched_env.errors import InputError
 
-SUPPORTED = ("10.0.0", "10.0.1", "10.0.2", "10.0.3")
+SUPPORTED = ("10.0.0", "10.0.1", "10.0.2", "10.0.3", "10.1.0")
 
 OKAY = 1
 LPERROR = -6
@@ -182,6 +182,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "heurGetDivesets": (_OUT, _P),
     "heurGetFreq": (_INT, _P),
     "heurGetMaxdepth": (_INT, _P),
+    "heurGetName": (_STR, _P),
     "heurGetNBestSolsFound": (_LONG, _P),
     "heurGetNCalls": (_LONG, _P),
     "heurGetTime": (_REAL, _P),
@@ -227,6 +228,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "setObjlimit": (Retcode, _P, _REAL),
     "setSolVals": (Retcode, _P, _P, _INT, _P, _P),
     "setSubscipsOff": (Retcode, _P, _BOOL),
+    "solGetHeur": (_P, _P),
     "solve": (Retcode, _P),
     "syncstoreIsInitialized": (_BOOL, _P),
     "trySol": (Retcode, _P, _P, _BOOL, _BOOL, _BOOL, _BOOL, _BOOL, _FLAG),

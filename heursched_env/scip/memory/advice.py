@@ -1,5 +1,6 @@
 """What a memory says about one model: the nearest solutions, over that model's variables."""
 
+import contextlib
 import math
 import statistics
 import warnings
@@ -10,11 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyscipopt
 
-from heursched_env.data.memory.archive import Kept
+from heursched_env.data.memory.archive import Kept, Shift
+from heursched_env.data.memory.solution import SKETCH_SHAPE
 from heursched_env.data.memory.store import Memory
 from heursched_env.errors import HeuristicWarning
 from heursched_env.scip.bindings import capi
-from heursched_env.scip.memory.original import filled, hashes_of, original_matrix, sketch, variable_names
+from heursched_env.scip.memory.original import Hashes, filled, hashes_of, original_matrix, sketch, variable_names
 from heursched_env.scip.problem.door import objective_if_feasible
 from heursched_env.scip.problem.extraction import Extract, costs_of, original_variables, places_of_original
 from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals, activities, per_row
@@ -97,7 +99,8 @@ class Advice:
             return self._complaint
         if variables != self._variables:
             self._names = variable_names(self._model)
-            self._hashes = hashes_of(self._names)
+            self._hashes: Hashes | None = None
+            self._reached: dict[tuple[Shift, ...], Flags] = {}
         self._variables = variables
         self._matched = solutions
         self._places = self._memory.places(self._names)
@@ -167,7 +170,10 @@ class Advice:
         m = original_matrix(self._model)
         settle = _Settling(m)
         latest = self._solutions[::-1]
-        today = sketch(m, self._hashes)
+        today = np.zeros(SKETCH_SHAPE)
+        if any(item.origin.sketch is not None for item in latest):  # solution files have none to compare with
+            self._hashes = hashes_of(self._names) if self._hashes is None else self._hashes
+            today = sketch(m, self._hashes)
         distances = _distances(latest, today)
         count = max(FEWEST_NEAREST, min(MOST_NEAREST, MOST_NUMBERS // (len(m.objective) + len(m.row_value))))
         chosen = np.argsort(distances, kind="stable")[:count]
@@ -201,7 +207,23 @@ class Advice:
         return _mean_something(m, settle, map(self._row, judged))
 
     def _row(self, solution: Kept) -> Reals:
-        return solution.spread(self._places, len(self._names))
+        row = solution.spread(self._places, len(self._names))
+        if solution.shifts:
+            if solution.shifts not in self._reached:
+                self._reached[solution.shifts] = _reached(self._names, solution.shifts)
+            row[(row == 0) & ~self._reached[solution.shifts]] = np.nan
+        return row
+
+
+def _reached(names: list[str], shifts: tuple[Shift, ...]) -> Flags:
+    """Which variables a renamed solution knows. It names no zeros, so its model is taken to have had these names."""
+    reached = set(names)
+    for shift in shifts:
+        earlier, reached = reached, set()
+        for name in earlier:
+            with contextlib.suppress(Exception):  # the user wrote it for the remembered names alone
+                reached.add(shift(name) or "")
+    return np.array([name in reached for name in names])
 
 
 def _distances(solutions: tuple[Kept, ...], today: Reals) -> Reals:

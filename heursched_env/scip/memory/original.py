@@ -8,7 +8,7 @@ import numpy as np
 import pyscipopt
 from numpy.typing import NDArray
 
-from heursched_env.data.memory.solution import SKETCH_SHAPE, Origin, loose
+from heursched_env.data.memory.solution import SKETCH_SHAPE, Origin, all_loose
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import api
 from heursched_env.scip.problem.extraction import extract_original, original_variables
@@ -32,7 +32,7 @@ def variable_names(model: pyscipopt.Model) -> list[str]:
 
 def hashes_of(names: Sequence[str]) -> Hashes:
     """One number per name, which is the same in every process and for every spelling."""
-    return _mixed(np.array([zlib.crc32(loose(name).encode(errors="replace")) for name in names], np.uint64))
+    return _mixed(np.array([zlib.crc32(name.encode(errors="replace")) for name in all_loose(names)], np.uint64))
 
 
 def original_matrix(model: pyscipopt.Model) -> Matrix:

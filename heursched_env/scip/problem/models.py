@@ -5,24 +5,27 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import pyscipopt
 from pyscipopt import SCIP_PARAMSETTING
 
 from heursched_env.control import Setting
 from heursched_env.errors import InputError, unknown
-from heursched_env.files import StrPath, write_text
+from heursched_env.files import StrPath, read_text, write_text
 from heursched_env.instances.finding import stem
 from heursched_env.instances.reading import readable
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.parameters import set_unless_fixed
 
 WITHOUT_BEST_SOLUTION = ("infeasible", "unbounded", "inforunbd")
+# What SCIP takes for zero and for infinite.
+_ZERO = 1e-9
+_INFINITY = 1e20
 
 _ASSIGNMENT = re.compile(r'([^\s=#]+)\s*=\s*(".*?"|[^\s#]+)(\s+fix)?\s*(?:#.*)?')
 _EMPHASIS = re.compile(r"emphasis\s*:([^#]*)(?:#.*)?")
@@ -107,6 +110,30 @@ def label_of(model: pyscipopt.Model) -> str:
     return model.data.label if isinstance(model.data, Naming) else ""
 
 
+class Columns(NamedTuple):
+    """What a solution file says of each original variable besides its value."""
+
+    names: list[str]
+    costs: list[float]
+    is_integer: list[bool]
+
+    @classmethod
+    def of(cls, model: pyscipopt.Model) -> "Columns":
+        """Those of a model, with the user's names."""
+        variables = model.getVars()
+        renamed = user_names(model)
+        names = [renamed.get(name, name) for name in (variable.name for variable in variables)]
+        return cls(names, [item.getObj() for item in variables], [item.vtype() != "CONTINUOUS" for item in variables])
+
+    def text(self, objective: float, values: Iterable[float]) -> str:
+        """A solution in SCIP's format. SCIP's own writer would not notice a full disk."""
+        lines = [f"objective value:                 {objective:20.15g}\n"]
+        for name, cost, is_integer, value in zip(*self, values, strict=True):
+            if abs(value) > _ZERO:
+                lines.append(f"{name:32} {_digits(value, is_integer):>20} \t(obj:{cost:.15g})\n")
+        return "".join(lines)
+
+
 def write_solution(model: pyscipopt.Model, path: StrPath) -> bool:
     """Write the best solution atomically, in SCIP's format and with the user's names.
 
@@ -119,24 +146,16 @@ def write_solution(model: pyscipopt.Model, path: StrPath) -> bool:
     objective = model.getSolObjVal(best)
     if model.getStatus() in WITHOUT_BEST_SOLUTION or finite(model, objective) is None:
         return False
-    # SCIP's own writer would not notice a full disk.
-    names = user_names(model)
-    lines = [f"objective value:                 {objective:20.15g}\n"]
-    for variable in model.getVars():
-        if not model.isZero(value := model.getSolVal(best, variable)):
-            name = names.get(variable.name, variable.name)
-            lines.append(f"{name:32} {_digits(model, variable, value):>20} \t(obj:{variable.getObj():.15g})\n")
-    write_text(path, "".join(lines))
+    write_text(path, Columns.of(model).text(objective, (model.getSolVal(best, item) for item in model.getVars())))
     return True
 
 
-def _digits(model: pyscipopt.Model, variable: pyscipopt.Variable, value: float) -> str:
+def _digits(value: float, is_integer: bool) -> str:
     """SCIP's 15 digits, or more where those would change the value. An integer's rounding error is no such change."""
-    if finite(model, value) is None:
+    if abs(value) >= _INFINITY:
         return "+infinity" if value > 0 else "-infinity"
     short = f"{value:.15g}"
-    is_exact = float(short) == value or (variable.vtype() != "CONTINUOUS" and float(short) == round(value))
-    return short if is_exact else repr(value)
+    return short if float(short) == value or (is_integer and float(short) == round(value)) else repr(value)
 
 
 def is_solution_file(path: Path) -> bool:
@@ -196,6 +215,23 @@ def apply_set_text(model: pyscipopt.Model, text: str, name: str) -> None:
                 has_assigned = True
         except InputError as error:
             raise InputError(f"{name}, line {number}: {error}") from None
+
+
+def apply_parameters(model: pyscipopt.Model, items: Iterable[StrPath]) -> None:
+    """Apply each `PARAMETER=VALUE` and each `.set` file in turn.
+
+    Raises:
+        InputError: For an unknown parameter, with the nearest name, or for a bad value.
+    """
+    for item in items:
+        name, equals, value = str(item).partition("=")
+        if Path(item).suffix.lower() == ".set" and (not equals or Path(item).exists()):
+            apply_set_text(model, read_text(item), str(item))
+        elif not equals:
+            raise InputError(f"{item}: expected PARAMETER=VALUE or a .set file")
+        else:
+            bare = value.strip().strip('"')
+            _assign(model, f'{name.strip()} = "{bare}"', model.getParams())
 
 
 def _assign(model: pyscipopt.Model, line: str, parameters: dict[str, Any]) -> None:

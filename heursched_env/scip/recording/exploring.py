@@ -41,11 +41,17 @@ def announce(model: pyscipopt.Model, listener: Callable[[float], None]) -> None:
     model.includeEventhdlr(_Announcer(listener), "announcer", "tells of each incumbent")
 
 
+def timed_model(path: str, seed: int, seconds: float, listener: Callable[[float], None]) -> pyscipopt.Model:
+    """Read an instance, limit its solve to CPU seconds, and `announce` its incumbents."""
+    model = read_model(path, seed)
+    model.setParams({"timing/clocktype": CPU_CLOCK, "limits/time": seconds})
+    announce(model, listener)
+    return model
+
+
 def make_pass(log: SolveLog, path: str, seed: int, seconds: float, memory: str = "", keep_in: str = "") -> float:
     """Add one solve to the log, and return its CPU seconds. `memory` and `keep_in` are as in `record`."""
-    model = read_model(path, seed % 2**31)
-    model.setParams({"timing/clocktype": CPU_CLOCK, "limits/time": seconds})
-    announce(model, log.found)
+    model = timed_model(path, seed % 2**31, seconds, log.found)
     attach(model, log, memory=of_others(model, memory))
     began = time.process_time()
     model.optimize()

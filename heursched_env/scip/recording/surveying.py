@@ -62,7 +62,7 @@ class Survey(Shadow):
             super()._record_node(view)
         node = self.nodes[-1]
         steps = (step_of(node, call, sign_of(self._model)) for call in node.calls if call.status == "ran")
-        own = {"phase": int(view.phase), "bound": view.bound, "scip_work": view.work}
+        own: dict[str, Any] = {"phase": int(view.phase), "bound": view.bound, "scip_work": view.work}
         self.steps += [replace(step, lp_iterations=view.lp_iterations, **own) for step in steps]
 
 
