@@ -17,6 +17,7 @@ from heursched_env.cli.app import app
 from heursched_env.data import rules
 from heursched_env.data.actions import actions_of
 from heursched_env.data.formats.solves_file import BUNDLED_SOLVES
+from heursched_env.data.recording import FEATURES
 from heursched_env.data.tau import SPLITS
 from heursched_env.env.schedules.episodes import REWARDS
 from heursched_env.control.selectors.observation import Layout
@@ -103,6 +104,7 @@ def defaults(function):
         ("datasets.md", "Name | Instances", BUNDLED_SOLVES),
         ("environment.md", "Of each action", Layout.ACTION),
         ("environment.md", "Of the episode", Layout.GLOBAL),
+        ("environment.md", "Of the instance", FEATURES),
         ("environment.md", "Reward", REWARDS),
         ("heuristics.md", "Kind", [item.name for item in heuristics.BUILT_IN if item.group == "neighbourhood"]),
         ("measuring.md", "Baseline", [*BASELINES, "FILE.set"]),
@@ -201,16 +203,18 @@ def test_each_format_has_its_version():
     homes = {
         "Schedule": "heursched_env.schedule:FORMAT",
         "Controller": "heursched_env.control.controllers.controller:FORMAT",
+        "Selector": "heursched_env.control.selectors.selector:FORMAT",
         "Memory": "heursched_env.data.memory.archive:FORMAT",
         "`progress.json`": "heursched_env.experiment.tuning.session:FORMAT",
         "Winner": "heursched_env.control.setting:FORMAT",
-        "Recording": "heursched_env.data.formats.recording_file:WITH_REFERENCES",
+        "Recording": "heursched_env.data.formats.recording_file:FORMAT",
         "Recorded solves": "heursched_env.data.formats.solves_file:FORMAT",
         "τ table": "heursched_env.data.formats.table:FORMAT",
         "Snapshot": "heursched_env.data.formats.snapshot:FORMAT",
         "Checkpoint": "heursched_agents.schedules.ppo:CHECKPOINT_FORMAT",
         "Config": "heursched_env.experiment.config:FORMAT",
         "`controllers.json`": "heursched_env.results:CONTROLLERS_FORMAT",
+        "`suite.json`": "heursched_env.results:SUITE_FORMAT",
         "Other results": "heursched_env.results:FORMAT",
     }
     listed = {name.lstrip("[").partition("]")[0]: int(version) for name, version, _ in table("formats.md", "Format")}

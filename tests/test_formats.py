@@ -1,9 +1,13 @@
 """Stored files that the tests of no single area open."""
 
 from support import FIXTURES
+from toy_recording import features_of, toy_instance
 
+from heursched_env import Controller
 from heursched_env.data import read_recording
 from heursched_env.data.formats.recording_file import Journal
+from heursched_env.data.formats.snapshot import read_snapshot
+from heursched_env.data.formats.solves_file import load_solves
 from heursched_env.data.recording import CallRecord, NodeRecord
 from heursched_env.results import read_result
 from heursched_env.scip.reference import check
@@ -25,6 +29,27 @@ def test_a_journal_of_format_2_opens_with_phase_and_work():
     node = Journal(FIXTURES / "journal-2.jsonl").finished(BEFORE_PRESOLVE)
     assert node.phase == 0
     assert [(call.heuristic, call.work) for call in node.calls] == [("jump", 0.375)]
+
+
+def test_a_recording_and_a_journal_of_format_4_open_with_features_drives_and_solves():
+    (instance,) = read_recording(FIXTURES / "recording-4.parquet")
+    assert (instance.features, instance.drives) == (features_of(0), toy_instance(0).drives)
+    assert [node.solve for node in instance.nodes] == [0, 1]
+    assert Journal(FIXTURES / "journal-4.jsonl").finished(BEFORE_PRESOLVE).calls[0].iterations == 900
+
+
+def test_a_snapshot_of_format_2_opens_with_its_courses():
+    course = read_snapshot(FIXTURES / "snapshot-2.npz").courses["toy0"]
+    assert (course.features, course.horizon, len(course.driven)) == (features_of(0), 5.0, 4)
+
+
+def test_solves_of_format_3_and_a_controller_of_format_2_open_with_what_they_add():
+    assert load_solves(FIXTURES / "solves-3.parquet").complete
+    actions = Controller.load(FIXTURES / "controller-2.npz").actions
+    assert [action.heuristic for action, is_allowed in zip(actions, actions.allowed[2, 1], strict=True) if is_allowed] == [
+        "wait",
+        "fracdiving",
+    ]
 
 
 def test_a_stored_reference_solution_of_format_1_still_checks(tmp_path):

@@ -138,7 +138,7 @@ def test_a_signal_waits_until_the_solution_is_saved(tmp_path, monkeypatch, handl
 
 
 def test_a_server_that_reloads_on_sighup_goes_on_solving(monkeypatch, handlers):
-    monkeypatch.setattr(solving._Incumbents, "eventexec", lambda *_: os.kill(os.getpid(), signal.SIGHUP))
+    monkeypatch.setattr(solving.Incumbents, "eventexec", lambda *_: os.kill(os.getpid(), signal.SIGHUP))
     assert solve("a.lp").status == "optimal"
     assert set(handlers) == {signal.SIGHUP}
 

@@ -224,7 +224,9 @@ def _record(
     for job, (path, split) in zip(jobs, split_of.items(), strict=True):
         (item,) = read_recording(nodes_file(job.output))
         stated = [value for value in (look_up(values, path), known.get(item.sha256)) if value is not None]
-        records.append(replace(item, split=split, reference=(min if item.sign > 0 else max)(stated, default=None)))
+        reference = (min if item.sign > 0 else max)(stated, default=None)
+        whole = [node for node in item.nodes if not any(call.failed for call in node.calls)]  # or each load would warn
+        records.append(replace(item, split=split, reference=reference, nodes=whole, errors={}))
     solves = merge((load_solves(job.output) for job in jobs), name)
     labelled = tuple(
         replace(item, split=record.split, reference=record.reference and record.sign * record.reference)

@@ -52,7 +52,7 @@ def rewrite(path, header=(), **arrays):
         (lambda path: rewrite(path, bias=np.array([print], object)), "allow_pickle"),
         (lambda path: rewrite(path, bias=np.full(len(ACTIONS), np.nan)), "finite"),
         (lambda path: rewrite(path, output=np.zeros(3)), "shape"),
-        (lambda path: rewrite(path, {"format": 2}), "newer"),
+        (lambda path: rewrite(path, {"format": 3}), "newer"),
         (lambda path: rewrite(path, {"features": ["elapsed"]}), "other features"),
         (lambda path: rewrite(path, {"actions": ACTIONS[:3]}), "not 3"),
         (lambda path: rewrite(path, {"horizon": "long"}), "not a usable"),
@@ -141,3 +141,12 @@ def test_a_bad_action_stops_the_solve_with_its_cause(mips):
     attach(model, PolicyStrategy(lambda observation, mask: 0.5, ACTIONS))
     with pytest.raises(InputError, match="whole number"):
         model.optimize()
+
+
+def test_a_live_solve_masks_what_the_replay_has_masked(mips):
+    """This controller would call anything, and its replay has admitted only a diver."""
+    model, calls = read_model(mips["gisp"]), []
+    model.setParam("limits/nodes", 1)
+    attach(model, FIXTURES / "controller-2.npz", on_call=calls.append)
+    model.optimize()
+    assert {call.heuristic for call in calls} == {"fracdiving"}

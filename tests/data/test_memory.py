@@ -10,12 +10,14 @@ import zipfile
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import FIXTURES
 
 from heursched_env import Controller, DataWarning, InputError, Memory, Schedule
 from heursched_env.data.actions import actions_of
 from heursched_env.data.memory import store
-from heursched_env.data.memory.solution import Origin, Solution, match
+from heursched_env.data.memory.solution import Origin, Solution, all_loose, loose, match
 
 
 def contents(memory):
@@ -227,3 +229,21 @@ def test_another_spelling_matches_but_never_displaces_the_exact_name(pair, order
     assert values({exact: 1}, {similar: 2}) == [1, 2]
     assert values({exact: 1, similar: 2}) == [1]
     assert values({similar: 2, exact: 0}) == [0]
+
+
+def test_renaming_moves_and_drops_names_and_leaves_the_original(tmp_path):
+    memory = Memory()
+    memory.add({"on[0]": 1, "on[1]": 2, "on[2]": 3})
+    memory.add({"on[0]": 4})
+    today = memory.renamed({"on[1]": "on[0]", "on[2]": "on[1]"}.get)
+    today.save(tmp_path / "today.npz")
+    assert contents(today) == contents(Memory.load(tmp_path / "today.npz")) == [{"on[0]": 2, "on[1]": 3}]
+    assert len(contents(memory)[0]) == 3
+    for shift in (lambda _: "same", len):
+        with pytest.raises(InputError, match="a new one of its own"):
+            memory.renamed(shift)
+
+
+@given(st.lists(st.text("aZ0_[], -é\n", max_size=6), max_size=5))
+def test_many_names_are_loosened_as_each_would_be(names):
+    assert all_loose(names) == list(map(loose, names))

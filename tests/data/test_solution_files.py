@@ -3,11 +3,15 @@
 import bz2
 import gzip
 import lzma
+from unittest import mock
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import FIXTURES
 
 from heursched_env import InputError
+from heursched_env.data.memory import readers
 from heursched_env.data.memory.readers import label_of, read_solution
 
 FILES = sorted(path for path in (FIXTURES / "solutions").iterdir() if path.stem not in ("write", "model"))
@@ -151,3 +155,35 @@ def test_the_files_of_one_optimum_state_one_objective():
     stated = {path.name: read_solution(path).objective for path in FILES}
     assert {name.split("-")[0] for name, value in stated.items() if value} == {name.split("-")[0] for name in stated}
     assert len({abs(value) for value in stated.values() if value}) == 1, stated
+
+
+@settings(max_examples=400)
+@given(
+    st.sampled_from(["", "objective value: 4\n", "=obj= 4\n", "# Objective value = 4\n", "solution status: optimal\n"]),
+    st.lists(
+        st.tuples(
+            st.sampled_from(["x", "y[1,2]", "x#1", "NAME", "a//b", "z(3)", "_", 'q"r', "value", "objective", "u=v", "a,b"]),
+            st.sampled_from(["1", "0", "-2.5", "1e-07", "1e+30", "e", "-0", "+3"]),
+        ),
+        min_size=1,
+        max_size=3,
+    ),
+    st.sampled_from(["", " \t(obj:1.5)"]),
+)
+def test_the_quick_way_to_read_gives_what_the_careful_one_does(tmp_path_factory, head, pairs, tail):
+    def outcome():
+        try:
+            solution = read_solution(path)
+        except InputError as error:
+            return str(error)
+        return solution.names, solution.values.tolist(), solution.is_partial, solution.objective
+
+    path = tmp_path_factory.getbasetemp() / "quick.sol"
+    path.write_text(head + "".join(f"{name}  {value}{tail}\n" for name, value in pairs))
+    quick = outcome()
+    with mock.patch.object(readers, "_plain", return_value=None):
+        assert quick == outcome()
+
+
+def test_scips_and_gurobis_files_are_read_the_quick_way():
+    assert all(readers._plain((FIXTURES / "solutions" / f"{name}-best.sol").read_text()) for name in ("scip", "gurobi"))

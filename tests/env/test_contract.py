@@ -13,6 +13,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_checker import check_env as check_with_sb3
 from stable_baselines3.common.env_util import make_vec_env
 from support import random_dataset
+from toy_recording import toy_recording
 from toy_solves import toy_solves
 
 from heursched_env import InputError
@@ -22,6 +23,7 @@ LIVE = "HeurSchedLive-v0"
 # The envs that need no solver, on data with which an episode takes a few steps.
 SMALL = {
     "HeurSched-v0": {"dataset": [random_dataset(0), random_dataset(1, 3, 70)], "sample": 2, "max_steps": 6},
+    "HeurSched-v1": {"dataset": toy_recording(), "max_steps": 6},
     "HeurSchedReplay-v0": {"dataset": toy_solves(horizon=0.25)},
 }
 

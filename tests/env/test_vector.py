@@ -7,6 +7,7 @@ from gymnasium.vector import AutoresetMode
 from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 from support import random_dataset
+from toy_recording import toy_recording
 from toy_solves import toy_solves
 
 from heursched_env import InputError
@@ -15,15 +16,18 @@ from heursched_env.env.sb3 import SB3VecEnv
 
 FIXED = {"dataset": random_dataset(0), "levels": 4, "alpha": 0.6, "reward": "objective", "split": "all"}
 DRAWN = FIXED | {"dataset": [random_dataset(0), random_dataset(1, 3, 70)], "sample": 3, "max_steps": 3, "prune": True}
+EACH = {"dataset": toy_recording(), "levels": 2, "reward": "integral", "max_length": 1, "max_episode_steps": 5}
 REPLAYED = {"dataset": toy_solves(horizon=0.4), "max_episode_steps": 4}
 # Per case: the env, options with which episodes end in both ways, and options for a reset.
 CASES = {
     "fixed": ("HeurSched-v0", FIXED | {"max_episode_steps": 3}, {"instances": [0]}),
     "drawn": ("HeurSched-v0", DRAWN, {"dataset": 1}),
+    "per instance": ("HeurSched-v1", EACH, {"instances": [1]}),
     "replay": ("HeurSchedReplay-v0", REPLAYED, {"instance": "toy1"}),
 }
 ASKED = {
     "HeurSched-v0": ["gains", "added_costs", "schedule", "score", "task", "layout"],
+    "HeurSched-v1": ["gains", "added_costs", "schedule", "score", "layout"],
     "HeurSchedReplay-v0": ["actions", "horizon", "instance"],
 }
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
@@ -125,7 +129,7 @@ def test_the_sb3_adapter_matches_single_envs(case, mode, kind):
         observations, rewards, dones, infos = ours.step(chosen)
         expected = theirs.step(chosen)
         has_schedule = [info.pop("schedule", None) is not None for info in infos]
-        assert has_schedule == (dones & (name == "HeurSched-v0")).tolist()
+        assert has_schedule == (dones & name.startswith("HeurSched-")).tolist()
         np.testing.assert_equal((observations, dones, infos), (expected[0], expected[2], list(expected[3])))
         np.testing.assert_allclose(rewards, expected[1], rtol=1e-6)
         ends += dones.sum()

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from heursched_env import Schedule, control
+from heursched_env import Schedule, Selector, control
 from heursched_env.scip.problem.models import read_model
 
 TINY = """
@@ -175,3 +175,17 @@ def test_recording_an_instance_again_sets_aside_what_was_learned_from_it(cli, tm
     outcome = cli("run", "c.toml", "--out", "out")
     assert (outcome.status, "were moved to" in outcome.out) == (0, True)
     assert (tmp_path / "out" / "set-aside" / "1" / "offline" / "benchmark.json").exists()
+
+
+@pytest.mark.usefixtures("undrawn", "inline_jobs")
+def test_a_run_per_instance_takes_its_selector_to_the_live_solver(cli, tmp_path):
+    config = """
+        dataset = "suite2-gisp"
+        offline = { agents = ["ucb", "control-all"], per_instance = true, seeds = 1, steps = 300 }
+        live = { instances = { count = 1, size = [110, 110] }, time_limit = 0.2, reference_time = 0 }
+    """
+    (tmp_path / "each.toml").write_text(config)
+    outcome = cli("run", "each.toml", "--out", "out", "--jobs", 1)
+    assert outcome.status == 0, outcome.err
+    assert control.load("out").schedule == Selector.load("out/selector.npz")
+    assert all(title in outcome.out for title in ("support@0.1", "ucb", "Live comparison"))

@@ -326,3 +326,10 @@ def test_the_parameters_that_race_are_scips_and_reach_a_users_model(tmp_path, la
     model = pyscipopt.Model()
     attach(model, tmp_path)
     assert {name: model.getParam(name) for name in parameters} == parameters
+
+
+def test_a_given_selector_joins_the_race_and_can_win(simulate, tmp_path):
+    given_one = FIXTURES / "selector-1.npz"
+    result = simulate(World(lambda name: 0.2 if name.startswith("your") else 1.0), schedule=given_one)
+    assert result["winner"].startswith("your")
+    assert control.load(tmp_path / "out").schedule == control.load(given_one).schedule

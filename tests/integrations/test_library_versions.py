@@ -27,7 +27,7 @@ def import_adapter(monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("library", ["pulp", "cvxpy", "pyomo"])
+@pytest.mark.parametrize("library", ["pulp", "cvxpy", "pyomo", "linopy"])
 def test_a_missing_library_names_the_extra(library, import_adapter, monkeypatch):
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(ModuleNotFoundError, match=rf"needs {library}: .*heursched\[{library}\]"):

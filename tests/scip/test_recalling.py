@@ -315,3 +315,25 @@ def test_the_consensus_is_what_nine_in_ten_solutions_share():
     model = day(1)
     shared = dict(zip(variable_names(model), warm.consensus(warm.integer_values(model, memory)), strict=True))
     assert {name: value for name, value in shared.items() if not np.isnan(value)} == {"open[0]": 1}
+
+
+def test_a_renamed_memory_helps_where_the_names_have_moved_on():
+    def shifted(name):
+        kind, _, index = name[:-1].partition("[")
+        site, comma, client = index.partition(",")
+        return f"{kind}[{site}{comma}{int(client) + 1}]" if comma else name
+
+    def back(name):
+        kind, _, index = name[:-1].partition("[")
+        site, comma, client = index.partition(",")
+        return name if not comma else f"{kind}[{site},{int(client) - 1}]" if int(client) > 2 else None
+
+    yesterday = Memory()
+    for number in range(1, 4):
+        model = day(number)
+        model.optimize()
+        yesterday.add({shifted(item.name): round(model.getVal(item), 6) for item in model.getVars()})
+    model = day(10)
+    first = next(call for call in calls_of(model, goal="primal", memory=yesterday.renamed(back)) if call.incumbents)
+    assert first.heuristic.startswith(("recall", "blend"))
+    assert first.after < 1.03 * model.getObjVal()

@@ -7,43 +7,45 @@ import gymnasium
 import numpy as np
 import pytest
 
-from heursched_env import SUITE, InputError, TauDataset, heuristics
+from heursched_env import SUITE, InputError, TauDataset
 from heursched_env.data.formats.solves_file import load_solves
-from heursched_env.data.suite import FOLDER
+from heursched_env.data.suite import FIRST_SUITE, FOLDER, GENERATED, MIPLIB
 from heursched_env.data.tau import SPLITS
-from heursched_env.experiment.bundled import ALL_SERIES, GENERATED, call_counts
-from heursched_env.training.suite.benchmark import TRACKS
+from heursched_env.experiment.bundled import ALL_SERIES, HEURISTICS
 from heursched_env.training.suite.documents import shipped_results
-
-EVERYTHING = heuristics.select("paper,fast")
+from heursched_env.training.suite.tracks import TRACKS
 
 
 def test_the_suite_has_every_family_that_can_be_recorded():
-    assert sorted(SUITE) == sorted(f"suite-{name}" for name in (*GENERATED, *ALL_SERIES))
-    assert len(SUITE) >= 10
+    assert sorted(SUITE) == sorted(f"suite2-{name}" for name in (*GENERATED, *ALL_SERIES, "miplib"))
 
 
 @pytest.mark.parametrize("name", SUITE)
-def test_a_family_has_its_splits_its_calls_and_its_references(name):
+def test_a_family_has_its_splits_and_nodes_in_each_list(name):
     solves = load_solves(name)
     data = TauDataset.load(name)
     assert solves.credit
-    assert [action.heuristic for action in solves.actions[1:]] == list(data.heuristics) == list(EVERYTHING)
-    assert len(solves.masked) <= 8
-    for split, count in zip(SPLITS, (16, 4, 16), strict=True):
-        part = solves.split(split)
-        assert [item.name for item in part.instances] == list(data.split(split).instances)
-        assert len(part.instances) == count
-        assert all(item.reference is not None for item in part.instances)
-        calls = call_counts(part)
-        assert min(calls[heuristic] for heuristic in EVERYTHING if heuristic not in solves.masked) >= 30
-    assert len({item.sha256 for item in solves.instances}) == 36
+    assert solves.complete
+    assert [action.heuristic for action in solves.actions[1:]] == list(data.heuristics) == list(HEURISTICS)
+    for split, count in zip(SPLITS, (50, 12, 30) if name == MIPLIB else (16, 4, 16), strict=True):
+        part = data.split(split)
+        assert set(part.instances) <= {item.name for item in solves.split(split).instances}
+        assert len(part.instances) >= count
+        assert np.bincount(part.lists).min() >= 0.75 * count
+    assert data.n_nodes >= 5 * len(data.instances)
+    assert data.features().any(axis=1).all()
+    assert len({item.sha256 for item in solves.instances}) == len(solves.instances)
+
+
+@pytest.mark.parametrize("name", FIRST_SUITE[::4])
+def test_a_family_of_the_first_suite_still_serves_both_tracks(name):
+    assert len(load_solves(name).instances) == len(TauDataset.load(name).instances) == 36
 
 
 def test_a_name_serves_both_envs_and_loads_no_solver():
     script = f"""
 import sys, gymnasium, heursched_env
-for env in ("HeurSched-v0", "HeurSchedReplay-v0"):
+for env in ("HeurSched-v0", "HeurSched-v1", "HeurSchedReplay-v0"):
     made = gymnasium.make(env, dataset={SUITE[0]!r}, split="test")
     _, info = made.reset(seed=0)
     made.step(info["action_mask"].argmax())
@@ -64,14 +66,15 @@ def test_a_masked_action_is_never_offered():
         mask = envs.step((rng.random(mask.shape) + mask).argmax(axis=1))[4]["action_mask"]
         offered |= mask.any(axis=0)
     assert not offered[masked].any()
-    assert offered[~masked].sum() >= 38
+    assert offered[~masked].sum() >= 15
 
 
 @pytest.mark.parametrize("track", TRACKS)
 def test_the_baselines_scores_cover_the_suite(track):
-    costs, _ = shipped_results(track, SUITE)
-    assert {"greedy", "random", "ppo", "greedy (left out)"} <= set(costs)
-    assert {np.shape(own["test"][name])[1] for own in costs.values() for name in SUITE} == {16}
+    shipped = shipped_results(track, SUITE)
+    assert {"greedy", "random", "control-all"} <= set(shipped)
+    for name in SUITE:
+        assert len({np.shape(own.costs["test"][name])[1] for own in shipped.values()}) == 1
 
 
 def test_the_suite_leaves_the_wheel_small():
@@ -80,4 +83,4 @@ def test_the_suite_leaves_the_wheel_small():
 
 def test_a_slip_in_a_name_lists_the_suite():
     with pytest.raises(InputError, match=SUITE[0]):
-        TauDataset.load("suite-gsip")
+        TauDataset.load("suite2-gsip")

@@ -3,6 +3,8 @@
 import csv
 import json
 import shutil
+import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,11 +12,12 @@ from scipy import stats
 from support import FIXTURES
 
 from heursched_env import SUITE, Controller, InputError, Schedule
+from heursched_env.data.formats.solves_file import load_solves
 from heursched_env.report.folder import Results
 from heursched_env.training import Problem
 from heursched_env.training.controllers import Task
 from heursched_env.training.suite import SuiteBenchmark, benchmark_suite
-from heursched_env.training.suite.benchmark import choose_track
+from heursched_env.training.suite.tracks import choose_track
 
 pytestmark = pytest.mark.usefixtures("undrawn", "inline_jobs")
 FAMILY = SUITE[0]
@@ -30,12 +33,32 @@ class Waits:
 
 class Dives:
     def train(self, problem, seed):
-        return Schedule([("fracdiving", 10 + seed)])
+        return Schedule([("pscostdiving", 10 + seed)])
 
 class FailsLater(Waits):
     def train(self, task, seed):
         assert seed == 0, "no luck"
         return super().train(task, seed)
+"""
+
+
+LIVE_AGENTS = """
+import traceback
+
+solved_by_itself = []
+
+class Selects:
+    def train(self, problem, seed):
+        problem.env()
+        return lambda observation, mask: mask.argmax()
+
+class Controls:
+    def train(self, task, seed):
+        def policy(observation, mask):
+            if any(frame.f_code.co_name == "solve_here" for frame, _ in traceback.walk_stack(None)):
+                solved_by_itself.append(True)
+            return 0
+        return policy
 """
 
 
@@ -65,8 +88,8 @@ def test_ones_own_agent_gets_a_row_beside_the_shipped_ones(cli, tmp_path, agent,
     assert rows[name]["score"]["ratio"] == pytest.approx(
         stats.trim_mean([float(it["score"]) for it in own], 0.25), 1e-5
     )
-    assert rows[name]["score"]["ratio"] > rows["ppo"]["score"]["ratio"]
-    assert {path.stem for path in (tmp_path / "out" / "figures").glob("*.png")} == {"leaderboard", "profiles"}
+    assert rows[name]["score"]["ratio"] > rows["control-all"]["score"]["ratio"]
+    assert {path.stem for path in (tmp_path / "out" / "figures").glob("*.png")} >= {"leaderboard", "profiles"}
 
     stamps = {path: path.stat().st_mtime_ns for path in (tmp_path / "out").glob("families/*/trainings/*.json")}
     assert cli(*command).out == outcome.out
@@ -75,14 +98,15 @@ def test_ones_own_agent_gets_a_row_beside_the_shipped_ones(cli, tmp_path, agent,
 
 
 def test_the_shipped_scores_are_what_the_agents_get_today(tmp_path):
-    for track, agent in (("controllers", "random"), ("schedules", "greedy-trimmed")):
+    for track, agent in (("controllers", "random"), ("schedules", "random")):
         shipped = benchmark_suite(tmp_path / f"{track}-0", track=track, datasets=FAMILY)["costs"][agent]
         again = benchmark_suite(tmp_path / track, agents=agent, track=track, datasets=FAMILY)["costs"][agent]
         assert np.allclose(again["test"][FAMILY], shipped["test"][FAMILY], rtol=1e-3)
 
 
-def test_an_agent_sees_only_train_splits_and_never_the_family_that_is_left_out(tmp_path):
-    seen = []
+def test_an_agent_sees_only_train_splits_and_never_the_family_that_is_left_out(tmp_path, monkeypatch):
+    seen, others = [], (SUITE[3], SUITE[6])
+    monkeypatch.setattr("heursched_env.training.suite.benchmark.SUITE", (FAMILY, *others))
 
     class Spy:
         deterministic = True
@@ -92,7 +116,7 @@ def test_an_agent_sees_only_train_splits_and_never_the_family_that_is_left_out(t
             return Schedule([("jump", 100)])
 
     result = benchmark_suite(tmp_path, agents=[Spy], datasets=FAMILY, left_out=True)
-    assert seen == [(FAMILY, {"train"}, 16), (",".join(SUITE[1:]), {"train"}, 16 * (len(SUITE) - 1))]
+    assert seen == [(FAMILY, {"train"}, 16), (",".join(others), {"train"}, 32)]
     assert {"Spy", "Spy (left out)"} == {row["agent"] for row in result["rows"] if not row["shipped"]}
 
 
@@ -126,6 +150,10 @@ def test_the_track_is_told_from_the_agents():
         (("suite", "--set", "greedy.alpha=0.5"), "reference"),
         (("suite-nope",), "suite-nope"),
         (("gisp", "--left-out"), "for the suite"),
+        (("gisp", "--live"), "for the suite"),
+        (("suite", "--live-count", 2), "needs --live"),
+        (("suite2-rhs-1", "--live"), "--instances"),
+        (("suite2-rhs-1", "--live", "--instances", "."), "rhs_s1_i15"),
     ],
 )
 def test_a_slip_is_refused_before_anything_is_written(cli, tmp_path, arguments, cause):
@@ -134,11 +162,31 @@ def test_a_slip_is_refused_before_anything_is_written(cli, tmp_path, arguments, 
     assert not (tmp_path / "out").exists()
 
 
-def test_a_result_of_format_1_still_gives_its_report(cli, tmp_path):
-    shutil.copytree(FIXTURES / "suite-1", tmp_path / "old")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_result_gives_its_report(cli, tmp_path, version):
+    shutil.copytree(FIXTURES / f"suite-{version}", tmp_path / "old")
     assert cli("report", "old").status == 0
-    assert json.loads((tmp_path / "old" / "suite.json").read_text()).keys() == SuiteBenchmark.__required_keys__
+    keys = json.loads((tmp_path / "old" / "suite.json").read_text()).keys()
+    assert (keys == SuiteBenchmark.__required_keys__) == (version == 2)
     assert "Performance profiles" in (tmp_path / "old" / "report.html").read_text()
+
+
+def test_the_ranked_policies_run_live_and_so_does_one_that_is_code(cli, tmp_path, monkeypatch):
+    (tmp_path / "live_agents.py").write_text(LIVE_AGENTS)
+    short = replace(load_solves(FAMILY), horizon=0.5)
+    monkeypatch.setattr("heursched_env.experiment.suite.load_solves", lambda _: short)
+    for name in ("Selects", "Controls"):
+        terms = ("--agents", f"live_agents:{name}", "--seeds", 1, "--live", "--live-count", 1, "--out", name)
+        outcome = cli("benchmark", FAMILY, *terms)
+        assert outcome.status == 0, outcome.err
+        replayed, live = (scores_in(tmp_path / name / file) for file in ("scores.csv", "live.csv"))
+        assert list(live[0]) == list(replayed[0])
+        assert {line["instance"] for line in live} == {replayed[0]["instance"]}
+        scores = {line["agent"]: float(line["score"]) for line in live}
+        assert scores.keys() == {"greedy", f"live_agents:{name}"}
+        assert scores["greedy"] == 1
+        assert "replayed" in outcome.out
+    assert sys.modules["live_agents"].solved_by_itself
 
 
 def test_a_result_with_a_missing_score_is_refused_in_one_line(cli, tmp_path):

@@ -14,8 +14,8 @@ from heursched_env.control import Request, Wait
 from heursched_env.data import read_recording
 from heursched_env.data.actions import actions_of
 from heursched_env.data.formats.parquet import read_metadata
-from heursched_env.data.formats.recording_file import write_recording
 from heursched_env.data.formats.solves_file import METADATA_KEY, load_solves, write_solves
+from heursched_env.data.solves import SolvedInstance, Solves
 from heursched_env.env.controllers.episodes import Episodes
 from heursched_env.env.controllers.outcomes import tabulate
 from heursched_env.env.controllers.playing import Foresight, plan
@@ -47,11 +47,9 @@ def test_an_episode_is_scored_against_the_reference_unless_the_recording_beats_i
     assert returned(with_reference(solves, 120.0), index_of("jump")) == pytest.approx(0.1)
 
 
-def test_a_schedule_is_scored_against_the_reference_too(tmp_path):
+def test_a_schedule_is_scored_against_the_reference_too():
     (instance,) = read_recording(FIXTURES / "recording-3.parquet")
     assert instance.reference == 65.0
-    write_recording(tmp_path / "plain.parquet", [replace(instance, reference=None)])
-    assert b'"format": 2' in read_metadata(tmp_path / "plain.parquet")[b"heursched.recording"]
     instance = replace(instance, nodes=instance.nodes[:1])
     gaps = [
         TauDataset.from_recording([item], "x", heuristics=("jump",)).trails.points[0, 2]
@@ -118,6 +116,27 @@ def test_what_paid_only_after_presolve_fails_before_it_if_the_recording_keeps_th
     actions = (index_of("jump"), *[index_of("graph@0.6")] * 2)
     assert returned(pooled, *actions) <= 0.2 + 1e-9
     assert returned(load_solves(tmp_path / "apart.parquet"), *actions) == pytest.approx(0.1 + 0.9 * 0.5)
+
+
+def test_in_a_complete_recording_an_instance_borrows_no_lucky_call():
+    def instance(name, after):
+        calls = [step("support@0.1", 200.0, after, limit=50)] * 6
+        return SolvedInstance(name, 1000, ((step("wait", math.inf, 200.0), *calls, step("wait", 100.0)),))
+
+    # The unlucky instance has its calls at a somewhat other gap than the replay comes to.
+    unlucky = replace(instance("a", None), passes=((step("wait", math.inf, 150.0), *instance("a", None).passes[0]),))
+    lucky = replace(instance("b", 100.0), passes=((step("support@0.1", 150.0, 100.0, limit=50),) * 7,))
+    solves = Solves((unlucky, lucky), ACTIONS, 2.0)
+
+    def ends_at_the_best(recording):
+        episodes = Episodes(tabulate([recording]), 50)
+        episodes.reset(np.arange(50), np.zeros(50, int), np.arange(50))
+        for name in ["wait"] * 3 + ["support@0.1"] * 5:
+            episodes.step(np.full(50, index_of(name)))
+        return np.mean(episodes.gap == 0)
+
+    assert ends_at_the_best(solves) > 0.5
+    assert ends_at_the_best(replace(solves, complete=True)) == 0
 
 
 class Asks:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from heursched_env.bootstrap import RESAMPLES, Ratio
 from heursched_env.data.formats.table import as_text
-from heursched_env.data.suite import FOLDER
+from heursched_env.data.suite import FOLDER, PREFIX
 from heursched_env.data.tau import DatasetSummary
 from heursched_env.results import read_result
 from heursched_env.training.entrants import REFERENCE
@@ -183,7 +183,7 @@ class SuiteBenchmark(TypedDict):
 
 def shipped_file(track: str) -> Path:
     """The suite.json of the baselines, which ships with the package."""
-    return FOLDER / f"{track}.json"
+    return FOLDER / f"{PREFIX}{track}.json"
 
 
 def shipped_results(track: str, datasets: Sequence[str]) -> dict[str, Scored]:

@@ -1,0 +1,48 @@
+"""The replay of whole solves, on a recording whose integrals can be worked out by hand."""
+
+import pytest
+from support import random_dataset
+from toy_recording import GOOD, NAMES, toy_instance, toy_recording
+
+from heursched_env import InputError, Schedule, TauDataset
+from heursched_env.data.offers import leading
+
+TOY = toy_recording()
+JUMP = [("jump", 1000)]
+
+
+def integral(start=(), root=(), entries=(), data=TOY):
+    return data.replay(leading(NAMES, (start, root, entries)))[0]
+
+
+def test_the_driver_gets_the_integral_of_its_own_solve():
+    by_hand = 0.3 + 1.2 * 50 / 150 + 1.5 * 25 / 125 + 1.5 * 6 / 106 + 0.5 * 1 / 101
+    assert TOY.replay(Schedule.control_all()) == pytest.approx([by_hand] * 12)
+
+
+def test_after_the_lead_the_solve_goes_on_as_the_drivers_did_from_that_gap():
+    assert integral() == pytest.approx(TOY.replay(Schedule.control_all())[0], abs=0.025)
+    # `jump` saves the driver's first 0.3 s without a solution. Its second call gains nothing.
+    assert integral(JUMP) < integral() - 0.1
+
+
+def test_what_pays_on_an_instance_lowers_its_integral_and_what_does_not_raises_it():
+    good, bad = ([(name, 50)] for name in GOOD)
+    assert integral(JUMP, good, good) < 0.5 * integral(JUMP) < 0.5 * integral(JUMP, bad, bad)
+    assert integral(JUMP, bad + good, good) > integral(JUMP, good + bad, good)
+
+
+def test_a_call_finds_nothing_beyond_its_limit_or_without_what_it_needs():
+    assert integral([("jump", 899)]) > integral() > integral([("jump", 900)])
+    assert integral([(GOOD[0], 50)]) == integral()  # there is no incumbent yet
+
+
+def test_an_instance_borrows_no_call_from_another():
+    good = [(GOOD[0], 50)]
+    alone = TauDataset.from_recording([toy_instance(0)], "alone")
+    assert integral(JUMP, good, good, alone) == pytest.approx(integral(JUMP, good, good))
+
+
+def test_a_table_cannot_be_replayed():
+    with pytest.raises(InputError, match="not a τ table"):
+        random_dataset(0).replay(Schedule())
