@@ -28,6 +28,7 @@ nav:
       - long-runs.md
   - Training:
       - tutorials/own-agent.md
+      - tutorials/offline-rl.md
       - suite.md
       - datasets.md
       - environment.md

@@ -12,7 +12,7 @@ import numpy as np
 
 from heursched_agents.schedules.greedy import Greedy
 from heursched_agents.schedules.search import Search
-from heursched_env import TauDataset
+from heursched_env import SUITE, TauDataset
 from heursched_env.training import Problem
 
 LEVELS = 32
@@ -78,9 +78,9 @@ def random_legal(masks: np.ndarray) -> np.ndarray:
     return actions
 
 
-def vector_steps(data: TauDataset, count: int = 256) -> float:
+def vector_steps(data: TauDataset, count: int = 256, env: str = "HeurSched-v0", levels: int = LEVELS) -> float:
     """Steps that only restart an episode take time, but are not counted."""
-    envs = gym.make_vec("HeurSched-v0", num_envs=count, dataset=data, levels=LEVELS)
+    envs = gym.make_vec(env, num_envs=count, dataset=data, levels=levels)
     masks, calls, restarts = envs.reset(seed=0)[1]["action_mask"], 0, 0
 
     def work() -> None:
@@ -123,6 +123,11 @@ def main() -> None:
     print(f"  vector env {vector:,.0f} steps/s = {vector / plain:.0f}× (target 200×)")
     print(f"  single env {single:,.0f} steps/s = {single / plain:.0f}× (target 20×)")
     print(f"  search {1 / per_second(lambda: Search().train(Problem(small), 0), 0.1):.1f} s (target 5 s)")
+
+    recorded = TauDataset.load(SUITE[0])
+    pairs = [[vector_steps(recorded, env=f"HeurSched-v{version}", levels=6) for version in (0, 1)] for _ in range(3)]
+    whole, each = np.median(pairs, axis=0)
+    print(f"{SUITE[0]}: HeurSched-v1 {each:,.0f} steps/s = {each / whole:.2f}× HeurSched-v0 (target 0.5×)")
 
     if list(Greedy().train(Problem(large, 1.0), 0).schedule) != plain_greedy(large):
         sys.exit("the two greedy schedules differ")

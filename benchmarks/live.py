@@ -1,6 +1,6 @@
 """The figures of docs/results.md after training on generated families.
 
-    python benchmarks/live.py --demo runs/demo --out runs/live [PART ...]
+    python benchmarks/live.py --out runs/live [PART ...]
 
 The parts are the keys of PARTS, and by default all of them run. The same command resumes, and ends by printing the
 table of all that is finished.
@@ -15,7 +15,7 @@ from typing import Any
 from gisp_tabu import write_solu
 from parts import runs_in
 
-from heursched_env import control, evaluation, experiment, instances
+from heursched_env import TauDataset, control, evaluation, experiment, instances, training
 from heursched_env.evaluation.comparison import compare
 from heursched_env.jobs import Executor
 from heursched_env.report.tables import with_interval
@@ -52,17 +52,22 @@ def gisp_instances(options: argparse.Namespace) -> tuple[list[Path], Path]:
 
 
 def gisp(options: argparse.Namespace, executor: Executor) -> None:
-    """The demo's winner at 20 s."""
+    """A selector of the suite's family at 20 s."""
     paths, solu = gisp_instances(options)
     terms: dict[str, Any] = {"baselines": COMPARED, "seeds": options.seeds, "solu": solu, "executor": executor}
-    evaluation.evaluate(paths, _winner(options.demo), options.out / "gisp", **terms)
+    evaluation.evaluate(paths, _selector(), options.out / "gisp", **terms)
 
 
 def gisp_120(options: argparse.Namespace, executor: Executor) -> None:
-    """The demo's winner at 120 s, on the instance of 430 vertices."""
+    """The same at 120 s, on the instance of 430 vertices."""
     paths, solu = gisp_instances(options)
     terms: dict[str, Any] = {"baselines": ["highs"], "seeds": options.seeds, "solu": solu, "executor": executor}
-    evaluation.evaluate(paths[3], _winner(options.demo), options.out / "gisp-120", time_limit=120, **terms)
+    evaluation.evaluate(paths[3], _selector(), options.out / "gisp-120", time_limit=120, **terms)
+
+
+def _selector() -> control.Setting:
+    learned = training.train(training.Problem(TauDataset.load("suite2-gisp"), per_instance=True), "integral")
+    return control.Setting("schedule", schedule=learned.selector, engines=False)
 
 
 def _winner(folder: Path) -> control.Setting:
@@ -100,7 +105,6 @@ PARTS: dict[str, Callable[[argparse.Namespace, Executor], None]] = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help="or `table`, to run nothing")
-    parser.add_argument("--demo", type=Path, default=Path("runs/demo"), help="the folder that `make demo` wrote")
     parser.add_argument("--out", type=Path, default=Path("runs/live"))
     parser.add_argument("--families", nargs="+", default=GENERATED, help="those that are tuned")
     parser.add_argument("--instances", type=int, default=4, help="test instances per family")

@@ -17,6 +17,7 @@ class CrossEntropy:
 
     population: int = 64
     elite: int = 8
+    per_instance = False
 
     def train(self, problem: Problem, seed: int) -> Result:
         """Return the best schedule that any round plays."""

@@ -14,13 +14,13 @@ from support import ROOT
 
 from heursched_env import Schedule, TauDataset, __version__, control, heuristics
 from heursched_env.cli.app import app
+from heursched_env.control.selectors.observation import Layout
 from heursched_env.data import rules
 from heursched_env.data.actions import actions_of
 from heursched_env.data.formats.solves_file import BUNDLED_SOLVES
 from heursched_env.data.recording import FEATURES
 from heursched_env.data.tau import SPLITS
 from heursched_env.env.schedules.episodes import REWARDS
-from heursched_env.control.selectors.observation import Layout
 from heursched_env.evaluation.settings import BASELINES
 from heursched_env.experiment import config
 from heursched_env.instances import generating as families

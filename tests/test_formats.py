@@ -46,7 +46,9 @@ def test_a_snapshot_of_format_2_opens_with_its_courses():
 def test_solves_of_format_3_and_a_controller_of_format_2_open_with_what_they_add():
     assert load_solves(FIXTURES / "solves-3.parquet").complete
     actions = Controller.load(FIXTURES / "controller-2.npz").actions
-    assert [action.heuristic for action, is_allowed in zip(actions, actions.allowed[2, 1], strict=True) if is_allowed] == [
+    assert [
+        action.heuristic for action, is_allowed in zip(actions, actions.allowed[2, 1], strict=True) if is_allowed
+    ] == [
         "wait",
         "fracdiving",
     ]

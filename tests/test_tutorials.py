@@ -70,6 +70,7 @@ def test_solve_the_same_model_every_day(tmp_path):
     printed = follow("every-day", tmp_path)
     assert number("with the memory", printed) < 0.9 * number("without", printed)
     assert len(Memory.load(tmp_path / "memory.npz")) == 5
+    assert "['on[7,0]', 'on[7,23]']" in printed
 
 
 def test_train_my_own_agent(tmp_path):
@@ -85,3 +86,9 @@ def test_add_a_heuristic(tmp_path):
     assert number("solutions", printed) > 0
     (instance,) = read_recording(tmp_path / "recording")
     assert any(call.trail for node in instance.nodes for call in node.calls if "threshold" in call.heuristic)
+
+
+def test_learn_from_stored_episodes(tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    printed = follow("offline-rl", tmp_path)
+    assert number("learned", printed) < 0.7 * number("stored", printed)

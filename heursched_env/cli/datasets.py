@@ -14,9 +14,9 @@ from heursched_env.data import RecordSettings, TauDataset, summarize
 from heursched_env.data.actions import DEFAULT_HEURISTICS
 from heursched_env.data.formats.solves_file import BUNDLED_SOLVES, holds_solves, load_solves
 from heursched_env.data.solves import SolvedInstance, Step
-from heursched_env.data.suite import SUITE, is_suite
+from heursched_env.data.suite import families_of, is_suite
 from heursched_env.errors import InputError
-from heursched_env.heuristics import select, words
+from heursched_env.heuristics import select
 from heursched_env.jobs import Executor, Failure
 from heursched_env.report.offline_tables import dataset_table
 from heursched_env.report.tables import Table
@@ -165,7 +165,7 @@ def _record_suite(
 ) -> None:
     from heursched_env.experiment.bundled import record_suite
 
-    families = SUITE if names == "suite" else words(names)
+    families = families_of(names)
     recorded = record_suite(out, sources, families=families, solu=solu, executor=executor)
     rows = [
         {

@@ -7,9 +7,9 @@ from support import FIXTURES
 from toy_solves import ACTIONS, index_of
 
 from heursched_env import Controller, InputError, Schedule, control
+from heursched_env.choosing.lead import work_unit
 from heursched_env.control import ACTION_FEATURES, SOLVE_FEATURES, Call, Phase, PolicyStrategy, Request, Setting, View
 from heursched_env.control.controllers.controller import Network
-from heursched_env.choosing.lead import work_unit
 from heursched_env.instances import generate
 from heursched_env.scip import attach
 from heursched_env.scip.problem.models import read_model

@@ -162,7 +162,9 @@ def test_the_files_of_one_optimum_state_one_objective():
     st.sampled_from(["", "objective value: 4\n", "=obj= 4\n", "# Objective value = 4\n", "solution status: optimal\n"]),
     st.lists(
         st.tuples(
-            st.sampled_from(["x", "y[1,2]", "x#1", "NAME", "a//b", "z(3)", "_", 'q"r', "value", "objective", "u=v", "a,b"]),
+            st.sampled_from(
+                ["x", "y[1,2]", "x#1", "NAME", "a//b", "z(3)", "_", 'q"r', "value", "objective", "u=v", "a,b"]
+            ),
             st.sampled_from(["1", "0", "-2.5", "1e-07", "1e+30", "e", "-0", "+3"]),
         ),
         min_size=1,

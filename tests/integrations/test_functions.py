@@ -77,7 +77,9 @@ def in_linopy(mip):
     x = model.add_variables(0, np.inf if mip.upper is None else mip.upper, [items], "take", integer=True)
     rows = sparse.lil_array(mip.matrix)
     width = max(map(len, rows.rows))
-    columns, entries = (np.array([[*own, *[0] * (width - len(own))] for own in lists]) for lists in (rows.rows, rows.data))
+    columns, entries = (
+        np.array([[*own, *[0] * (width - len(own))] for own in lists]) for lists in (rows.rows, rows.data)
+    )
     terms = {"coeffs": (("row", "_term"), entries.astype(float)), "vars": (("row", "_term"), columns)}
     left = linopy.LinearExpression(xr.Dataset(terms, {"row": range(len(entries))}), model)
     model.add_constraints(left <= xr.DataArray(mip.sides, {"row": range(len(entries))}))
