@@ -36,6 +36,7 @@ def scores(options: argparse.Namespace) -> None:
     for track in options.tracks:
         everyone, general = (options.agents, "") if options.agents else BASELINES[track]
         terms = {"track": track, "shipped": False, "seeds": options.seeds, "executor": Executor(options.jobs)}
+        terms["datasets"] = options.families
         results = [benchmark_suite(options.out / track, agents=everyone, **terms)]
         results += [benchmark_suite(options.out / track, agents=general, left_out=True, **terms)] if general else []
         if failures := results[0]["failures"] | results[-1]["failures"]:
@@ -77,7 +78,7 @@ if __name__ == "__main__":
     parser = parser_of(__doc__, "runs/suite")
     parser.add_argument("--tracks", nargs="+", choices=BASELINES, default=list(BASELINES))
     parser.add_argument("--agents", help="in place of the baselines; it must name control-all")
-    parser.add_argument("--families", nargs="+", default=SUITE, help="those that run live")
+    parser.add_argument("--families", nargs="+", default=SUITE)
     parser.add_argument("--instances", type=int, default=4, help="live instances per family")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--jobs", type=int, default=2)

@@ -77,7 +77,7 @@ def test_train_my_own_agent(tmp_path):
     printed = follow("own-agent", tmp_path)
     scores = {row["agent"]: row["score"] for row in json.loads((tmp_path / "ranked/suite.json").read_text())["rows"]}
     assert scores["mine:Agent"]["ratio"] < 0.8 * scores["random"]["ratio"]
-    assert re.search(r"^mine:Agent .* this run$", printed, re.MULTILINE)
+    assert re.search(r"^mine:Agent .* this run ", printed, re.MULTILINE)
     assert re.search(r"calls, [1-9]\d* new best solutions", printed)
 
 

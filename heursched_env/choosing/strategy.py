@@ -83,7 +83,7 @@ class Attachable(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """The strategy as JSON."""
-        raise InputError("only a schedule or a controller can be stored or sent to another process; use `attach`")
+        raise InputError("a policy that is code cannot be stored or sent to another process; use `attach`")
 
 
 def attachable(strategy: Strategy) -> Attachable:

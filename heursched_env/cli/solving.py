@@ -182,6 +182,8 @@ def run(
         control.Setting.from_dict({"name": name, "schedule": item}) for name, item in result["schedules"].items()
     ]
     schedules = list(map(setting_in_words, learned))
+    if (out / "selector.npz").exists():
+        schedules.append(f"For a typical instance: {control.load(out / 'schedule.json').schedule}")
     files = ("winner.json", "selector.npz", "schedule.json", "dataset.parquet", "report.html")
     written = ", ".join(str(out / name) for name in files if (out / name).exists())
     document = {**result, "offline": results.benchmarks, "live": results.live}

@@ -197,7 +197,7 @@ def _course(instance: InstanceRecord) -> Course:
     drive = instance.drives[0] if instance.drives else _drive_by_nodes(instance)
     late = _first_lp(instance, 1)
     settings = instance.settings
-    is_cut_short = instance.status == "maxnodes" or settings.get("budget")
+    is_cut_short = instance.status == "maxnodes" or settings.get("budget") or "time_limit" not in settings
     return Course(
         features=instance.features or [0.0] * len(FEATURES),
         horizon=max(instance.solve_seconds, 2 * began, 1e-3) if is_cut_short else settings["time_limit"],

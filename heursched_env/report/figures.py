@@ -58,7 +58,7 @@ def _log(axes: Axes, which: str) -> None:
     axis = getattr(axes, f"{which}axis")
     low, high = axis.get_view_interval()
     subs = (1, 2, 5) if high < 100 * low else (1,)
-    even = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])  # these steps always put a tick at a ratio of 1
+    even = ticker.MaxNLocator(7, steps=[1, 2, 5, 10])  # these steps always put a tick at a ratio of 1
     axis.set_major_locator(even if high < 4 * low else ticker.LogLocator(subs=subs))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
@@ -207,7 +207,7 @@ def learning_curves(result: Document) -> Figure:
     coverage.axhline(greedy["coverage"], color=GREY, linestyle="--")
     lines["α"] = coverage.axhline(result["alpha"], color="black", linestyle=":")
     for k, (name, curves) in enumerate(pair for pair in result["curves"].items() if pair[1]):
-        arrays = [np.array(curve) for curve in curves]
+        arrays = [np.array(curve, float) for curve in curves]
         first = max(1, *(array[0, 0] for array in arrays))
         steps = np.geomspace(first, max(first, result["steps"], *(array[-1, 0] for array in arrays)), 200)
         values = np.array([array[np.searchsorted(array[:, 0], steps + 1e-6) - 1] for array in arrays])
@@ -296,7 +296,6 @@ def selector_curves(result: Document) -> Figure:
             else:
                 lines[agent] = axes.axhline(final, color=colour, linestyle="--")
     axes.set(xlabel="env steps", ylabel="replayed primal integral (s)")
-    axes.set_xlim(left=max(axes.get_xlim()[0], result["steps"] / 100))
     _log(axes, "x")
     _log(axes, "y")
     _legend(figure, lines)

@@ -10,6 +10,7 @@ from heursched_env.jobs.workspace import MANIFEST
 from heursched_env.report.answer import live_answer, tuning_answer
 from heursched_env.report.offline_tables import (
     beside_live_tables,
+    dataset_table,
     leaderboard_tables,
     offline_answer,
     standings_answer,
@@ -95,6 +96,7 @@ class Results:
         """Every table, from the first stage to the last."""
         offline = [table for result in self.benchmarks for table in leaderboard_tables(result)]
         offline += [standings_table(self.controllers)] if self.controllers else []
+        offline += [dataset_table(self.suite["summary"])] if self.run and self.suite and self.suite["summary"] else []
         offline += [*suite_tables(self.suite), *beside_live_tables(self.suite)] if self.suite else []
         live = live_tables(self.live) if self.live else []
         return [*offline, *self.races(), *live, *filter(None, [self.winner_table()]), *self.paper_tables()]

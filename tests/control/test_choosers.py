@@ -104,7 +104,7 @@ def test_a_rule_is_switched_off_by_its_field():
     assert share(simulate(usual, lambda *_: False), 100, 200) < 0.3
 
 
-def test_a_strategy_needs_only_its_heuristics_and_a_chooser():
+def test_a_strategy_needs_only_its_heuristics_and_a_chooser(tmp_path):
     schedule = Schedule([("jump", 5)])
     own = SimpleNamespace(heuristics=("jump",), chooser=schedule.chooser)
     assert isinstance(schedule, control.Strategy)
@@ -114,8 +114,8 @@ def test_a_strategy_needs_only_its_heuristics_and_a_chooser():
     assert control.with_memory(remembering) is remembering
     names = [name for _, name in simulate(remembering, lambda *_: False, 1)]
     assert (names[0], names[4:6]) == ("recall@0.03", ["blend", "jump"])
-    with pytest.raises(InputError, match="only a schedule or a controller can be stored"):
-        control.load(own).to_dict()
+    with pytest.raises(InputError, match="cannot be stored"):
+        control.save_winner(tmp_path, control.load(own))
 
 
 def calls_until_it_waits(chooser, phase, gain, incumbent=1000.0, bound=0.0, work=0.0):

@@ -82,6 +82,6 @@ def test_a_truncated_or_newer_recording_is_refused(tmp_path):
     path.write_bytes(whole[:-20])
     with pytest.raises(InputError, match=r"r\.parquet.*cut short"):
         TauDataset.load(tmp_path)
-    pq.write_table(table.replace_schema_metadata({METADATA_KEY: json.dumps({"format": 4})}), path)
+    pq.write_table(table.replace_schema_metadata({METADATA_KEY: json.dumps({"format": 5})}), path)
     with pytest.raises(InputError, match=r"r\.parquet.*newer"):
         TauDataset.load(path)

@@ -25,7 +25,7 @@ def test_a_recording_survives_its_file_and_format_1_opens(tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"format": 3}, "newer"), ({"instances": []}, "damaged"), ({"horizon": -1}, "horizon"), ({"actions": []}, "wait")],
+    [({"format": 4}, "newer"), ({"instances": []}, "damaged"), ({"horizon": -1}, "horizon"), ({"actions": []}, "wait")],
 )
 def test_a_damaged_recording_is_refused_by_name(tmp_path, change, cause):
     table = pq.read_table(FIXTURES / "solves-1.parquet")

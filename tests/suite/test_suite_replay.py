@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import FIXTURES
 from toy_solves import ACTIONS, index_of, solves_of, step, toy_solves
 
-from heursched_env import InputError, TauDataset
+from heursched_env import InputError, Schedule, TauDataset
 from heursched_env.control import Request, Wait
 from heursched_env.data import read_recording
 from heursched_env.data.actions import actions_of
@@ -119,24 +120,27 @@ def test_what_paid_only_after_presolve_fails_before_it_if_the_recording_keeps_th
 
 
 def test_in_a_complete_recording_an_instance_borrows_no_lucky_call():
-    def instance(name, after):
-        calls = [step("support@0.1", 200.0, after, limit=50)] * 6
-        return SolvedInstance(name, 1000, ((step("wait", math.inf, 200.0), *calls, step("wait", 100.0)),))
+    def instance(name, before, after):
+        calls = [step("support@0.1", before, after, limit=50)] * 6
+        return SolvedInstance(name, 1000, ((step("jump", math.inf, 150.0, phase=0), *calls, step("wait", 100.0)),), "train")
 
-    # The unlucky instance has its calls at a somewhat other gap than the replay comes to.
-    unlucky = replace(instance("a", None), passes=((step("wait", math.inf, 150.0), *instance("a", None).passes[0]),))
-    lucky = replace(instance("b", 100.0), passes=((step("support@0.1", 150.0, 100.0, limit=50),) * 7,))
-    solves = Solves((unlucky, lucky), ACTIONS, 2.0)
-
-    def ends_at_the_best(recording):
+    def share_at_the_best(recording):
         episodes = Episodes(tabulate([recording]), 50)
         episodes.reset(np.arange(50), np.zeros(50, int), np.arange(50))
-        for name in ["wait"] * 3 + ["support@0.1"] * 5:
+        for name in ["jump"] + ["support@0.1"] * 6:
             episodes.step(np.full(50, index_of(name)))
         return np.mean(episodes.gap == 0)
 
-    assert ends_at_the_best(solves) > 0.5
-    assert ends_at_the_best(replace(solves, complete=True)) == 0
+    solves = Solves((instance("unlucky", 250.0, None), instance("lucky", 150.0, 100.0)), ACTIONS, 2.0)
+    assert (share_at_the_best(solves), share_at_the_best(replace(solves, complete=True))) == (1, 0)
+
+
+@pytest.mark.parametrize("name", ["suite2-fcmnf", "suite2-rhs-1"])
+def test_the_replay_of_the_driver_is_near_its_recorded_solves(name):
+    """The second family's first LP is long, and the driver calls heuristics while it pauses."""
+    recorded = TauDataset.load(name, split="validation").replay(Schedule.control_all())
+    replayed = replay_integrals(Schedule.control_all(), name, split="validation", episodes=4)
+    assert stats.gmean(replayed) * load_solves(name).horizon == pytest.approx(stats.gmean(recorded), rel=0.25)
 
 
 class Asks:

@@ -127,7 +127,10 @@ class Steering:
             self._action = 0
         else:
             self._action = self._ask(view)
-        return decision_of(self._actions[self._action], view, self._stretch)
+        decision = decision_of(self._actions[self._action], view, self._stretch)
+        # A replay has SCIP's turns as they were under the recording's driver, where a long first LP pauses.
+        is_from_replay = getattr(self._actions, "allowed", None) is not None
+        return decision._replace(briefly=True) if is_from_replay and isinstance(decision, Wait) else decision
 
     def observe(self, call: Call) -> None:
         """Count the call. One that could not run is masked until SCIP has worked, since time would not pass."""

@@ -107,7 +107,7 @@ def _plain(text: str) -> tuple[list[str], NDArray[np.float64], bool] | None:
     assert head is not None
     body = text[head.end() :]
     width = 3 if _SCIPS_BODY.fullmatch(body) else 2 if _PLAIN_BODY.fullmatch(body) else 0
-    if not width:
+    if not width or "objective" in body.lower():  # such a line may state the objective
         return None
     words = body.split()
     names = words[::width]

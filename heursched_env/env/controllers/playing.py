@@ -61,9 +61,15 @@ class ChooserPolicy:
         self._adapted: dict[str, str] = {}
         self._request: Request | None = None
         self._waits_until = (Phase.START, -math.inf)
+        self._in_first_lp = False
 
     def act(self) -> int:
         """The next action."""
+        # A wait that has not led out of this phase was a slice of a long first LP.
+        is_paused = self._waits_until[0] == self._episodes.phase[self._index] == Phase.PRESOLVED
+        if is_paused and not self._in_first_lp:
+            self._waits_until = (Phase.PRESOLVED, -math.inf)
+        self._in_first_lp = bool(is_paused)
         view = self._view()
         self._request = None
         self.most_work = math.inf
@@ -144,6 +150,7 @@ class ChooserPolicy:
             sweep=self._instance.sweep,
             presolve=self._instance.presolve,
             can_run=lambda name: self._action_of(name, None) > 0,
+            in_first_lp=self._in_first_lp,
         )
 
 
