@@ -66,6 +66,7 @@ class Bandit:
         self._stage: tuple[Phase, bool] | None = None
         self._seen_lp = False
         self._opened = False
+        self._has_recalled = False
         self._last_cap = math.inf
         self._from_opening: Entry | None = None
         self._waiting = True
@@ -98,6 +99,10 @@ class Bandit:
         if self._from_opening is not None and heuristics.reads_memory(self._from_opening.heuristic):
             self._account.credit += call.work  # or the rest of the opening would have none
             self._from_opening = None
+        if call.gain and call.heuristic == "propagate" and self._has_recalled:
+            # So crude a solution has beaten the memory's. It misleads, and its other calls have to earn their turn.
+            self._opening = deque(entry for entry in self._opening if not heuristics.reads_memory(entry.heuristic))
+        self._has_recalled = call.gain > 0 and heuristics.reads_memory(call.heuristic)
         if not call.ran:
             self._idle.add(call.heuristic)
         for arm in self._arms.values():

@@ -197,3 +197,18 @@ def test_what_cannot_be_attached_is_explained(tmp_path):
     ]:
         with pytest.raises(InputError, match=cause):
             control.resolve(*arguments)
+
+
+@pytest.mark.parametrize("is_beaten", [False, True])
+def test_a_memory_loses_its_opening_if_a_crude_solution_beats_its_own(is_beaten):
+    chooser = make_chooser(control.default("primal").with_memory())
+    incumbent, names = math.inf, []
+    for _ in range(7):
+        view = View(Phase.START, incumbent, -math.inf, 0.0, 0, 0.0, 0, 100_000, lambda _: True)
+        name = chooser.choose(view).heuristic
+        after = {"recall@0.03": 1000.0, "propagate": 900.0 if is_beaten else incumbent}.get(name, incumbent)
+        chooser.observe(Call(name, 1, 0, 0, True, incumbents=int(after < incumbent), before=incumbent, after=after))
+        incumbent = after
+        names.append(name)
+    assert names[:5] == ["recall@0.03", "propagate", "jump", "complete", "lpfix"]
+    assert (names[5] == "recall@0.05") != is_beaten

@@ -94,6 +94,17 @@ def test_an_early_lp_that_would_take_too_long_is_given_up(mips):
     assert (call.lp_iterations, call.incumbents) == (10, 0)
 
 
+def test_a_sub_mips_first_lp_keeps_to_the_work_of_its_call(mips):
+    def iterations(work):
+        def action(caller):
+            caller.call("jump", 1000)
+            return caller.call("support@0.95", 1, work=work).lp_iterations
+
+        return before_presolve(read_model(mips["gisp"]), action)
+
+    assert iterations(1e-6) <= 101 < 200 < iterations(5.0)
+
+
 def test_complete_settles_the_continuous_variables_once(mips):
     def action(caller):
         assert not caller.can_run("complete")

@@ -112,7 +112,9 @@ def test_an_agent_sees_only_train_splits_and_never_the_family_that_is_left_out(t
         deterministic = True
 
         def train(self, problem: Problem, seed):
-            seen.append((problem.dataset.name.split()[0], set(problem.dataset.splits.values()), len(problem.dataset.instances)))
+            seen.append(
+                (problem.dataset.name.split()[0], set(problem.dataset.splits.values()), len(problem.dataset.instances))
+            )
             return Schedule([("jump", 100)])
 
     result = benchmark_suite(tmp_path, agents=[Spy], datasets=FAMILY, left_out=True)

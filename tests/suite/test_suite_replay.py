@@ -122,7 +122,9 @@ def test_what_paid_only_after_presolve_fails_before_it_if_the_recording_keeps_th
 def test_in_a_complete_recording_an_instance_borrows_no_lucky_call():
     def instance(name, before, after):
         calls = [step("support@0.1", before, after, limit=50)] * 6
-        return SolvedInstance(name, 1000, ((step("jump", math.inf, 150.0, phase=0), *calls, step("wait", 100.0)),), "train")
+        return SolvedInstance(
+            name, 1000, ((step("jump", math.inf, 150.0, phase=0, limit=20_000), *calls, step("wait", 100.0)),), "train"
+        )
 
     def share_at_the_best(recording):
         episodes = Episodes(tabulate([recording]), 50)

@@ -34,7 +34,8 @@ class Fixing(Compiled):
     def run(self, attempt: Attempt) -> None:
         """Make one try after another, each by the next plan."""
         ground = groundwork_of(self.solver)
-        had_incumbent = self.solver.cutoff < np.inf
+        # A memory's solution that these tries can beat is no better a start than none.
+        had_incumbent = self.solver.cutoff < np.inf and not self.solver.has_past()
         for _ in attempt.steps():
             self._try(attempt, ground, self.plan(ground.matrix, self._tries))
             self._tries += 1

@@ -24,6 +24,8 @@ REDUCTION_SWEEPS = 0.15  # choosing and shrinking it, in sweeps of the main prob
 # takes longer. A cap that depended on the node limit would make a call with a lower limit take another path.
 BASE_WORK = 0.3
 WORK_PER_NODE = 0.01
+# SCIP has a limit of its own for the first LP. That one may overrun the cap, since the call is lost without it.
+FIRST_LP_CAPS = 2.0
 # SCIP's presolving of cumulative constraints can go on for ever, and does no work that would show.
 PRESOLVE_ROUNDS = 50
 # What a sub-MIP takes per nonzero, and per variable or row.
@@ -191,8 +193,9 @@ class _Search(hooks.Watcher):
         self._setup += SETUP_SWEEPS * prices.sweep
         self._scale = max(1.0, SETUP_SWEEPS * prices.sweep / BASE_WORK)
         lines = api().getNVars(sub) + api().getNConss(sub)
-        iterations = affordable((self.attempt.max_work or self._scale * BASE_WORK) / prices.iteration, lines)
-        api().setLongintParam(sub, b"lp/iterlim", int(iterations) + 100)
+        usual = (self.attempt.max_work or self._scale * BASE_WORK) / prices.iteration
+        for name, caps in ((b"lp/iterlim", 1.0), (b"lp/rootiterlim", FIRST_LP_CAPS)):
+            api().setLongintParam(sub, name, int(affordable(caps * usual, lines)) + 100)
 
     def solution(self, scip: Pointer, solution: Pointer) -> None:
         """Submit the solution if it beats the main problem's incumbent."""

@@ -1,6 +1,5 @@
 """What a memory says about one model: the nearest solutions, over that model's variables."""
 
-import contextlib
 import math
 import statistics
 import warnings
@@ -219,11 +218,15 @@ def _reached(names: list[str], shifts: tuple[Shift, ...]) -> Flags:
     """Which variables a renamed solution knows. It names no zeros, so its model is taken to have had these names."""
     reached = set(names)
     for shift in shifts:
-        earlier, reached = reached, set()
-        for name in earlier:
-            with contextlib.suppress(Exception):  # the user wrote it for the remembered names alone
-                reached.add(shift(name) or "")
+        reached = {_shifted(shift, name) for name in reached}
     return np.array([name in reached for name in names])
+
+
+def _shifted(shift: Shift, name: str) -> str:
+    try:
+        return shift(name) or ""
+    except Exception:  # the user wrote it for the remembered names alone
+        return ""
 
 
 def _distances(solutions: tuple[Kept, ...], today: Reals) -> Reals:
