@@ -69,8 +69,14 @@ class Incumbents(pyscipopt.Eventhdlr):
         model.includeEventhdlr(self, "incumbents", "keeps the time of each incumbent")
 
     def __enter__(self) -> "Incumbents":
-        if not (self._log or self._file):
-            return self
+        if self._log or self._file:
+            try:
+                self._hire()
+            except OSError:  # no room or no process for a scribe is no reason to give up the solve
+                self._pool = None
+        return self
+
+    def _hire(self) -> None:
         self._variables = original_variables(capi.pointer(self.model))[: None if self._file else 0]
         columns = Columns.of(self.model) if self._file else ([], [], [])
         with resident.nameless_file() as shared, resident.nameless_file() as task:
@@ -84,7 +90,6 @@ class Incumbents(pyscipopt.Eventhdlr):
                 self._scribe = resident.hire(__name__, (shared, task, stderr), as_fork=resident.can_fork())
         if self._log:
             print(HEADING, file=sys.stderr, flush=True)
-        return self
 
     def __exit__(self, *_: object) -> None:
         if self._scribe is not None:

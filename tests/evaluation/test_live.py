@@ -74,9 +74,12 @@ def test_a_bad_set_file_is_refused_before_any_solve(mips, tmp_path, line, cause)
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("paper_mode", [False, True])
-def test_a_strategy_that_cannot_be_stored_is_refused_before_anything_is_written(mips, tmp_path, paper_mode):
-    policy = PolicyStrategy(lambda observation, mask: 0, [("wait", None, 1.0), ("fracdiving", 10, 1.0)])
-    with pytest.raises(InputError, match=r"a PolicyStrategy cannot be evaluated.*`attach`"):
-        evaluate(mips["gisp"], policy, tmp_path / "out", paper_mode=paper_mode)
-    assert not (tmp_path / "out").exists()
+def test_a_policy_that_is_code_runs_itself_and_again_in_each_call(mips, tmp_path):
+    """No file can tell whether the code has changed, so its solves are never resumed."""
+    asked = []
+    policy = PolicyStrategy(lambda *_: asked.append(1) or 0, [("wait", None, 1.0), ("fracdiving", 10, 1.0)])
+    for _ in range(2):
+        asked.clear()
+        (run,) = evaluate(mips["gisp"], policy, tmp_path / "out", baselines=[], time_limit=0.2)["runs"]
+        assert asked
+        assert run["primal_integral"] < 0.2

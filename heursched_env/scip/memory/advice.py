@@ -225,7 +225,7 @@ def _reached(names: list[str], shifts: tuple[Shift, ...]) -> Flags:
 def _shifted(shift: Shift, name: str) -> str:
     try:
         return shift(name) or ""
-    except Exception:  # the user wrote it for the remembered names alone
+    except Exception:  # noqa: BLE001 - the user wrote it for the remembered names alone
         return ""
 
 
