@@ -104,7 +104,7 @@ def test_a_recording_in_paper_mode_is_of_the_tree_and_gives_the_authors_tau(grap
     model.setParams(QUICK | {"separating/maxroundsroot": 5})
     shadow = Shadow(model, RecordSettings.from_dict(settings.to_dict()), Journal(tmp_path / "journal"))
     model.optimize()
-    instance = shadow.record_of(graph, "a", "maxnodes", 0.0)
+    instance = shadow.record_of(graph, "a")
     assert [node.depth > 0 for node in instance.nodes] == [False, True, True, True, True]
     assert instance.nodes[0].incumbent is None  # no heuristic runs for real
     data = TauDataset.from_recording([instance], "a")

@@ -86,7 +86,7 @@ def test_a_copy_of_a_presolved_model_is_not_taken_for_a_concurrent_solve(recwarn
     assert not recwarn
 
 
-@pytest.mark.parametrize(("module", "advice"), [("pulp.pulp", r"integrations\.pulp"), ("linopy", "heursched solve")])
+@pytest.mark.parametrize(("module", "advice"), [("pulp.pulp", r"integrations\.pulp"), ("mip", "heursched solve")])
 def test_another_librarys_model_is_sent_to_its_adapter(module, advice):
     with pytest.raises(InputError, match=rf"takes a pyscipopt\.Model, not {module}\.Problem.*{advice}"):
         attach(type("Problem", (), {"__module__": module})())
