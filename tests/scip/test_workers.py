@@ -354,7 +354,8 @@ def test_no_worker_and_no_file_outlives_the_users_process(hard, ending, first):
 
     def at_work():
         children = psutil.Process(process.pid).children()
-        return [child for child in children if any("memfd:heursched" in part.path for part in child.memory_maps())]
+        marks = ("memfd:heursched", "/#")  # conda's Python has no memfd, and so maps a temporary file with no name
+        return [child for child in children if any(mark in part.path for part in child.memory_maps() for mark in marks)]
 
     (worker,) = wait_for(at_work)
     if "hangs" in ending:
