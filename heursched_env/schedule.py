@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 from heursched_env import heuristics
 from heursched_env.choosing.bandit import Bandit, priors_of
 from heursched_env.choosing.lead import Lead
-from heursched_env.choosing.lineup import EAGER, MAX_LIMIT, Entry, Lineup, Policy, is_number
+from heursched_env.choosing.lineup import EAGER, MAX_LIMIT, ROOT, START, Entry, Lineup, Policy, is_number
 from heursched_env.choosing.passes import PaperPasses, Passes
 from heursched_env.choosing.protocol import Chooser
 from heursched_env.choosing.rules import Rules
@@ -112,12 +112,7 @@ class Schedule(Attachable):
     @classmethod
     def control_all(cls) -> "Schedule":
         """The strongest control that needs no data: a fixed opening, then an online bandit over every heuristic."""
-        return cls(
-            start=[("propagate", 5), ("jump", 50_000), ("complete", 1), ("lpfix", 5), ("rounding@0.2", 1000)],
-            root=[("lpfix", 5), ("pscostdiving", None), ("rounding@0.2", 1000), ("relaxation", 50)],
-            replaces=heuristics.LNS,
-            policy=EAGER,
-        )
+        return cls(start=START, root=ROOT, replaces=heuristics.LNS, policy=EAGER)
 
     @property
     def first_pass(self) -> tuple[Entry, ...]:
@@ -213,12 +208,14 @@ class Schedule(Attachable):
 
         later = words(self.entries)
         if self.policy.lead:
-            later = f"{later} while that pays, and a bandit" if self.entries else "a bandit over all heuristics"
+            later = f"{later} while that pays, and control-all" if self.entries else "control-all"
         elif self.policy.adapt:
             later = f"a bandit that favours {later}" if self.entries else "a bandit over all heuristics"
         openings = {"start": self.start, "root": self.root}
-        parts = [f"{label}: {words(entries)}" for label, entries in openings.items() if entries is not None]
-        return "; ".join([*parts, f"then: {later}"]) if parts else later
+        parts = {label: words(entries) for label, entries in openings.items() if entries is not None}
+        if self.policy.lead and not self.before_lp:
+            parts["start"] = "control-all"
+        return "; ".join(map(": ".join, (parts | {"then": later}).items())) if parts else later
 
     def to_dict(self) -> dict[str, Any]:
         """The schedule as JSON, in the oldest format that can hold it."""

@@ -8,7 +8,7 @@ from collections import deque
 
 from heursched_env import heuristics
 from heursched_env.choosing.bandit import Bandit
-from heursched_env.choosing.lineup import Entry, Lineup, scaled_limit
+from heursched_env.choosing.lineup import ROOT, START, Entry, Lineup, scaled_limit
 from heursched_env.choosing.passes import MOST_PASSES_BEFORE_LP
 from heursched_env.choosing.protocol import Call, Phase, Request, View, Wait
 from heursched_env.choosing.rules import Rules
@@ -58,7 +58,8 @@ class FirstLp:
 class Lead:
     """Runs `start`, and those of its entries that go on from the incumbent again for as long as that pays.
 
-    Then come `root`, and passes over `entries` until `Policy.lead` in a row have failed.
+    Then come `root`, and passes over `entries` until `Policy.lead` in a row have failed. `control-all` does the rest,
+    and also stands in for an empty `start`. So with three empty lists, this is `control-all`.
     """
 
     def __init__(self, lineup: Lineup, rules: Rules, seed: int) -> None:
@@ -67,7 +68,8 @@ class Lead:
         drawn = {item.name for item in heuristics.BUILT_IN if not heuristics.reads_memory(item.name)}
         entries = (*lineup.before_lp, *lineup.first_pass, *lineup.entries)
         others = tuple(entry for entry in entries if heuristics.split_variant(entry.heuristic)[0] not in drawn)
-        self._bandit = Bandit(Lineup(others, (), (), lineup.reference_size, lineup.policy), rules, seed)
+        start, root = (tuple(map(Entry._make, own)) for own in (START, ROOT))
+        self._bandit = Bandit(Lineup(start, root, others, lineup.reference_size, lineup.policy), rules, seed)
         self._queue: deque[Entry] = deque()
         self._first_lp = FirstLp()
         self._passes = 0
@@ -85,6 +87,8 @@ class Lead:
     def choose(self, view: View) -> Request | Wait:
         """The next entry that can run."""
         is_early = not self._first_lp.is_past(view)
+        if is_early and not self._lineup.before_lp:
+            return self._bandit.choose(view)
         while not self._is_over:
             if not self._queue:
                 if (entries := self._next_pass(view, is_early)) is None:

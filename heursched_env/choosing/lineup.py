@@ -76,6 +76,9 @@ class Policy:
 EAGER = Policy(effort=3.0, patience=12, adapt=True)
 # That of the schedules that `HeurSched-v1` builds.
 LEADING = Policy(effort=3.0, patience=12, adapt=True, lead=2)
+# What `control-all` runs before the first LP and at it.
+START = (("propagate", 5), ("jump", 50_000), ("complete", 1), ("lpfix", 5), ("rounding@0.2", 1000))
+ROOT = (("lpfix", 5), ("pscostdiving", None), ("rounding@0.2", 1000), ("relaxation", 50))
 
 
 class Lineup(NamedTuple):

@@ -195,7 +195,7 @@ def _course(instance: InstanceRecord) -> Course:
     best = best_value(instance)
     began = instance.nodes[0].time if instance.nodes[0].phase < ROOT_PHASE else 0.0
     drive = instance.drives[0] if instance.drives else _drive_by_nodes(instance)
-    late = _first_lp(instance, 1)
+    first, late = (_first_lp(instance, solve) for solve in (0, 1))
     settings = instance.settings
     is_cut_short = instance.status == "maxnodes" or settings.get("budget") or "time_limit" not in settings
     return Course(
@@ -204,6 +204,7 @@ def _course(instance: InstanceRecord) -> Course:
         began=began,
         delay=max(0.0, (late.time if late else drive.delay) - began),
         own_gap=primal_gap(late.incumbent, best) if late and late.incumbent is not None else None,
+        first_lp=first.time if first else instance.solve_seconds,
         driven=[(seconds, waited, primal_gap(value, best)) for seconds, waited, value in drive.incumbents],
     )
 

@@ -1,8 +1,8 @@
 """Replaying a whole solve under a schedule, from the shadow calls of that one instance.
 
 It follows the rules of `choosing/lead.py`. A call draws a node with a similar incumbent, takes the time that it took
-there, and makes a like gain. When the bandit takes over, the solve goes on as it did under the recording's driver from
-the same gap. An incumbent is held as its *place*: the log-odds of its primal gap.
+there, and makes a like gain. Where `control-all` has the turn, the solve goes on as it did under the recording's driver
+from the same gap. An incumbent is held as its *place*: the log-odds of its primal gap.
 """
 
 from collections.abc import Sequence
@@ -70,7 +70,7 @@ class Terrain(NamedTuple):
     points: Floats  # iteration, seconds and place of each solution
     kind: NDArray[np.int64]  # H
     head_start: Floats  # I × H: a call's set-up, in iterations
-    course: Floats  # I × (horizon, began, delay, the place of SCIP's own incumbent)
+    course: Floats  # I × (horizon, began, delay, the place of SCIP's own incumbent, first_lp)
     first_driven: NDArray[np.int64]  # I + 1
     driven: Floats  # seconds, SCIP's share of those, and place
     draws: Floats  # H × DRAWS × REPLICAS
@@ -84,13 +84,15 @@ class Pace(NamedTuple):
     hands_over: bool
     effort: float
     stops: bool
+    leads: bool
 
     @classmethod
     def of(cls, policy: Policy) -> "Pace":
         """A bandit that has no lead takes over right after `start` and `root`."""
         failures = policy.lead if policy.adapt else policy.patience
         stops = policy.stop == "incumbent" and not policy.adapt
-        return cls(MOST_PASSES_BEFORE_LP if failures else 1, failures, policy.adapt, float(policy.effort), stops)
+        passes = MOST_PASSES_BEFORE_LP if failures else 1
+        return cls(passes, failures, policy.adapt, float(policy.effort), stops, policy.lead > 0)
 
 
 def _places(gaps: Any) -> Floats:
@@ -196,23 +198,38 @@ def _run(
 
 
 @_inner
-def _follow_driver(t: Terrain, i: int, solve: Any, with_delay: bool) -> None:
-    """Go on as the driver did once its incumbent was no worse than this one."""
-    last = 0.0
+def _open_as_driver(t: Terrain, i: int, solve: Any, until: float) -> None:
     for k in range(t.first_driven[i], t.first_driven[i + 1]):
-        seconds = t.driven[k, 0] - (0.0 if with_delay else t.driven[k, 1])
+        if t.driven[k, 0] <= until:
+            _move(solve, max(0.0, t.driven[k, 0] - solve.clock), t.driven[k, 2])
+    _move(solve, max(0.0, until - solve.clock), NO_INCUMBENT)
+
+
+@_inner
+def _follow_driver(t: Terrain, i: int, solve: Any, since: float) -> None:
+    """Go on as the driver did once its incumbent was no worse than this one, but from no earlier than `since`.
+
+    From its very start, that leaves out what SCIP took for its first LP, which this solve has behind it.
+    """
+    last = since
+    for k in range(t.first_driven[i], t.first_driven[i + 1]):
+        seconds = max(last, t.driven[k, 0] - (0.0 if since else t.driven[k, 1]))
         if t.driven[k, 2] < solve.place - 1e-9:
-            _move(solve, max(0.0, seconds - last), t.driven[k, 2])
+            _move(solve, seconds - last, t.driven[k, 2])
         last = seconds
 
 
 @_inner
 def _replay(t: Terrain, i: int, replica: int, solve: Any, calls: Any, order: Any, limits: Any, pace: Pace) -> None:
-    _move(solve, t.course[i, 1], NO_INCUMBENT)
-    for number in range(pace.start_passes):
-        if not _run(t, i, replica, solve, calls, order[0], limits[0], pace.stops, GOES_ON * (number > 0)):
-            break
-    _move(solve, t.course[i, 2], t.course[i, 3])
+    since = t.course[i, 4] if pace.leads and order[0, 0] < 0 else 0.0
+    if since:
+        _open_as_driver(t, i, solve, since)
+    else:
+        _move(solve, t.course[i, 1], NO_INCUMBENT)
+        for number in range(pace.start_passes):
+            if not _run(t, i, replica, solve, calls, order[0], limits[0], pace.stops, GOES_ON * (number > 0)):
+                break
+        _move(solve, t.course[i, 2], t.course[i, 3])
     solve.is_early = solve.has_point = solve.is_crude = False
     solve.has_lp = True
     _run(t, i, replica, solve, calls, order[1], limits[1], pace.stops, 0)
@@ -225,7 +242,7 @@ def _replay(t: Terrain, i: int, replica: int, solve: Any, calls: Any, order: Any
         if failures >= pace.failures and not pace.hands_over:  # it is SCIP's turn
             _move(solve, (solve.clock - began) / max(pace.effort, 1e-9), NO_INCUMBENT)
     if pace.hands_over:
-        _follow_driver(t, i, solve, False)
+        _follow_driver(t, i, solve, since)
 
 
 @compiled(error_model="numpy")
@@ -245,7 +262,7 @@ def _integrals(t: Terrain, instances: Any, order: Any, limits: Any, pace: Pace, 
             solve.is_early = True
             solve.has_lp = solve.has_point = solve.is_crude = False
             if is_driver:
-                _follow_driver(t, i, solve, True)
+                _open_as_driver(t, i, solve, solve.horizon)
             else:
                 _replay(t, i, replica, solve, calls, order[k % len(order)], limits[k % len(order)], pace)
             _move(solve, np.inf, NO_INCUMBENT)
@@ -331,6 +348,7 @@ def _terrain(datasets: Sequence[TauTable], names: tuple[str, ...]) -> Terrain:
     counts, places, early, points, head_start = map(np.concatenate, columns[:5])
     iterations, seconds, span = (np.concatenate(column, axis=1) for column in columns[5:])
     own = [NO_INCUMBENT if item.own_gap is None else float(_places(item.own_gap)) for item in courses]
+    course = [(item.horizon, item.began, item.delay, at, item.first_lp) for item, at in zip(courses, own, strict=True)]
     driven = np.array([point for item in courses for point in item.driven], float).reshape(-1, 3)
     # Each heuristic's draws spread evenly over the replicas.
     ranks = np.random.default_rng(0).random((len(names), DRAWS, REPLICAS)).argsort(axis=-1)
@@ -344,7 +362,7 @@ def _terrain(datasets: Sequence[TauTable], names: tuple[str, ...]) -> Terrain:
         points=points,
         kind=np.array(list(map(_kind, names)), np.int64),
         head_start=head_start,
-        course=np.column_stack([[(item.horizon, item.began, item.delay) for item in courses], own]),
+        course=np.array(course, float),
         first_driven=np.cumsum([0, *(len(item.driven) for item in courses)]),
         driven=np.column_stack([driven[:, :2], _places(driven[:, 2])]),
         draws=(ranks + 0.5) / REPLICAS,

@@ -83,6 +83,7 @@ class Course(NamedTuple):
         began: When the first call could be made.
         delay: What SCIP itself took from then to its first LP solution.
         own_gap: The gap of SCIP's own incumbent at that LP; `None` if it had none, or that is not known.
+        first_lp: When the driver's solve was past its start.
         driven: For each incumbent under the driver its time, how much of that was SCIP's up to the LP, and its gap.
     """
 
@@ -91,6 +92,7 @@ class Course(NamedTuple):
     began: float
     delay: float
     own_gap: float | None
+    first_lp: float
     driven: list[tuple[float, float, float]]
 
 

@@ -116,6 +116,13 @@ def test_the_lead_runs_its_lists_in_turn_and_hands_over_when_they_fail(mips):
     assert set(names[place + 2 :]) - {"rins", "support@0.1"}
 
 
+def test_with_three_empty_lists_the_lead_makes_the_calls_of_control_all(mips):
+    schedules = (leading(["jump"], ((), (), ())), Schedule.control_all())
+    empty, untrained = ([(call.heuristic, call.after) for call in solved(mips["gisp"], item)[1]] for item in schedules)
+    assert empty == untrained
+    assert str(schedules[0]).startswith("start: control-all")
+
+
 def test_the_features_do_not_change_when_rows_and_objective_are_scaled(tmp_path):
     def written(scale):
         model = pyscipopt.Model()

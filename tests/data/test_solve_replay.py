@@ -20,8 +20,13 @@ def test_the_driver_gets_the_integral_of_its_own_solve():
     assert TOY.replay(Schedule.control_all()) == pytest.approx([by_hand] * 12)
 
 
+def test_empty_lists_leave_the_solve_to_the_driver():
+    assert integral() == pytest.approx(TOY.replay(Schedule.control_all())[0])
+    good = [(GOOD[0], 50)]
+    assert 0.3 < integral((), good, good) < 0.7 * integral()  # its first solution is the driver's
+
+
 def test_after_the_lead_the_solve_goes_on_as_the_drivers_did_from_that_gap():
-    assert integral() == pytest.approx(TOY.replay(Schedule.control_all())[0], abs=0.025)
     # `jump` saves the driver's first 0.3 s without a solution. Its second call gains nothing.
     assert integral(JUMP) < integral() - 0.1
 
@@ -34,7 +39,7 @@ def test_what_pays_on_an_instance_lowers_its_integral_and_what_does_not_raises_i
 
 def test_a_call_finds_nothing_beyond_its_limit_or_without_what_it_needs():
     assert integral([("jump", 899)]) > integral() > integral([("jump", 900)])
-    assert integral([(GOOD[0], 50)]) == integral()  # there is no incumbent yet
+    assert integral([(GOOD[0], 50)]) == pytest.approx(integral(), abs=0.025)  # there is no incumbent yet
 
 
 def test_an_instance_borrows_no_call_from_another():
