@@ -12,6 +12,7 @@ from pyscipopt import quicksum
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.heuristics import fixing_kernel
 from heursched_env.scip.heuristics.groundwork import groundwork_of
+from heursched_env.scip.problem import lp
 from heursched_env.scip.problem.definitions import substitute
 from heursched_env.scip.problem.matrix import activities
 from heursched_env.scip.problem.models import read_model
@@ -149,11 +150,42 @@ def test_jump_schedules_jobs_whose_load_is_a_chain_of_equalities():
 
 
 @pytest.mark.parametrize("clock", [1, 2])
-def test_our_own_lp_keeps_time_by_the_clock_of_the_solve(clock):
-    def clock_of_lp(caller):
-        lp = groundwork_of(caller.solver)._lp
+def test_our_own_lp_keeps_time_by_the_clock_of_the_solve(clock, monkeypatch):
+    def run(lpi, width):
         library = ctypes.PyDLL(pyscipopt.scip.__file__)
-        library.SCIPlpiGetIntpar(lp._lpi, capi.LPPAR_TIMING, ctypes.byref(answer := ctypes.c_int()))
-        return answer.value
+        library.SCIPlpiGetIntpar(lpi, capi.LPPAR_TIMING, ctypes.byref(answer := ctypes.c_int()))
+        clocks.append(answer.value)
+        return lp.Solved(lp.Outcome.FAILED)
 
-    assert before_presolve(hard_knapsack(**{"timing/clocktype": clock}), clock_of_lp) == clock
+    clocks = []
+    monkeypatch.setattr(lp, "_run", run)
+    before_presolve(hard_knapsack(**{"timing/clocktype": clock}), lambda caller: caller.call("lpfix", 1))
+    assert clocks == [clock]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_completion_has_the_value_of_the_lp_with_its_integer_variables_fixed(seed):
+    def network():
+        rng = np.random.default_rng(seed)
+        model = pyscipopt.Model()
+        model.hideOutput()
+        opened = [model.addVar(vtype="B", obj=20) for _ in range(6)]
+        flows = [[model.addVar(obj=rng.uniform(1, 9)) for _ in opened] for _ in range(9)]
+        for row in flows:
+            model.addCons(quicksum(row) + model.addVar(obj=50) == rng.uniform(1, 5))
+        for site, column in zip(opened, zip(*flows, strict=True), strict=True):
+            model.addCons(quicksum(column) <= 7 * site)
+        return model, opened, rng.integers(2, size=6)
+
+    model, opened, values = network()
+    for variable, value in zip(opened, values, strict=True):
+        model.fixVar(variable, float(value))
+    model.optimize()
+
+    def complete(caller):
+        ground = groundwork_of(caller.solver)
+        ground.rough = np.zeros(len(ground.matrix.objective))
+        ground.rough[ground.matrix.integer] = values
+        return caller.call("complete", 1).trail[-1][2]
+
+    assert before_presolve(network()[0], complete) == pytest.approx(model.getObjVal())

@@ -337,3 +337,22 @@ def test_a_renamed_memory_helps_where_the_names_have_moved_on():
     first = next(call for call in calls_of(model, goal="primal", memory=yesterday.renamed(back)) if call.incumbents)
     assert first.heuristic.startswith(("recall", "blend"))
     assert first.after < 1.03 * model.getObjVal()
+
+
+def test_a_variable_that_no_name_leads_to_first_gets_what_its_own_name_had():
+    """Each hour needs one of eight units, and yesterday's plan took the cheap one throughout."""
+    hours, units = range(40), range(8)
+    model = Model()
+    model.hideOutput()
+    on = {(g, t): model.addVar(f"on{g}_{t}", "B", obj=1 if g == 5 else 3) for g in units for t in hours}
+    for t in hours:
+        model.addCons(quicksum(on[g, t] for g in units) == 1)
+    yesterday = Memory()
+    yesterday.add({f"on5_{t}": 1 for t in hours})
+
+    def shift(name):
+        unit, hour = name.split("_")
+        return f"{unit}_{int(hour) - 20}" if int(hour) >= 20 else None
+
+    calls = calls_of(model, Schedule(start=[("recall@0.03", 1)]), memory=yesterday.renamed(shift))
+    assert calls[0].trail[0][2] == len(hours)

@@ -152,7 +152,7 @@ class Memory:
         """A copy in which each remembered name is replaced by `shift(name)`, or dropped if that is `None`.
 
         It is for a rolling horizon, where yesterday's hour 24 is today's hour 0. A variable that no name leads to is
-        unknown, and the solve chooses its value. A solution with no name left is forgotten.
+        left to the solve, which first tries the value that its own name had. A solution with no name left is forgotten.
 
         Raises:
             InputError: If `shift` gives anything else, or one name for two.

@@ -197,7 +197,6 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "isLPSolBasic": (_BOOL, _P),
     "isParamFixed": (_BOOL, _P, _STR),
     "isStopped": (_BOOL, _P),
-    "lpiChgBounds": (Retcode, _P, _INT, _P, _P, _P),
     "lpiCreate": (Retcode, _OUT, _P, _STR, _INT),
     "lpiFree": (Retcode, _OUT),
     "lpiGetIntpar": (Retcode, _P, _INT, C.POINTER(_INT)),

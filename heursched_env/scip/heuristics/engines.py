@@ -12,7 +12,8 @@ from heursched_env.scip.heuristics.base import LARGEST_SIZE, Attempt
 from heursched_env.scip.heuristics.groundwork import groundwork_of
 from heursched_env.scip.heuristics.neighbourhoods import Cluster, Graph, Neighbourhood, Random, Relaxation, Support
 from heursched_env.scip.heuristics.submip import Remainder, remainder
-from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities, per_row
+from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, per_row
+from heursched_env.scip.problem.reduction import restricted
 from heursched_env.scip.work import Prices
 
 PROCESS_BYTES = 150 * 2**20
@@ -118,19 +119,16 @@ class CpSat(Engine):
 
 def _arrays(m: Matrix, rest: Remainder) -> dict[str, Any]:
     """The remainder as a problem of its own, in the form that `Call` takes."""
-    row_of = np.repeat(np.arange(len(m.lhs)), np.diff(m.row_start))
-    is_kept = rest.rows[row_of] & rest.kept[m.row_variable] & (m.row_value != 0)
-    lengths = np.bincount(row_of[is_kept], minlength=len(m.lhs))
-    rows = lengths > 0
-    shift = activities(m, rest.point)
+    part = restricted(m, rest.lower, rest.upper, rest.kept, rest.rows)
+    is_filled = np.diff(part.row_start) > 0
     return {
-        "costs": m.objective[rest.kept],
-        "lower": rest.lower[rest.kept],
-        "upper": rest.upper[rest.kept],
-        "is_integer": m.integer[rest.kept],
-        "left": (m.lhs - shift)[rows],
-        "right": (m.rhs - shift)[rows],
-        "values": m.row_value[is_kept],
-        "columns": (np.cumsum(rest.kept) - 1)[m.row_variable[is_kept]],
-        "starts": np.concatenate([[0], np.cumsum(lengths[rows])]),
+        "costs": part.objective,
+        "lower": part.lower,
+        "upper": part.upper,
+        "is_integer": part.integer,
+        "left": part.lhs[is_filled],
+        "right": part.rhs[is_filled],
+        "values": part.row_value,
+        "columns": part.row_variable,
+        "starts": np.unique(part.row_start),
     }

@@ -11,8 +11,8 @@ from heursched_env.scip.heuristics import fixing_kernel, jump_kernel
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
 from heursched_env.scip.heuristics.fixing_kernel import Domain
 from heursched_env.scip.heuristics.gradient import Approach
+from heursched_env.scip.problem import lp, reduction
 from heursched_env.scip.problem.definitions import fold, substitute
-from heursched_env.scip.problem.lp import Lp, Outcome, is_presolved
 from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities
 from heursched_env.scip.solver import Solver
 from heursched_env.scip.work import affordable, lengthened
@@ -71,10 +71,6 @@ class Groundwork:
         return bool((~self.matrix.integer & (self.matrix.lower < self.matrix.upper)).any())
 
     @functools.cached_property
-    def _lp(self) -> Lp:
-        return Lp(self.matrix, self._solver.model.getParam("timing/clocktype"))
-
-    @functools.cached_property
     def approach(self) -> Approach:
         """A point that comes ever nearer to the optimum of the LP relaxation."""
         return Approach(self.matrix)
@@ -89,22 +85,44 @@ class Groundwork:
         activity = activities(m, point)
         return np.maximum(m.lhs - activity, activity - m.rhs) > 1e-6 * np.maximum(1.0, np.abs(activity))
 
-    def solve_lp(self, attempt: Attempt, domain: Domain, least_work: float = 0.0) -> Reals | None:
+    def solve_lp(self, attempt: Attempt, domain: Domain) -> Reals | None:
         """The optimum of the LP within these bounds, if the attempt's work suffices for it."""
-        m = self.matrix
-        solver = self._solver
-        sweep = solver.prices.sweep
-        set_up, price = _lp_prices(m, domain)
-        attempt.work += set_up
-        work = LONGEST_LP * max(1.0, sweep) if attempt.max_work is None else attempt.max_work - attempt.work
         # The bounds on continuous variables are implied, but make the dual simplex method several times faster.
+        m = self.matrix._replace(lower=domain.lower, upper=domain.upper)
+        return self._solve(attempt, m, 0.0, is_completion=False)
+
+    def _settled(self, attempt: Attempt, domain: Domain) -> Reals | None:
+        """With the integer variables fixed, the LP falls apart. `reduce` sees that far sooner than the LP solver."""
+        m = self.matrix
+        lower, upper = domain.lower.copy(), domain.upper.copy()
+        is_feasible, rows = reduction.reduce(m, lower, upper)
+        attempt.work += 2e-4 + 4e-8 * len(m.row_value)
+        attempt.exhausted = True
+        if not is_feasible:
+            return None
+        if (kept := lower < upper).any():
+            part = reduction.restricted(m, lower, upper, kept, rows)
+            least_work = COMPLETION_SWEEPS * self._solver.prices.sweep
+            if (values := self._solve(attempt, part, least_work, is_completion=True)) is None:
+                return None
+            lower[kept] = values
+        return lower
+
+    def _solve(self, attempt: Attempt, m: Matrix, least_work: float, *, is_completion: bool) -> Reals | None:
+        solver = self._solver
+        presolve = lp.is_presolved(m) and not is_completion
         lines = len(m.objective) + len(m.lhs)
+        attempt.work += 3e-4 + (7e-7 * len(m.row_value) + 1.5e-6 * lines) * (1.0 if presolve else 0.1)
+        price = (2e-5 + 2e-9 * lines + 5e-10 * len(m.row_value)) * (0.5 if is_completion else 0.7 if presolve else 1.0)
+        longest = LONGEST_LP * max(1.0, solver.prices.sweep)
+        work = longest if attempt.max_work is None else attempt.max_work - attempt.work
         iterations = affordable(max(work, least_work) / price, lines) + 10
-        outcome = self._lp.solve(domain.lower, domain.upper, iterations, solver.seconds_left())
-        attempt.work += price * lengthened(self._lp.iterations, lines)
-        attempt.lp_iterations += self._lp.iterations
-        attempt.exhausted = outcome != Outcome.STOPPED
-        return self._lp.x if outcome == Outcome.OPTIMAL else None
+        clock = solver.model.getParam("timing/clocktype")
+        solved = lp.solve(m, iterations, solver.seconds_left(), clock, presolve=presolve)
+        attempt.work += price * lengthened(solved.iterations, lines)
+        attempt.lp_iterations += solved.iterations
+        attempt.exhausted = solved.outcome != lp.Outcome.STOPPED
+        return solved.x
 
     def complete(self, attempt: Attempt, domain: Domain) -> bool:
         """Settle the continuous variables of a domain whose integer ones are fixed, and offer the solution.
@@ -114,8 +132,7 @@ class Groundwork:
         m = self.matrix
         if (key := hash(domain.lower[m.integer].tobytes())) in self._completed or self._cannot_improve(domain):
             return True
-        least_work = COMPLETION_SWEEPS * self._solver.prices.sweep
-        point = self.solve_lp(attempt, domain, least_work) if self.is_mixed else domain.lower
+        point = self._settled(attempt, domain) if self.is_mixed else domain.lower
         if attempt.exhausted is not False:
             self._completed.add(key)
         if point is not None:
@@ -127,15 +144,6 @@ class Groundwork:
         costly = objective != 0
         least = objective[costly] @ np.where(objective > 0, domain.lower, domain.upper)[costly]
         return bool(least >= self._solver.cutoff > -math.inf)
-
-
-def _lp_prices(m: Matrix, domain: Domain) -> tuple[float, float]:
-    """The work of setting an LP up and of one iteration. With the integer variables fixed, the LP falls apart."""
-    lines = len(m.objective) + len(m.lhs)
-    is_completion = (domain.lower == domain.upper)[m.integer].all()
-    set_up = (7e-7 * len(m.row_value) + 1.5e-6 * lines) * (1.0 if is_presolved(m) else 0.1)
-    iteration = (2e-5 + 2e-9 * lines + 5e-10 * len(m.row_value)) * (0.7 if is_presolved(m) else 1.0)
-    return 3e-4 + set_up, iteration * (0.5 if is_completion else 1.0)
 
 
 class _Holder:

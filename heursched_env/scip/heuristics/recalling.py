@@ -80,7 +80,7 @@ class Recall(Neighbourhood, Fixing):
         attempt.iterations = 1
         if past.is_feasible[0] and not np.isnan(past.values[0]).any():
             attempt.offer(past.values[0])
-        for row in past.values[:MOST_COMPLETED]:
+        for row in (past.values if past.guesses is None else past.guesses)[:MOST_COMPLETED]:
             keys = -past.agreement(row) - (np.abs(row) > 0.5)  # what is not zero goes first, and what most agree on
             self._try(attempt, ground, (keys, row))
             if attempt.work > (QUICK if attempt.trail else 3 * QUICK) or self.solver.stopped():

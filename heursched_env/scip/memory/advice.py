@@ -44,12 +44,14 @@ class Past:
         is_feasible: Per solution, whether it satisfies today's bounds and rows as it is.
         objective: The median of what they cost today, as `Solver.signed` gives it; inf if they do not tell.
         is_completed: Whether `recall` has tried them as they are.
+        guesses: If any was renamed, `values` with what a variable's own name had before where they do not tell.
     """
 
     values: Reals
     is_feasible: Flags
     objective: float
     is_completed: bool = False
+    guesses: Reals | None = None
 
     @property
     def weights(self) -> Reals:
@@ -63,7 +65,12 @@ class Past:
 
     def at(self, places: Indices) -> "Past":
         """The same over other variables, each given by its place among these, or by -1."""
-        return replace(self, values=np.where(places >= 0, self.values.take(places, axis=1), np.nan))
+        guesses = None if self.guesses is None else _taken(self.guesses, places)
+        return replace(self, values=_taken(self.values, places), guesses=guesses)
+
+
+def _taken(values: Reals, places: Indices) -> Reals:
+    return np.where(places >= 0, values.take(places, axis=-1), np.nan)
 
 
 class Advice:
@@ -99,7 +106,7 @@ class Advice:
         if variables != self._variables:
             self._names = variable_names(self._model)
             self._hashes: Hashes | None = None
-            self._reached: dict[tuple[Shift, ...], Flags] = {}
+            self._moves: dict[Shift, Indices] = {}
         self._variables = variables
         self._matched = solutions
         self._places = self._memory.places(self._names)
@@ -194,7 +201,9 @@ class Advice:
         offset = sign_of(self._model) * self._model.getObjoffset(True)
         is_priced = not np.isnan(values[:, m.objective != 0]).any()
         objective = statistics.median(objectives.tolist()) + offset if is_priced else math.inf
-        return Past(values[order], is_feasible[order], objective)
+        is_renamed = any(item.shifts for item in nearest)
+        guesses = np.array([self._guess(item) for item in nearest])[order] if is_renamed else None
+        return Past(values[order], is_feasible[order], objective, guesses=guesses)
 
     def _fit(self, m: Matrix, settle: "_Settling", nearest: list[Kept], today: Reals) -> bool:
         """Whether these solutions mean something here. One for these very data does, such as a start."""
@@ -203,23 +212,30 @@ class Advice:
             return True
         # Without a sketch, nothing tells which solutions are of this model and which of another with the same names.
         judged = sketched + [item for item in nearest if item.origin.sketch is None]
-        return _mean_something(m, settle, map(self._row, judged))
+        return _mean_something(m, settle, map(self._guess, judged))
 
     def _row(self, solution: Kept) -> Reals:
         row = solution.spread(self._places, len(self._names))
-        if solution.shifts:
-            if solution.shifts not in self._reached:
-                self._reached[solution.shifts] = _reached(self._names, solution.shifts)
-            row[(row == 0) & ~self._reached[solution.shifts]] = np.nan
+        if solution.shifts:  # it names no zeros, so its model is taken to have had today's names
+            is_reached = np.zeros(len(row) + 1, bool)
+            is_reached[self._targets(solution)] = True
+            row[(row == 0) & ~is_reached[:-1]] = np.nan
         return row
 
+    def _guess(self, solution: Kept) -> Reals:
+        """Where a renamed solution does not tell, what the same name had before, as if the plan repeated itself."""
+        row = self._row(solution)
+        return np.where(np.isnan(row), _taken(row, self._targets(solution)), row)
 
-def _reached(names: list[str], shifts: tuple[Shift, ...]) -> Flags:
-    """Which variables a renamed solution knows. It names no zeros, so its model is taken to have had these names."""
-    reached = set(names)
-    for shift in shifts:
-        reached = {_shifted(shift, name) for name in reached}
-    return np.array([name in reached for name in names])
+    def _targets(self, solution: Kept) -> Indices:
+        """Per variable, the place to which the solution's shifts have moved its value, or -1."""
+        targets = np.arange(len(self._names))
+        for shift in solution.shifts:
+            if shift not in self._moves:
+                places = {name: place for place, name in enumerate(self._names)}
+                self._moves[shift] = np.array([*(places.get(_shifted(shift, name), -1) for name in self._names), -1])
+            targets = self._moves[shift][targets]
+        return targets
 
 
 def _shifted(shift: Shift, name: str) -> str:

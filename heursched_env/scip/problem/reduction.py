@@ -3,7 +3,7 @@
 import numpy as np
 
 from heursched_env.scip.kernels import entry, kernel
-from heursched_env.scip.problem.matrix import Flags, Matrix, Reals
+from heursched_env.scip.problem.matrix import Flags, Indices, Matrix, Reals, activities
 
 TOLERANCE = 1e-6
 ROUNDS = 8
@@ -83,6 +83,21 @@ def reduce(m: Matrix, lower: Reals, upper: Reals) -> tuple[bool, Flags]:
     """
     needed = np.ones(len(m.lhs), bool)
     return _reduce(m, lower, upper, m.lhs.copy(), m.rhs.copy(), needed), needed
+
+
+def restricted(m: Matrix, lower: Reals, upper: Reals, kept: Flags, rows: Flags) -> Matrix:
+    """The problem over these variables and rows alone. The other variables stand at their lower bounds."""
+    shift = activities(m, np.where(kept, 0.0, lower))
+    columns = (m.objective[kept], lower[kept], upper[kept], m.integer[kept])
+    by_row = _part(m.row_start, m.row_variable, m.row_value, rows, kept)
+    by_column = _part(m.column_start, m.column_row, m.column_value, kept, rows)
+    return Matrix(*columns, (m.lhs - shift)[rows], (m.rhs - shift)[rows], *by_row, *by_column, m.complete)
+
+
+def _part(start: Indices, index: Indices, value: Reals, lines: Flags, across: Flags) -> tuple[Indices, Indices, Reals]:
+    is_kept = np.repeat(lines, np.diff(start)) & across[index] & (value != 0)
+    ends = np.concatenate([[0], np.cumsum(is_kept)])[start]
+    return np.append(ends[:-1][lines], ends[-1]), (np.cumsum(across) - 1)[index[is_kept]], value[is_kept]
 
 
 @entry
