@@ -196,8 +196,11 @@ def _winner_in(folder: Path) -> Path:
 
 def _read(path: Path, name: str) -> Setting:
     if is_controller_file(path):
-        with reading_npz(path, "header", "not a controller or selector file, or a damaged one", MAX_BYTES) as stored:
-            return Setting(name, schedule=(Selector if _kind_of(stored[0]) is Selector else Controller).load(path))
+        refusal = "not a controller or selector file, or a damaged one"
+        with reading_npz(path, "header", refusal, MAX_BYTES) as (header, arrays):
+            if _kind_of(header) is Selector:
+                return Setting(name, schedule=Selector.from_dict(header | {"arrays": arrays}, path))
+            return Setting(name, schedule=Controller.from_dict(header | {"weights": arrays}, path))
     document = read_json(path, 16 * MEGABYTE)
     if not isinstance(document, dict) or "setting" not in document:
         return Setting(name, schedule=Schedule.from_dict(document, path))

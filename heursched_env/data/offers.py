@@ -118,12 +118,11 @@ class Evidence:
         data = self._data
         kept = data.instance_of != (data.instances.index(without) if without in data.instances else -1)
         setups, costs = data.setups, data.costs
-        longest = data.tau.max(axis=1, where=np.isfinite(data.tau) & kept, initial=1)
+        longest = data.longest_at(kept)
         if trails := data.trails:
             iterations = trails.iterations[:, kept]
             seconds = (trails.time * trails.unit)[:, kept]
             setups, costs = prices(data.heuristics, iterations, seconds, data.provenance.get("rule", ""))
-            longest = np.maximum(longest, iterations.max(axis=1, initial=1))
         offers = []
         for number in range(len(LISTS)):
             members = kept & (self._lists == number)

@@ -152,9 +152,14 @@ class TauTable:
     longest: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
-        longest = self.tau.max(axis=1, where=np.isfinite(self.tau), initial=1)
-        longest = np.maximum(longest, self.trails.iterations.max(axis=1)) if self.trails else longest
-        object.__setattr__(self, "longest", np.maximum(longest, self.longest if len(self.longest) else 1))
+        object.__setattr__(self, "longest", np.maximum(self.longest_at(True), self.longest if len(self.longest) else 1))
+
+    def longest_at(self, nodes: NDArray[np.bool_] | bool) -> Floats:
+        """Per heuristic, the iterations of its longest call at the marked nodes."""
+        longest: Floats = self.tau.max(axis=1, where=np.isfinite(self.tau) & nodes, initial=1)
+        if self.trails is None:
+            return longest
+        return np.maximum(longest, self.trails.iterations.max(axis=1, where=nodes, initial=1))
 
     @classmethod
     def from_arrays(

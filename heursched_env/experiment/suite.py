@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +12,20 @@ from heursched_env.data.formats.recording_file import read_recording
 from heursched_env.data.formats.solves_file import load_solves
 from heursched_env.data.suite import GENERATED, NODES, SUITE, base_of, families_of, generated, suite_file
 from heursched_env.errors import InputError
-from heursched_env.evaluation.live import solve_jobs
+from heursched_env.evaluation.live import Cell, solve_jobs
 from heursched_env.experiment.bundled import best_known
-from heursched_env.files import StrPath, sha256, write_json, write_text
+from heursched_env.files import StrPath, sha256
 from heursched_env.gap import primal_integral
 from heursched_env.instances import stem
 from heursched_env.jobs import Executor
-from heursched_env.jobs.job import run_here
-from heursched_env.jobs.workspace import Instance, open_workspace
-from heursched_env.results import SUITE_RESULT, read_result
+from heursched_env.jobs.job import Job, run_here
+from heursched_env.jobs.workspace import Instance
+from heursched_env.results import read_result
 from heursched_env.training.agent import AgentSource
 from heursched_env.training.entrants import listed
 from heursched_env.training.suite import documents
-from heursched_env.training.suite.benchmark import DEFAULT_SEEDS, KIND, Outputs, rank
-from heursched_env.training.suite.documents import Costs, SuiteBenchmark
+from heursched_env.training.suite.benchmark import Outputs, benchmark_suite
+from heursched_env.training.suite.documents import Costs, Live, SuiteBenchmark
 from heursched_env.training.suite.tracks import Track, choose_track
 
 # The (seconds, objective) of each incumbent of one solve.
@@ -39,17 +40,13 @@ def benchmark_live(
     agents: AgentSource | Iterable[AgentSource] = (),
     track: str | None = None,
     datasets: str | Iterable[str] = SUITE,
-    seeds: int = DEFAULT_SEEDS,
-    steps: int | None = None,
-    left_out: bool = False,
-    shipped: bool = True,
-    settings: Mapping[str, Mapping[str, Any]] | None = None,
     executor: Executor | None = None,
+    **terms: Any,
 ) -> SuiteBenchmark:
     """Run `training.suite.benchmark_suite`, and then greedy and each agent's policies on the live solver.
 
-    Every seed solves every test instance once, for as long as an episode lasts. The result gains `live`, and `out`
-    gains live.csv. The other arguments are those of `benchmark_suite`.
+    Every seed solves every test instance once, until an episode would end or it has the best known value. The result
+    gains `live`, and `out` gains live.csv. The other arguments are those of `benchmark_suite`.
 
     `instances` is a folder that holds the real families' files, at any depth. Without it, only the generated families
     run live. `count` keeps only the first so many test instances of each family.
@@ -65,28 +62,34 @@ def benchmark_live(
     runnable = [name for name in families if instances is not None or base_of(name) in GENERATED]
     if not runnable:
         raise InputError(f"{families[0]} is no generated family, so its live solves need --instances")
-    executor = executor or Executor()
     with tempfile.TemporaryDirectory() as scratch:
         paths = {name: _test_instances(name, chosen, count, instances, Path(scratch)) for name in runnable}
-        terms = {
-            name: {"paths": list(map(str, own)), "horizon": load_solves(name).horizon} for name, own in paths.items()
-        }
-        live = {name: own | {"function": f"{__name__}:solve_here"} for name, own in terms.items()}
-        options = (seeds, steps, left_out, shipped, settings, executor)
-        result, outputs = rank(out, asked, chosen.name, families, *options, live=live)
-        with open_workspace(out, KIND) as workspace:
-            costs: Costs = {agent: {"test": {}} for agent in outputs}
-            failures: list[str] = []
-            for name, own in paths.items():
-                horizon = load_solves(name).horizon
-                trails = _solve(workspace.folder, name, own, horizon, outputs, executor, failures)
-                for agent, table in _integrals(name, own, horizon, trails).items():
-                    costs[agent]["test"][name] = table
-            names = {name: list(map(stem, own)) for name, own in paths.items()}
-            result["live"] = summed = documents.live_of(result, costs, names, failures)
-            write_text(workspace.folder / documents.LIVE, documents.scores_csv(summed["rows"], costs, names))
-            write_json(workspace.folder / SUITE_RESULT, result)
-    return result
+        terms |= {"agents": asked, "track": chosen.name, "datasets": families, "executor": executor}
+        return benchmark_suite(out, live=_Stage(paths, executor or Executor()), **terms)
+
+
+@dataclass(frozen=True)
+class _Stage:
+    """A `LiveStage` on these instances of each family."""
+
+    paths: dict[str, list[Path]]
+    executor: Executor
+
+    def terms(self, family: str) -> dict[str, Any] | None:
+        if family not in self.paths:
+            return None
+        paths = list(map(str, self.paths[family]))
+        return {"function": f"{__name__}:solve_here", "family": family, "paths": paths}
+
+    def run(self, folder: Path, result: SuiteBenchmark, outputs: Outputs) -> Live:
+        costs: Costs = {agent: {"test": {}} for agent in outputs}
+        failures: list[str] = []
+        for name, paths in self.paths.items():
+            family = _Family(name, paths)
+            for agent, table in family.integrals(_solve(folder, family, outputs, self.executor, failures)).items():
+                costs[agent]["test"][name] = table
+        names = {name: list(map(stem, paths)) for name, paths in self.paths.items()}
+        return documents.live_of(result, costs, names, failures)
 
 
 def _test_instances(name: str, track: Track, count: int | None, folder: StrPath | None, scratch: Path) -> list[Path]:
@@ -104,22 +107,55 @@ def _is_mip(path: Path) -> bool:
     return path.is_file() and bool({".mps", ".lp"} & {suffix.lower() for suffix in path.suffixes})
 
 
-def _turns(paths: Iterable[StrPath], seed: int) -> list[tuple[Instance, int]]:
-    """With one solver seed for all instances, the bandit would be lucky or unlucky on all of them alike."""
-    return [(Instance(stem(path), Path(path)), 1000 * seed + place) for place, path in enumerate(paths)]
+class _Family:
+    """The live solves on some instances of a family. They end at the best known value, since their gap then stays 0."""
+
+    def __init__(self, name: str, paths: Iterable[StrPath]) -> None:
+        self.name = name
+        self._instances = [Instance(stem(path), Path(path)) for path in paths]
+        self._horizon = load_solves(name).horizon
+        known = best_known(name)
+        records = {item.name: item for item in read_recording(suite_file(name, NODES))}
+        self._signs = {key: item.sign for key, item in records.items()}
+        self._known = {key: known[item.sha256] for key, item in records.items() if item.sha256 in known}
+
+    def jobs(self, settings: list[Setting], seed: int, folder: Path) -> dict[Cell, Job]:
+        """With one solver seed for all instances, the bandit would be lucky or unlucky on all of them alike."""
+        turns = [(instance, 1000 * seed + place) for place, instance in enumerate(self._instances)]
+        jobs = solve_jobs(turns, settings, self._horizon, folder) if settings else {}
+        for cell, job in jobs.items():
+            if (best := self._known.get(cell.instance.name)) is not None:
+                enough = best + self._signs[cell.instance.name] * 1e-7 * abs(best)
+                jobs[cell] = replace(job, arguments=job.arguments | {"enough": enough})
+        return jobs
+
+    def integrals(self, trails: Mapping[str, list[list[Trail]]]) -> dict[str, list[list[float]]]:
+        """As in the replay, the gaps are to the best known value. Where there is none, these solves' best stands in."""
+
+        def integral(place: int, trail: Trail) -> float:
+            name = self._instances[place].name
+            better, worse = (min, max) if self._signs[name] > 0 else (max, min)
+            found = (own[place][-1][1] for seeds in trails.values() for own in seeds if own[place])
+            best = self._known.get(name, better(found, default=0.0))
+            return max(primal_integral([(at, worse(value, best)) for at, value in trail], best, self._horizon), 1e-3)
+
+        return {
+            agent: [[integral(*item) for item in enumerate(own)] for own in seeds] for agent, seeds in trails.items()
+        }
 
 
 def _solve(
-    out: Path, name: str, paths: list[Path], horizon: float, outputs: Outputs, executor: Executor, failures: list[str]
+    out: Path, family: _Family, outputs: Outputs, executor: Executor, failures: list[str]
 ) -> dict[str, list[list[Trail]]]:
     """By agent, seeds × instances. The agents take turns, so that the machine's drift hits them alike."""
+    name = family.name
     trails = {agent: [item.get("solves", []) for item in own[name]] for agent, own in outputs.items()}
     for seed in range(max(map(len, trails.values()))):
         files = {agent: own[name][seed]["file"] for agent, own in outputs.items() if seed < len(own[name])}
         # A name tells the file's contents, so that an agent that has been trained again gets new solves.
         agents = {f"{agent} {sha256(out / file)[:12]}": (agent, file) for agent, file in files.items() if file}
         settings = [Setting(label, schedule=control.load(out / file).schedule) for label, (_, file) in agents.items()]
-        jobs = solve_jobs(_turns(paths, seed), settings, horizon, out / "live" / name) if settings else {}
+        jobs = family.jobs(settings, seed, out / "live" / name)
         failed = executor.run(f"live {base_of(name)}", list(jobs.values()))
         failures += map(str, failed.values())
         for cell, job in jobs.items():
@@ -127,32 +163,12 @@ def _solve(
     return trails
 
 
-def solve_here(strategy: Any, seed: int, *, paths: list[str], horizon: float) -> list[Trail]:
+def solve_here(strategy: Any, seed: int, *, family: str, paths: list[str]) -> list[Trail]:
     """Solve in this process, with a policy that no other can be given."""
     trails = []
     with tempfile.TemporaryDirectory() as folder:
-        for job in solve_jobs(
-            _turns(paths, seed), [Setting("policy", schedule=strategy)], horizon, Path(folder)
-        ).values():
+        for job in _Family(family, paths).jobs([Setting("policy", schedule=strategy)], seed, Path(folder)).values():
             if cause := run_here(job):
                 raise InputError(f"{job.label}: {cause}")
             trails.append(read_result(job.output)["incumbents"])
     return trails
-
-
-def _integrals(
-    name: str, paths: list[Path], horizon: float, trails: Mapping[str, list[list[Trail]]]
-) -> dict[str, list[list[float]]]:
-    """The gaps are to the best value that the recordings or these solves have."""
-    records = {item.name: item for item in read_recording(suite_file(name, NODES))}
-    known = best_known(name)
-    best = []
-    for place, path in enumerate(paths):
-        record = records[stem(path)]
-        found = [own[place][-1][1] for seeds in trails.values() for own in seeds if own[place]]
-        values = [*found, *([known[record.sha256]] if record.sha256 in known else [])]
-        best.append((min if record.sign > 0 else max)(values, default=None))
-    return {
-        agent: [[max(primal_integral(*pair, horizon), 1e-3) for pair in zip(own, best, strict=True)] for own in seeds]
-        for agent, seeds in trails.items()
-    }

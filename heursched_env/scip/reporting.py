@@ -10,6 +10,7 @@ import math
 import os
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
@@ -56,12 +57,14 @@ class Incumbents(pyscipopt.Eventhdlr):
         timeline: (seconds, objective) of each new best solution.
         scheduler: Set it to the one that is attached, so that its heuristics are named.
         head_start: Set it to the seconds that have gone by before SCIP's clock starts.
+        listener: If set, it hears of the objective of each new best solution.
     """
 
     def __init__(self, model: pyscipopt.Model, log: bool = False, solution: StrPath | None = None) -> None:
         self.timeline: list[tuple[float, float]] = []
         self.scheduler: Scheduler | None = None
         self.head_start = 0.0
+        self.listener: Callable[[float], None] | None = None
         self._log = log
         self._file = None if solution is None or is_stream(Path(solution)) else str(Path(solution).absolute())
         self._pool: pool.Pool | None = None
@@ -117,6 +120,8 @@ class Incumbents(pyscipopt.Eventhdlr):
             return
         seconds = self.head_start + model.getSolvingTime()
         self.timeline.append((seconds, objective))
+        if self.listener is not None:
+            self.listener(objective)
         if self._pool is None:
             return
         scip = capi.pointer(model)

@@ -283,10 +283,16 @@ def run(
     seed: int,
     time_limit: float,
     keep_in: str | None = None,
+    enough: float | None = None,
 ) -> None:
-    """The job that makes one run of the live harness. Its best solution is added to the memory `keep_in`."""
+    """The job that makes one run of the live harness, which ends early at an objective that is `enough`.
+
+    Its best solution is added to the memory `keep_in`.
+    """
     chosen = setting if isinstance(setting, Setting) else Setting.from_dict(setting)
     model = _model(path, _for_scip(chosen), seed, time_limit)
+    if enough is not None:
+        model.setParam("limits/primal", enough)
     memory = solutions.of_others(model, chosen.memory)
     if chosen.solver == WARM and memory is not None:
         warm.start_warm(model, memory)

@@ -13,6 +13,9 @@ from support import FIXTURES
 
 from heursched_env import SUITE, Controller, InputError, Schedule
 from heursched_env.data.formats.solves_file import load_solves
+from heursched_env.data.suite import generated
+from heursched_env.experiment.suite import _Family, solve_here
+from heursched_env.files import sha256
 from heursched_env.report.folder import Results
 from heursched_env.training import Problem
 from heursched_env.training.controllers import Task
@@ -189,6 +192,15 @@ def test_the_ranked_policies_run_live_and_so_does_one_that_is_code(cli, tmp_path
         assert scores["greedy"] == 1
         assert "replayed" in outcome.out
     assert sys.modules["live_agents"].solved_by_itself
+
+
+def test_a_live_solve_ends_at_the_best_known_value_and_gains_nothing_beyond_it(tmp_path, monkeypatch):
+    (path,) = generated("suite2-gisp", "test", 1, tmp_path)
+    monkeypatch.setattr("heursched_env.experiment.suite.best_known", lambda _: {sha256(path): 1000.0})
+    (trail,) = solve_here(Schedule.control_all(), 0, family="suite2-gisp", paths=[str(path)])
+    assert trail[-1][1] > 1000 > max((value for seconds, value in trail if seconds < trail[-1][0] - 0.5), default=0)
+    integrals = _Family("suite2-gisp", [path]).integrals({"one": [[[(1.0, 500.0), (2.0, 4000.0)]]], "none": [[[]]]})
+    assert integrals == {"one": [[1.5]], "none": [[5.0]]}
 
 
 def test_a_result_with_a_missing_score_is_refused_in_one_line(cli, tmp_path):

@@ -158,7 +158,12 @@ class Selector(Attachable):
 
     def chooser(self, seed: int) -> Chooser:
         """A chooser for a new solve, which selects its schedule at its first turn."""
-        return _Selecting(self.schedule_for, seed)
+        return _Selecting(self._select, seed)
+
+    def _select(self, view: View) -> Schedule:
+        if isinstance(self.rule, Neighbours) and len(self.rule.schedules) == 1:
+            return self.rule.schedules[0]  # the features would cost a sweep
+        return self.schedule_for(view.features() or [0.0] * len(FEATURES))
 
     def in_words(self) -> str:
         """Its schedule if it has only one, and else what it is."""
@@ -250,7 +255,7 @@ class _Selecting:
         schedule: That one, from the first turn on.
     """
 
-    def __init__(self, select: Callable[[Sequence[float]], Schedule], seed: int) -> None:
+    def __init__(self, select: Callable[[View], Schedule], seed: int) -> None:
         self.schedule: Schedule | None = None
         self._select = select
         self._seed = seed
@@ -262,7 +267,7 @@ class _Selecting:
 
     def choose(self, view: View) -> Request | Wait:
         if self.schedule is None:
-            self.schedule = self._select(view.features() or [0.0] * len(FEATURES))
+            self.schedule = self._select(view)
             self._chooser = self.schedule.chooser(self._seed)
         decision: Request | Wait = self._chooser.choose(view)
         return decision

@@ -130,6 +130,12 @@ def _clear_effect(episode: Any) -> None:
 
 
 @_inner
+def _needed(episode: Any, solvable: int) -> int:
+    """`nodes_needed`, compiled."""
+    return max(1, int(np.ceil((episode.alpha - 1e-12) * solvable)))
+
+
+@_inner
 def _missing(episode: Any) -> int:
     """How many more nodes must be solved to meet alpha; negative beyond it."""
     solved = episode.solvable - episode.left
@@ -174,7 +180,7 @@ def _count(tables: Tables, state: State, e: int, nodes: Any) -> None:
     episode.solvable = solvable
     episode.left = solvable
     episode.lost = 0
-    episode.needed = max(1, np.ceil((episode.alpha - 1e-12) * solvable))
+    episode.needed = _needed(episode, solvable)
     episode.length = 0
     episode.cost = tables.failure_cost[episode.dataset]
     episode.coverage = 0.0
@@ -512,6 +518,6 @@ def step(
         if reward == OBJECTIVE and ends_now:
             solvable = own.terms[episode.instance, 1] if per_instance else episode.solvable
             solved = episode.own_solved if per_instance else episode.solvable - episode.left
-            missing = max(1, np.ceil((episode.alpha - 1e-12) * solvable)) - solved
+            missing = _needed(episode, solvable) - solved
             if missing > 0:
                 episode.reward -= 1.0 + missing / solvable  # costs sum to less than 1, so any miss is worse

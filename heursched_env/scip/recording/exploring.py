@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE
 
 from heursched_env.control.explorer import Explorer
 from heursched_env.control.logger import SolveLog
@@ -17,28 +16,17 @@ from heursched_env.files import sha256
 from heursched_env.scip.attaching import attach
 from heursched_env.scip.memory.solutions import of_others, remember
 from heursched_env.scip.problem.models import read_model, sign_of
+from heursched_env.scip.reporting import Incumbents
 
 CPU_CLOCK = 1
 # An easy instance gets further passes for as long as its budget lasts, up to this many in all.
 MOST_PASSES = 20
 
 
-class _Announcer(pyscipopt.Eventhdlr):
-    def __init__(self, listener: Callable[[float], None]) -> None:
-        self._listener = listener
-
-    def eventinit(self) -> None:
-        self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
-
-    def eventexec(self, event: Any) -> None:
-        objective = self.model.getSolObjVal(self.model.getBestSol())
-        if not self.model.isInfinity(abs(objective)):
-            self._listener(sign_of(self.model) * objective)
-
-
 def announce(model: pyscipopt.Model, listener: Callable[[float], None]) -> None:
     """Tell `listener` the objective of each incumbent, negated for a maximisation."""
-    model.includeEventhdlr(_Announcer(listener), "announcer", "tells of each incumbent")
+    sign = sign_of(model)
+    Incumbents(model).listener = lambda objective: listener(sign * objective)
 
 
 def timed_model(path: str, seed: int, seconds: float, listener: Callable[[float], None]) -> pyscipopt.Model:

@@ -3,7 +3,7 @@
 import pkgutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from heursched_env.choosing.strategy import attachable
 from heursched_env.data.dataset import TauDataset
@@ -17,7 +17,7 @@ from heursched_env.training.agent import AgentSource
 from heursched_env.training.entrants import HELD_OUT, REFERENCE, entrants, listed
 from heursched_env.training.runs import Finished, Part, Played, open_benchmark, terms_of, train_all
 from heursched_env.training.suite import documents
-from heursched_env.training.suite.documents import LEFT_OUT, Costs, SuiteBenchmark
+from heursched_env.training.suite.documents import LEFT_OUT, Costs, Live, SuiteBenchmark
 from heursched_env.training.suite.tracks import TRACKS, Track, choose_track
 
 DEFAULT_SEEDS = 3
@@ -25,6 +25,16 @@ KIND = "benchmark of the suite"
 
 # By agent and dataset, what each seed's job has written.
 Outputs = dict[str, dict[str, list[Mapping[str, Any]]]]
+
+
+class LiveStage(Protocol):
+    """Runs the ranked policies on the solver, which this package does not load."""
+
+    def terms(self, family: str) -> dict[str, Any] | None:
+        """The `function` with which a job solves if what it has learned has no file, and that function's arguments."""
+
+    def run(self, folder: Path, result: SuiteBenchmark, outputs: Outputs) -> Live:
+        """Make the other solves, and sum up all of them."""
 
 
 def benchmark_suite(
@@ -39,6 +49,7 @@ def benchmark_suite(
     shipped: bool = True,
     settings: Mapping[str, Mapping[str, Any]] | None = None,
     executor: Executor | None = None,
+    live: LiveStage | None = None,
 ) -> SuiteBenchmark:
     """Train each agent on each family, and rank it beside the baselines on the test splits.
 
@@ -56,31 +67,10 @@ def benchmark_suite(
         shipped: Take the baselines' scores from the package. Without them, greedy is trained as the reference.
         settings: Arguments for the agents' constructors, by agent.
         executor: Where the trainings run.
+        live: `experiment.benchmark_live` sets this.
 
     Raises:
         InputError: For a bad name or setting, or if the reference fails.
-    """
-    terms = (agents, track, datasets, seeds, steps, left_out, shipped, settings, executor)
-    return rank(out, *terms, live={})[0]
-
-
-def rank(
-    out: StrPath,
-    agents: AgentSource | Iterable[AgentSource],
-    track: str | None,
-    datasets: str | Path | Iterable[str],
-    seeds: int,
-    steps: int | None,
-    left_out: bool,
-    shipped: bool,
-    settings: Mapping[str, Mapping[str, Any]] | None,
-    executor: Executor | None,
-    live: Mapping[str, dict[str, Any]],
-) -> tuple[SuiteBenchmark, Outputs]:
-    """`benchmark_suite`, which also returns the jobs' outputs.
-
-    `live` has, for each family that will run live, the `function` with which a job solves if what it has learned has
-    no file, and that function's arguments.
     """
     sources = {datasets.stem: str(datasets.absolute())} if isinstance(datasets, Path) else None
     sources = sources or {name: name for name in families_of(datasets)}  # type: ignore[arg-type]
@@ -99,7 +89,8 @@ def rank(
     families = [(name, suffix) for suffix in ("", LEFT_OUT)[: 1 + left_out] for name in names]
     with open_benchmark(out, KIND, SUITE_RESULT, documents.SCORES, documents.LIVE) as workspace:
         workspace.pin({"track": chosen.name})
-        parts = [_part(chosen, name, sources[name], suffix, steps, live.get(name)) for name, suffix in families]
+        solving = {name: live.terms(name) if live else None for name in names}
+        parts = [_part(chosen, name, sources[name], suffix, steps, solving[name]) for name, suffix in families]
         finished = train_all(workspace, parts, field, seeds, executor)
         outputs, failures = _by_row(dict(zip(families, finished, strict=True)))
         own = {name: _scored(each, steps) for name, each in outputs.items() if name != REFERENCE or not given}
@@ -128,7 +119,12 @@ def rank(
             workspace.folder / documents.SCORES, documents.scores_csv(result["rows"], costs, result["instances"])
         )
         write_json(workspace.folder / SUITE_RESULT, result)
-    return result, outputs
+        if live is not None:
+            result["live"] = solved = live.run(workspace.folder, result, outputs)
+            table = documents.scores_csv(solved["rows"], solved["costs"], solved["instances"])
+            write_text(workspace.folder / documents.LIVE, table)
+            write_json(workspace.folder / SUITE_RESULT, result)
+    return result
 
 
 def _folder(dataset: str, suffix: str) -> str:
