@@ -19,16 +19,15 @@ from heursched_env.bootstrap import bootstrap
 from heursched_env.data.formats.solves_file import load_solves
 from heursched_env.data.suite import MIPLIB
 from heursched_env.experiment.bundled import Terms
-from heursched_env.files import write_json, write_text
+from heursched_env.files import read_json, write_json, write_text
 from heursched_env.jobs import Executor
-from heursched_env.results import read_result
 from heursched_env.training import Problem, train
 from heursched_env.training.suite import benchmark_suite
 from heursched_env.training.suite.documents import shipped_file
 
 BASELINES = {
     "schedules": "control-all,random,greedy-trimmed,search,ucb,thompson,exp3,linucb,ppo,integral,nearest",
-    "controllers": "control-all,random,single,pair,ppo",
+    "controllers": "control-all,random",
 }
 # Per live part, its track, and the agents that run beside greedy.
 LIVE = {
@@ -103,7 +102,7 @@ def ratio(costs: Any, agent: str, baseline: str, solved: dict[str, list[str]]) -
 def print_tables(options: argparse.Namespace) -> None:
     """Per live part and family, each agent's integral over a baseline's: replayed / live (interval)."""
     for file in sorted(options.out.glob("*.live.json")):
-        result = read_result(file)
+        result = read_json(file)
         live = result["live"]
         rows = {f"`{name}`": {name: own} for name, own in live["instances"].items()} | {"All": live["instances"]}
         for baseline in {"greedy", "control-all"} & live["costs"].keys():
@@ -128,7 +127,7 @@ if __name__ == "__main__":
     parser.add_argument("--families", nargs="+", default=SUITE)
     parser.add_argument("--instances", type=int, default=4, help="per family, for `agreement` and `controllers`")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--best", default="integral", help="the agent of `gain`; choose it by its validation score")
+    parser.add_argument("--best", default="nearest", help="the agent of `gain`; choose it by its validation score")
     parser.add_argument("--general", default="ppo", help="the agent of `general`")
     parser.add_argument("--general-steps", type=int, default=200_000)
     parser.add_argument("--splits", nargs="+", default=["validation", "test"], help="for `general`")

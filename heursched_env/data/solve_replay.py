@@ -225,7 +225,8 @@ def _replay(t: Terrain, i: int, replica: int, solve: Any, calls: Any, order: Any
     if since:
         _open_as_driver(t, i, solve, since)
     else:
-        _move(solve, t.course[i, 1], NO_INCUMBENT)
+        first = t.first_node[i]  # SCIP may have a trivial solution by then, which a local search can start from
+        _move(solve, t.course[i, 1], t.place[first] if t.early[first] else NO_INCUMBENT)
         for number in range(pace.start_passes):
             if not _run(t, i, replica, solve, calls, order[0], limits[0], pace.stops, GOES_ON * (number > 0)):
                 break

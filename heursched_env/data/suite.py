@@ -13,7 +13,7 @@ GENERATED = {"gisp": (250, 400), "setcover": (900, 1100), "fcmnf": (26, 30)}
 SEEDS = {"train": 31, "validation": 32, "test": 33}
 _FAMILIES = (*GENERATED, "bounds-1", "bounds-2", "matrix-1", "rhs-1", "objective-2", "rhs-objective-2", "all-1")
 MIPLIB = f"{PREFIX}miplib"
-SUITE = tuple(PREFIX + name for name in _FAMILIES)
+SUITE = (*(PREFIX + name for name in _FAMILIES), MIPLIB)
 # The suite of release 0.3.0. It has fewer nodes, no features and no shipped scores.
 FIRST_SUITE = tuple(f"suite-{name}" for name in _FAMILIES)
 EVERY_FAMILY = (*SUITE, *FIRST_SUITE)

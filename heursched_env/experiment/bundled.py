@@ -153,7 +153,7 @@ def record_suite(
     Args:
         out: The output folder.
         sources: The folders that hold the public instances of the real families.
-        families: Names from `SUITE`, or `suite2-miplib` for instances of MIPLIB in the folders `train` and `test`.
+        families: Names from `SUITE`.
         solu: Best known values, beyond those that the bundled recordings have.
         terms: How much to record.
         executor: Where the jobs run.
@@ -167,7 +167,7 @@ def record_suite(
     terms = terms or Terms()
     check_seed(terms.seed)
     for name in families:
-        if name not in (*SUITE, MIPLIB):
+        if name not in SUITE:
             raise InputError(unknown("family", name, SUITE))
     given = list(sources)
     values = read_solu(solu) if solu else {}

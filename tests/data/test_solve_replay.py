@@ -6,6 +6,7 @@ from toy_recording import GOOD, NAMES, toy_instance, toy_recording
 
 from heursched_env import InputError, Schedule, TauDataset
 from heursched_env.data.offers import leading
+from heursched_env.data.recording import CallRecord
 
 TOY = toy_recording()
 JUMP = [("jump", 1000)]
@@ -40,6 +41,14 @@ def test_what_pays_on_an_instance_lowers_its_integral_and_what_does_not_raises_i
 def test_a_call_finds_nothing_beyond_its_limit_or_without_what_it_needs():
     assert integral([("jump", 899)]) > integral() > integral([("jump", 900)])
     assert integral([(GOOD[0], 50)]) == pytest.approx(integral(), abs=0.025)  # there is no incumbent yet
+
+
+def test_a_trivial_solution_of_scips_is_there_for_the_first_call():
+    instance = toy_instance(0)
+    first = instance.nodes[0]
+    first.incumbent = 1000.0
+    first.calls[2] = CallRecord(GOOD[0], "ran", 3, 0, 0.01, [(3, 0.01, 100.0)])
+    assert integral([(GOOD[0], 50)], data=TauDataset.from_recording([instance], "trivial")) == pytest.approx(0.009)
 
 
 def test_an_instance_borrows_no_call_from_another():

@@ -9,7 +9,7 @@ import pytest
 
 from heursched_env import SUITE, InputError, TauDataset
 from heursched_env.data.formats.solves_file import load_solves
-from heursched_env.data.suite import FIRST_SUITE, FOLDER, GENERATED
+from heursched_env.data.suite import FIRST_SUITE, FOLDER, GENERATED, MIPLIB
 from heursched_env.data.tau import SPLITS
 from heursched_env.experiment.bundled import ALL_SERIES, HEURISTICS
 from heursched_env.training.suite.documents import shipped_results
@@ -17,7 +17,7 @@ from heursched_env.training.suite.tracks import TRACKS
 
 
 def test_the_suite_has_every_family_that_can_be_recorded():
-    assert sorted(SUITE) == sorted(f"suite2-{name}" for name in (*GENERATED, *ALL_SERIES))
+    assert sorted(SUITE) == sorted(f"suite2-{name}" for name in (*GENERATED, *ALL_SERIES, "miplib"))
 
 
 @pytest.mark.parametrize("name", SUITE)
@@ -27,7 +27,7 @@ def test_a_family_has_its_splits_and_nodes_in_each_list(name):
     assert solves.credit
     assert solves.complete
     assert {action.heuristic for action in solves.actions[1:]} == set(data.heuristics) == set(HEURISTICS)
-    for split, count in zip(SPLITS, (16, 4, 16), strict=True):
+    for split, count in zip(SPLITS, (50, 12, 30) if name == MIPLIB else (16, 4, 16), strict=True):
         part = data.split(split)
         assert set(part.instances) <= {item.name for item in solves.split(split).instances}
         assert len(part.instances) >= count
