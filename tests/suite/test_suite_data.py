@@ -27,7 +27,7 @@ def test_a_family_has_its_splits_and_nodes_in_each_list(name):
     assert solves.credit
     assert solves.complete
     assert {action.heuristic for action in solves.actions[1:]} == set(data.heuristics) == set(HEURISTICS)
-    for split, count in zip(SPLITS, (50, 12, 30) if name == MIPLIB else (16, 4, 16), strict=True):
+    for split, count in zip(SPLITS, (100, 25, 38) if name == MIPLIB else (16, 4, 16), strict=True):
         part = data.split(split)
         assert set(part.instances) <= {item.name for item in solves.split(split).instances}
         assert len(part.instances) >= count

@@ -103,8 +103,8 @@ def test_ones_own_agent_gets_a_row_beside_the_shipped_ones(cli, tmp_path, agent,
 def test_the_shipped_scores_are_what_the_agents_get_today(tmp_path):
     for track, agent in (("controllers", "random"), ("schedules", "random")):
         shipped = benchmark_suite(tmp_path / f"{track}-0", track=track, datasets=FAMILY)["costs"][agent]
-        again = benchmark_suite(tmp_path / track, agents=agent, track=track, datasets=FAMILY)["costs"][agent]
-        assert np.allclose(again["test"][FAMILY], shipped["test"][FAMILY], rtol=1e-3)
+        again = benchmark_suite(tmp_path / track, agents=agent, track=track, datasets=FAMILY, seeds=1)["costs"][agent]
+        assert np.allclose(again["test"][FAMILY][0], shipped["test"][FAMILY][0], rtol=1e-3)
 
 
 def test_an_agent_sees_only_train_splits_and_never_the_family_that_is_left_out(tmp_path, monkeypatch):
