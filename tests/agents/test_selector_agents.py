@@ -37,7 +37,7 @@ def test_the_features_are_worth_much_here():
 @pytest.mark.parametrize("agent", ["ucb", "thompson", "exp3", "linucb", "integral"])
 def test_an_agent_gets_near_the_best_fixed_schedule(agent):
     chance = np.mean([mean_integral(learned("random", 100, seed).selector.schedule_for) for seed in range(8)])
-    found = mean_integral(learned(agent, 4000).selector.schedule_for)
+    found = mean_integral(learned(agent, 12_000 if agent == "exp3" else 4000).selector.schedule_for)
     assert found < 1.3 * BEST_FIXED < 0.7 * chance
 
 

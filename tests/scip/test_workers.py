@@ -349,7 +349,7 @@ THREAD = "threading.Thread(target=threading.Event().wait, daemon=True).start(); 
     [("exception", ""), ("ctrl-c", ""), ("kill -9", ""), ("kill -9 while it hangs", ""), ("kill -9", THREAD)],
 )
 def test_no_worker_and_no_file_outlives_the_users_process(hard, ending, first):
-    before = set(Path("/dev/shm").glob("*"))
+    before = set(Path("/dev/shm").glob("[!_]*"))  # conda's OpenMP leaves a __KMP_ file for each killed process
     process = program(hard, first + ("solve(lambda _: 1 / 0)" if ending == "exception" else "solve(id)"))
 
     def at_work():
@@ -364,7 +364,7 @@ def test_no_worker_and_no_file_outlives_the_users_process(hard, ending, first):
         process.send_signal(signal.SIGINT if ending == "ctrl-c" else signal.SIGKILL)
     process.communicate(timeout=60)
     wait_until_gone([worker])
-    assert set(Path("/dev/shm").glob("*")) == before
+    assert set(Path("/dev/shm").glob("[!_]*")) == before
 
 
 def test_a_sub_mip_adds_its_gain_to_what_another_core_has_found_meanwhile():
