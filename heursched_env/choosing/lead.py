@@ -69,7 +69,7 @@ class Lead:
         entries = (*lineup.before_lp, *lineup.first_pass, *lineup.entries)
         others = tuple(entry for entry in entries if heuristics.split_variant(entry.heuristic)[0] not in drawn)
         start, root = (tuple(map(Entry._make, own)) for own in (START, ROOT))
-        self._bandit = Bandit(Lineup(start, root, others, lineup.reference_size, lineup.policy), rules, seed)
+        self._bandit = Bandit(Lineup(start + others, root, (), lineup.reference_size, lineup.policy), rules, seed)
         self._queue: deque[Entry] = deque()
         self._first_lp = FirstLp()
         self._passes = 0

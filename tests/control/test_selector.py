@@ -123,6 +123,13 @@ def test_with_three_empty_lists_the_lead_makes_the_calls_of_control_all(mips):
     assert str(schedules[0]).startswith("start: control-all")
 
 
+def test_a_memory_leaves_the_weights_of_the_leads_bandit_as_they_are():
+    plain = leading(NAMES, ([("jump", 1000)], (), ()))
+    arms = (item.chooser(0)._bandit._arms for item in (plain, plain.with_memory()))
+    weights = [{name: arm.weight for name, arm in own.items()} for own in arms]
+    assert weights[0].items() < weights[1].items()
+
+
 def test_the_features_do_not_change_when_rows_and_objective_are_scaled(tmp_path):
     def written(scale):
         model = pyscipopt.Model()
