@@ -8,8 +8,8 @@ command resumes, and ends by printing the tables of all that is finished.
 
 import argparse
 import json
-import statistics
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +20,13 @@ from heursched_env import control, evaluation, instances
 from heursched_env.jobs import Executor
 
 FAMILIES = ("bounds-1", "bounds-2", "matrix-1", "rhs-1", "objective-2", "rhs-objective-2", "all-1")
-MIPLIB = (
-    *("50v-10", "a1c1s1", "arki001", "b1c1s1", "binkar10_1", "danoint", "eil33-2", "fastxgemm-n2r6s0t2", "fiball"),
-    *("gen-ip054", "mas74", "mik-250-20-75-4", "mkc", "n5-3", "neos-3046615-murg", "neos-911970", "pg5_34"),
-    *("seymour", "swath", "timtab1", "traininstance2", "wachplan"),
-)
+# The goals run with no engine. `engines` is the goal `primal` with them.
+OURS = {goal: control.Setting(goal, schedule=control.default(goal), engines=False) for goal in control.GOALS}
+OURS["engines"] = replace(OURS["primal"], name="engines", engines=True)
+OURS["two cores"] = replace(OURS["engines"], name="two cores").on(2)
+PEERS = ("highs", "cpsat", "default")
+# The part `long` takes so many of MIPLIB's instances, for so many times the time limit.
+LONG_COUNT, LONG_FACTOR = 12, 6
 
 
 def parser_for_families(description: str | None, out: str, count: int) -> argparse.ArgumentParser:
@@ -34,6 +36,7 @@ def parser_for_families(description: str | None, out: str, count: int) -> argpar
     parser.add_argument("--first", type=int, default=15, help="the number of the first test instance")
     parser.add_argument("--instances", type=int, default=count, help="test instances per family")
     parser.add_argument("--time-limit", type=float, default=20.0)
+    parser.add_argument("--jobs", type=int, default=2)
     return parser
 
 
@@ -47,100 +50,119 @@ def tested(options: argparse.Namespace, name: str) -> list[Path]:
     return series(options, name)[options.first - 1 :]
 
 
-def solve(options: argparse.Namespace, label: str, paths: Sequence[Path], solu: Path, settings: Sequence[str]) -> None:
-    """Solve with each of these goals and baselines. Solves that the folder holds are not made again."""
-    goals = [
-        control.Setting(name, schedule=control.default(name), engines=options.engines)
-        for name in settings
-        if name in control.GOALS
-    ]
-    baselines = [name for name in settings if name not in control.GOALS]
+def solve(
+    options: argparse.Namespace,
+    label: str,
+    part: str,
+    paths: Sequence[Path],
+    settings: Sequence[str | control.Setting],
+    **terms: Any,
+) -> None:
+    """Solve with these settings and baselines. Solves that another part has made under this label are not repeated."""
+    chosen = [OURS.get(item, item) if isinstance(item, str) else item for item in settings]
+    ours = [item for item in chosen if not isinstance(item, str) and item.schedule is not None]
     folder = options.out / label
-    terms = {"solu": solu, "time_limit": options.time_limit, "executor": Executor(options.jobs)}
-    evaluation.evaluate(paths, goals, folder, baselines=baselines, **terms)
-    (folder / f"{'-'.join(settings)}.runs.json").write_text(json.dumps(runs_in(folder)))
+    terms = {"time_limit": options.time_limit, "executor": Executor(options.jobs)} | terms
+    evaluation.evaluate(paths, ours, folder, baselines=[item for item in chosen if item not in ours], **terms)
+    (folder / f"{part}.runs.json").write_text(json.dumps(runs_in(folder)))
 
 
-def on_families(options: argparse.Namespace, count: int, settings: Sequence[str]) -> None:
-    """The first test instances of each family."""
-    for name in options.families:
-        solve(options, name, tested(options, name)[:count], options.data / "families.solu", settings)
+def runs_of(out: Path, label: str, part: str) -> list[Any]:
+    """The runs that `solve` has scored together."""
+    file = out / label / f"{part}.runs.json"
+    return json.loads(file.read_text()) if file.exists() else []
+
+
+def real_sets(options: argparse.Namespace) -> dict[str, tuple[list[Path], Path]]:
+    """The test instances of each family and their best known values. Those of `large-lp` are almost linear programs."""
+    sets = {name: (tested(options, name), options.data / "families.solu") for name in options.families}
+    folder = options.data / "large-lp"
+    sets["large-lp"] = sorted(folder.glob("*.mps.gz")), folder / "best.solu"
+    return {name: (paths[: options.instances], solu) for name, (paths, solu) in sets.items()}
 
 
 def families(options: argparse.Namespace) -> None:
-    """`primal` beside HiGHS."""
-    on_families(options, options.instances, ["primal", "highs"])
+    """`primal` beside HiGHS and default SCIP."""
+    for name, (paths, solu) in real_sets(options).items():
+        solve(options, name, "peers", paths, ["primal", "highs", "default"], solu=solu)
 
 
 def goals(options: argparse.Namespace) -> None:
     """Every goal beside default SCIP."""
-    on_families(options, options.goal_instances, [*control.GOALS, "default"])
+    for name, (paths, solu) in real_sets(options).items():
+        solve(options, name, "goals", paths, [*control.GOALS, "default"], solu=solu)
 
 
-def large_lp(options: argparse.Namespace) -> None:
-    """Every goal and both baselines, on problems that are almost linear programs."""
-    folder = options.data / "large-lp"
-    paths = sorted(folder.glob("*.mps.gz"))
-    solve(options, "large-lp", paths, folder / "best.solu", [*control.GOALS, "default", "highs"])
+def generated(options: argparse.Namespace) -> None:
+    """GISP, and lot sizing. The second has no reference but the best of the runs."""
+    paths, solu = gisp_instances(options)
+    solve(options, "GISP", "peers", paths, ["primal", "highs"], solu=solu)
+    paths = instances.generate("lotsizing", options.out / "lotsizing-instances", count=14, seed=77)[10:]
+    solve(options, "lotsizing", "peers", paths, ["primal", "engines", "highs", "default"])
+
+
+def on_miplib(options: argparse.Namespace, part: str, settings: Sequence[str], **terms: Any) -> None:
+    """All of MIPLIB's test instances."""
+    paths = instances.find_instances(options.data / "miplib" / "test")
+    solve(options, "MIPLIB", part, paths, settings, solu=options.data / "miplib.solu", **terms)
 
 
 def miplib(options: argparse.Namespace) -> None:
-    """`primal` beside HiGHS."""
-    files = {instances.stem(path): path for path in (options.data / "miplib").rglob("*.mps*")}
-    if missing := [name for name in options.miplib if name not in files]:
-        raise SystemExit(f"{options.data / 'miplib'}: lacks {', '.join(missing)}")
-    paths = [files[name] for name in options.miplib]
-    solve(options, "MIPLIB", paths, options.data / "miplib.solu", ["primal", "highs"])
+    """`primal` with and without engines, beside HiGHS and CP-SAT."""
+    on_miplib(options, "peers", ["primal", "engines", "highs", "cpsat"])
 
 
-def gisp(options: argparse.Namespace) -> None:
-    """`primal` beside HiGHS."""
-    solve(options, "GISP", *gisp_instances(options), ["primal", "highs"])
+def two_cores(options: argparse.Namespace) -> None:
+    """Two cores beside one. Only one such solve runs at a time, and those on one core are the part `miplib`'s."""
+    miplib(options)
+    on_miplib(options, "cores", ["two cores", "engines"], executor=Executor(1))
 
 
-def runs_of(out: Path, label: str, baseline: str) -> list[Any]:
-    """The runs that were scored together with this baseline's."""
-    return [run for file in (out / label).glob(f"*{baseline}*.runs.json") for run in json.loads(file.read_text())]
+def long(options: argparse.Namespace) -> None:
+    """A longer limit, on instances that no run of the part `miplib` has solved. They are spread evenly by name."""
+    miplib(options)
+    runs = runs_of(options.out, "MIPLIB", "peers")
+    hard = sorted({run["instance"] for run in runs} - {run["instance"] for run in runs if run["solved"]})
+    names = {hard[k * len(hard) // LONG_COUNT] for k in range(LONG_COUNT)}
+    paths = [path for path in instances.find_instances(options.data / "miplib" / "test") if path.name in names]
+    terms = {"solu": options.data / "miplib.solu", "time_limit": LONG_FACTOR * options.time_limit}
+    solve(options, "MIPLIB-long", "peers", paths, ["engines", "highs"], **terms)
 
 
-def print_beside_highs(rows: dict[str, list[Any]], ours: str) -> None:
-    """The table of one setting beside HiGHS, for the rows that have runs."""
-    both = (ours, "highs")
-    kinds = ("Found", "Primal", "Dual")
-    show("Instances", "n", "/ HiGHS", "Interval", *(f"{kind}: {name}" for kind in kinds for name in both))
-    for label, runs in rows.items():
-        if runs:
-            found = [sum(map(bool, of(runs, name, "incumbents"))) for name in both]
-            gaps = [percent(runs, name, key) for key in ("final_gap", "dual_gap") for name in both]
-            show(label, len(of(runs, ours, "instance")), *ratio_cells(runs, *both), *found, *gaps)
+def outdone(runs: list[Any], setting: str) -> int:
+    """On how many instances a peer ends with a gap that is more than five points smaller."""
+    best: dict[str, float] = {}
+    for run in runs:
+        if run["setting"] in PEERS:
+            best[run["instance"]] = min(run["final_gap"], best.get(run["instance"], 1.0))
+    own = zip(of(runs, setting, "instance"), of(runs, setting, "final_gap"), strict=True)
+    return sum(gap > best.get(name, 1.0) + 0.05 for name, gap in own)
 
 
 def print_tables(out: Path) -> None:
-    """One table beside HiGHS and one beside default SCIP, as Markdown."""
+    """Per part, set of instances and setting, its ratios to the peers and how it ends, as Markdown."""
     labels = {name: [name] for name in FAMILIES} | {"All seven": list(FAMILIES)}
-    labels |= {name: [name] for name in ("large-lp", "MIPLIB", "GISP")}
-
-    def rows(baseline: str) -> dict[str, list[Any]]:
-        return {label: [run for name in own for run in runs_of(out, name, baseline)] for label, own in labels.items()}
-
-    print_beside_highs(rows("highs"), "primal")
-    every = (*control.GOALS, "default")
-    show("Instances", "n", *control.GOALS, *(f"{kind}: {name}" for kind in ("First", "Primal") for name in every))
-    for label, runs in rows("default").items():
-        if runs:
-            ratios = [ratio_cells(runs, goal, "default")[0] for goal in control.GOALS]
-            firsts = [f"{statistics.median(of(runs, name, 'time_to_first')):.2f}" for name in every]
-            show(
-                label, len(of(runs, "default", "instance")), *ratios, *firsts, *(percent(runs, name) for name in every)
-            )
+    labels |= {name: [name] for name in ("large-lp", "GISP", "lotsizing", "MIPLIB", "MIPLIB-long")}
+    for part, baselines in (("peers", PEERS), ("goals", ("default",)), ("cores", ("engines",))):
+        show(part, "Setting", "n", *(f"/ {name}" for name in baselines), "Found", "Primal", "Dual", "Outdone")
+        for label, own in labels.items():
+            runs = [run for name in own for run in runs_of(out, name, part)]
+            names = sorted({run["setting"] for run in runs})
+            for name in names:
+                ratios = [" ".join(ratio_cells(runs, name, other)) if other in names else "" for other in baselines]
+                found = list(map(bool, of(runs, name, "incumbents")))
+                gaps = [percent(runs, name, key) for key in ("final_gap", "dual_gap")]
+                show(label, name, len(found), *ratios, sum(found), *gaps, outdone(runs, name))
 
 
-PARTS = {"families": families, "gisp": gisp, "miplib": miplib, "large-lp": large_lp, "goals": goals}
+PARTS = {
+    "families": families,
+    "generated": generated,
+    "miplib": miplib,
+    "two-cores": two_cores,
+    "long": long,
+    "goals": goals,
+}
 
 if __name__ == "__main__":
-    parser = parser_for_families(__doc__, "runs/untrained", 8)
-    parser.add_argument("--miplib", nargs="+", default=MIPLIB, metavar="NAME", help="anywhere under DATA/miplib")
-    parser.add_argument("--goal-instances", type=int, default=2, help="test instances per family, beside default SCIP")
-    parser.add_argument("--engines", action="store_true", help="let the goals call HiGHS and CP-SAT")
-    parser.add_argument("--jobs", type=int, default=2)
-    print_tables(run_parts(parser, PARTS).out)
+    print_tables(run_parts(parser_for_families(__doc__, "runs/untrained", 2), PARTS).out)
