@@ -67,6 +67,8 @@ class Bandit:
         self._seen_lp = False
         self._opened = False
         self._has_recalled = False
+        self._owes_to_memory = False
+        self._recalled_in_vain = 0.0
         self._last_cap = math.inf
         self._from_opening: Entry | None = None
         self._waiting = True
@@ -96,13 +98,7 @@ class Bandit:
     def observe(self, call: Call) -> None:
         """Reward the arm for a better solution, or lengthen its calls if it has reached its limit in vain."""
         self._account.charge(call)
-        if self._from_opening is not None and heuristics.reads_memory(self._from_opening.heuristic):
-            self._account.credit += call.work  # or the rest of the opening would have none
-            self._from_opening = None
-        if call.gain and call.heuristic == "propagate" and self._has_recalled:
-            # So crude a solution has beaten the memory's. It misleads, and its other calls have to earn their turn.
-            self._opening = deque(entry for entry in self._opening if not heuristics.reads_memory(entry.heuristic))
-        self._has_recalled = call.gain > 0 and heuristics.reads_memory(call.heuristic)
+        self._judge_memory(call)
         if not call.ran:
             self._idle.add(call.heuristic)
         for arm in self._arms.values():
@@ -119,6 +115,18 @@ class Bandit:
         elif call.work >= self._last_cap or call.iterations == call.limit:
             longest = self._rules.most_stride if call.size else self._rules.dive_stride
             pulled.stride = min(longest, self._rules.deeper * pulled.stride)
+
+    def _judge_memory(self, call: Call) -> None:
+        """A memory's calls in the opening are free until it misleads or has long failed. Then they must earn a turn."""
+        if self._from_opening is not None and heuristics.reads_memory(self._from_opening.heuristic):
+            self._account.credit += call.work  # or the rest of the opening would have none
+            self._from_opening = None
+            self._owes_to_memory |= call.gain > 0
+            self._recalled_in_vain += 0.0 if call.gain or call.before == math.inf else call.work
+        misleads = call.gain and call.heuristic == "propagate" and self._has_recalled  # so crude a solution beats it
+        if misleads or self._recalled_in_vain > self._rules.recall_patience:
+            self._opening = deque(entry for entry in self._opening if not heuristics.reads_memory(entry.heuristic))
+        self._has_recalled = call.gain > 0 and heuristics.reads_memory(call.heuristic)
 
     def _draw(self, arm: Arm) -> float:
         return self._random.gammavariate(arm.weight + arm.reward, 1.0)
@@ -207,7 +215,9 @@ class Bandit:
                 self._rules.opening_search * account.allowance(), account.share(), self._rules.most_stride * typical
             )
         to_come = sum(not heuristics.reads_memory(other.heuristic) for other in self._opening)
-        return max(self._rules.least_call, account.credit * min(1.0, self._rules.opening_growth ** (1 - to_come)))
+        # With a memory's solution to beat, the calls before this one have not earned what they would have without.
+        credit = account.allowance() if self._owes_to_memory else account.credit
+        return max(self._rules.least_call, credit * min(1.0, self._rules.opening_growth ** (1 - to_come)))
 
     def _cap(self, entry: Entry, view: View, typical: float) -> float:
         """A call that runs to its own end, as a dive does, is worth nothing if it is cut short, so it gets more."""

@@ -53,6 +53,8 @@ class Rules:
     """A neighbourhood in the opening that has nothing to search is tried again wider, up to this size. Off: 0."""
     recall_stride: float = 4.0
     """The stride of a heuristic in the opening that reads a memory. Off: 1."""
+    recall_patience: float = 0.4
+    """Once those have failed to beat an incumbent for this long, the opening goes on without them. Off: inf."""
 
     # Credit after the first LP.
 

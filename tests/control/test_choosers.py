@@ -199,16 +199,40 @@ def test_what_cannot_be_attached_is_explained(tmp_path):
             control.resolve(*arguments)
 
 
+def opening(values, work=0.0, memory=True):
+    """The first seven requests of the goal `primal`, where the heuristics find these values."""
+    schedule = control.default("primal")
+    chooser = make_chooser(schedule.with_memory() if memory else schedule)
+    incumbent, requests = math.inf, []
+    for _ in range(7 if memory else 4):
+        view = View(Phase.START, incumbent, -math.inf, 0.0, 0, 0.0, 0, 100_000, lambda _: True)
+        requests.append(chooser.choose(view))
+        name = requests[-1].heuristic
+        after = min(incumbent, values.get(name, incumbent))
+        took = work if name.startswith("recall") else 0.1 * work
+        found = {"incumbents": int(after < incumbent), "before": incumbent, "after": after}
+        chooser.observe(Call(name, 1, 0, 0, True, work=took, **found))
+        incumbent = after
+    return requests
+
+
 @pytest.mark.parametrize("is_beaten", [False, True])
 def test_a_memory_loses_its_opening_if_a_crude_solution_beats_its_own(is_beaten):
-    chooser = make_chooser(control.default("primal").with_memory())
-    incumbent, names = math.inf, []
-    for _ in range(7):
-        view = View(Phase.START, incumbent, -math.inf, 0.0, 0, 0.0, 0, 100_000, lambda _: True)
-        name = chooser.choose(view).heuristic
-        after = {"recall@0.03": 1000.0, "propagate": 900.0 if is_beaten else incumbent}.get(name, incumbent)
-        chooser.observe(Call(name, 1, 0, 0, True, incumbents=int(after < incumbent), before=incumbent, after=after))
-        incumbent = after
-        names.append(name)
+    names = [
+        request.heuristic for request in opening({"recall@0.03": 1000.0, "propagate": 900.0 if is_beaten else 1e9})
+    ]
     assert names[:5] == ["recall@0.03", "propagate", "jump", "complete", "lpfix"]
     assert (names[5] == "recall@0.05") != is_beaten
+
+
+@pytest.mark.parametrize(("work", "value", "goes_on"), [(0.1, 1000.0, True), (1.0, 900.0, True), (1.0, 1000.0, False)])
+def test_a_memory_loses_its_opening_once_it_has_long_searched_in_vain(work, value, goes_on):
+    names = [request.heuristic for request in opening({"recall@0.03": 1000.0, "recall@0.05": value}, work)]
+    assert names[5] == "recall@0.05"
+    assert names[6].startswith("recall") == goes_on
+
+
+def test_a_memorys_solution_takes_no_work_from_the_rest_of_the_opening():
+    values = {"recall@0.03": 1000.0, "propagate": 2000.0, "complete": 990.0}
+    remembering, plain = ({item.heuristic: item.work for item in opening(values, 1.0, on)} for on in (True, False))
+    assert remembering["lpfix"] >= plain["lpfix"] > 0.3
