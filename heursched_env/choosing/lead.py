@@ -59,7 +59,7 @@ class Lead:
     """Runs `start`, and those of its entries that go on from the incumbent again for as long as that pays.
 
     Then come `root`, and passes over `entries` until `Policy.lead` in a row have failed. `control-all` does the rest,
-    and also stands in for an empty `start`. So with three empty lists, this is `control-all`.
+    and also opens the solve if `start` is empty or finds nothing. So with three empty lists, this is `control-all`.
     """
 
     def __init__(self, lineup: Lineup, rules: Rules, seed: int) -> None:
@@ -77,6 +77,7 @@ class Lead:
         self._failures = 0
         self._has_gained = False
         self._is_over = False
+        self._leaves_opening = not lineup.before_lp
         self._scale = 1.0
 
     @property
@@ -87,7 +88,7 @@ class Lead:
     def choose(self, view: View) -> Request | Wait:
         """The next entry that can run."""
         is_early = not self._first_lp.is_past(view)
-        if is_early and not self._lineup.before_lp:
+        if is_early and self._leaves_opening:
             return self._bandit.choose(view)
         while not self._is_over:
             if not self._queue:
@@ -99,9 +100,10 @@ class Lead:
             elif view.can_run((entry := self._queue.popleft()).heuristic):
                 work = units_of(entry.heuristic) * work_unit(view.nonzeros)
                 return Request(entry.heuristic, scaled_limit(entry, self._scale), work, fixed_size=True)
-        if is_early:
+        if is_early and view.incumbent < math.inf:
             return Wait(briefly=True)
-        self._is_over = True
+        self._leaves_opening = True
+        self._is_over = not is_early
         return self._bandit.choose(view)
 
     def observe(self, call: Call) -> None:

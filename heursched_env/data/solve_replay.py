@@ -17,7 +17,7 @@ from heursched_env.choosing.lineup import LEADING
 from heursched_env.choosing.passes import MOST_PASSES_BEFORE_LP
 from heursched_env.compiled import compiled
 from heursched_env.data.offers import rows_for
-from heursched_env.data.tau import LISTS, Floats, TauTable
+from heursched_env.data.tau import LISTS, Course, Floats, TauTable
 from heursched_env.errors import InputError
 from heursched_env.schedule import Policy, Schedule
 
@@ -28,13 +28,21 @@ DRAWS = 32
 NEAR_0, NEAR_1 = 1e-4, 1e-3
 BEST = float(np.log(NEAR_0 / (1 + NEAR_1)))
 NO_INCUMBENT = 12.0
+# No incumbent beyond this place is a better start than another.
+WORTHLESS = 4.0
 # A node weighs the less, the further its place is off, by the fourth power of this much more than that distance.
 BLUR = 0.5
-# A node from the other side of presolve counts as this much further off.
+# After the first LP, a node from before it counts as this much further off. The reverse is no evidence at all: with
+# presolve and an LP behind it, even a local search is another heuristic.
 OTHER_SIDE = 0.5
+# From a better incumbent than its node's, a call gains less by this power of their odds. Both the chance of a gain and
+# its size shrink with the gap.
+FADING = 2.0
 # The seconds in which an engine's process starts, and the least that any call takes.
 ENGINE_START = 0.25
 LEAST_SECONDS = 0.001
+# SCIP has begun to presolve once it has taken so many seconds after the first call.
+OPENING_PAUSES = 0.02
 
 # What a heuristic is like, as bits.
 GOES_ON, NEEDS_INCUMBENT, NEEDS_LP, SEARCHES, COMPLETES, REPAIRS, SOLVES_LP, IS_CRUDE, IS_ENGINE = (
@@ -70,7 +78,7 @@ class Terrain(NamedTuple):
     points: Floats  # iteration, seconds and place of each solution
     kind: NDArray[np.int64]  # H
     head_start: Floats  # I × H: a call's set-up, in iterations
-    course: Floats  # I × (horizon, began, delay, the place of SCIP's own incumbent, first_lp)
+    course: Floats  # I × (horizon, began, delay, the place of SCIP's own incumbent, first_lp, and that of `_opened`)
     first_driven: NDArray[np.int64]  # I + 1
     driven: Floats  # seconds, SCIP's share of those, and place
     draws: Floats  # H × DRAWS × REPLICAS
@@ -119,10 +127,10 @@ def _move(solve: Any, seconds: float, place: float) -> bool:
 def _weight(t: Terrain, solve: Any, h: int, n: int, place: float) -> float:
     """How well the call at node n stands for one from this place."""
     is_other_side = t.early[n] != solve.is_early
-    if t.iterations[h, n] == 0 or (is_other_side and solve.is_early and t.kind[h] & NEEDS_LP):
+    if t.iterations[h, n] == 0 or (is_other_side and solve.is_early):
         return 0.0
     if not t.kind[h] & GOES_ON:  # any node with a worse incumbent shows all that such a call finds
-        distance = max(0.0, min(place, 4.0) - t.place[n]) + 4 * OTHER_SIDE * is_other_side
+        distance = max(0.0, min(place, WORTHLESS) - t.place[n]) + 4 * OTHER_SIDE * is_other_side
     elif place == NO_INCUMBENT and t.place[n] < NO_INCUMBENT:
         return 0.0
     else:
@@ -171,7 +179,7 @@ def _call(t: Terrain, i: int, replica: int, solve: Any, calls: Any, h: int, limi
             continue
         if kind & GOES_ON and max(before, t.place[n]) < NO_INCUMBENT:
             # From a worse incumbent it makes the same gain. From a better one it gains less, but gets as far.
-            gain = min(0.0, found - t.place[n]) * np.exp(min(0.0, before - t.place[n]))
+            gain = min(0.0, found - t.place[n]) * np.exp(FADING * min(0.0, before - t.place[n]))
             found = before + gain if before >= t.place[n] else min(found, before + gain)
         has_gained |= _move(solve, max(0.0, t.points[p, 1] - taken), found)
         taken = max(taken, t.points[p, 1])
@@ -199,10 +207,11 @@ def _run(
 
 @_inner
 def _open_as_driver(t: Terrain, i: int, solve: Any, until: float) -> None:
+    late = max(0.0, solve.clock - t.course[i, 1])
     for k in range(t.first_driven[i], t.first_driven[i + 1]):
         if t.driven[k, 0] <= until:
-            _move(solve, max(0.0, t.driven[k, 0] - solve.clock), t.driven[k, 2])
-    _move(solve, max(0.0, until - solve.clock), NO_INCUMBENT)
+            _move(solve, max(0.0, late + t.driven[k, 0] - solve.clock), t.driven[k, 2])
+    _move(solve, max(0.0, late + until - solve.clock), NO_INCUMBENT)
 
 
 @_inner
@@ -210,26 +219,29 @@ def _follow_driver(t: Terrain, i: int, solve: Any, since: float) -> None:
     """Go on as the driver did once its incumbent was no worse than this one, but from no earlier than `since`.
 
     From its very start, that leaves out what SCIP took for its first LP, which this solve has behind it.
+    The driver's opening cannot be made up for after presolve, so a solve that is behind it stays as far behind.
     """
     last = since
+    behind = 0.0 if since else max(0.0, min(solve.place, WORTHLESS) - t.course[i, 5])
     for k in range(t.first_driven[i], t.first_driven[i + 1]):
         seconds = max(last, t.driven[k, 0] - (0.0 if since else t.driven[k, 1]))
-        if t.driven[k, 2] < solve.place - 1e-9:
-            _move(solve, seconds - last, t.driven[k, 2])
+        if t.driven[k, 2] + behind < solve.place - 1e-9:
+            _move(solve, seconds - last, t.driven[k, 2] + behind)
         last = seconds
 
 
 @_inner
 def _replay(t: Terrain, i: int, replica: int, solve: Any, calls: Any, order: Any, limits: Any, pace: Pace) -> None:
-    since = t.course[i, 4] if pace.leads and order[0, 0] < 0 else 0.0
-    if since:
-        _open_as_driver(t, i, solve, since)
-    else:
+    if order[0, 0] >= 0 or not pace.leads:
         first = t.first_node[i]  # SCIP may have a trivial solution by then, which a local search can start from
         _move(solve, t.course[i, 1], t.place[first] if t.early[first] else NO_INCUMBENT)
         for number in range(pace.start_passes):
             if not _run(t, i, replica, solve, calls, order[0], limits[0], pace.stops, GOES_ON * (number > 0)):
                 break
+    since = t.course[i, 4] if pace.leads and solve.place == NO_INCUMBENT else 0.0
+    if since:
+        _open_as_driver(t, i, solve, since)
+    else:
         _move(solve, t.course[i, 2], t.course[i, 3])
     solve.is_early = solve.has_point = solve.is_crude = False
     solve.has_lp = True
@@ -329,6 +341,18 @@ def _kind(name: str) -> int:
     return sum(bit for bit, holds in bits.items() if holds) | _BY_NAME.get(descriptor.name, 0)
 
 
+def _place(gap: float | None) -> float:
+    return NO_INCUMBENT if gap is None else float(_places(gap))
+
+
+def _opened(course: Course) -> float | None:
+    """The driver's gap as presolve began, if it had a solution."""
+    presolving = course.began + OPENING_PAUSES
+    return min(
+        (gap for at, waited, gap in course.driven if waited <= presolving and at <= course.first_lp), default=None
+    )
+
+
 def _terrain(datasets: Sequence[TauTable], names: tuple[str, ...]) -> Terrain:
     courses = [data.courses[name] for data in datasets for name in data.instances]
     parts: list[tuple[Any, ...]] = []
@@ -348,8 +372,10 @@ def _terrain(datasets: Sequence[TauTable], names: tuple[str, ...]) -> Terrain:
     columns = list(zip(*parts, strict=True))
     counts, places, early, points, head_start = map(np.concatenate, columns[:5])
     iterations, seconds, span = (np.concatenate(column, axis=1) for column in columns[5:])
-    own = [NO_INCUMBENT if item.own_gap is None else float(_places(item.own_gap)) for item in courses]
-    course = [(item.horizon, item.began, item.delay, at, item.first_lp) for item, at in zip(courses, own, strict=True)]
+    course = [
+        (item.horizon, item.began, item.delay, _place(item.own_gap), item.first_lp, _place(_opened(item)))
+        for item in courses
+    ]
     driven = np.array([point for item in courses for point in item.driven], float).reshape(-1, 3)
     # Each heuristic's draws spread evenly over the replicas.
     ranks = np.random.default_rng(0).random((len(names), DRAWS, REPLICAS)).argsort(axis=-1)

@@ -123,6 +123,13 @@ def test_with_three_empty_lists_the_lead_makes_the_calls_of_control_all(mips):
     assert str(schedules[0]).startswith("start: control-all")
 
 
+def test_control_all_opens_a_solve_in_which_the_start_finds_nothing(mips):
+    _, calls = solved(mips["fcmnf"], leading(NAMES, ([("jump", 1)], [("fracdiving", None)], ())))
+    names = [call.heuristic for call in calls]
+    assert (names[:2], calls[0].after) == (["jump", "propagate"], np.inf)
+    assert "fracdiving" in names
+
+
 def test_a_memory_leaves_the_weights_of_the_leads_bandit_as_they_are():
     plain = leading(NAMES, ([("jump", 1000)], (), ()))
     arms = (item.chooser(0)._bandit._arms for item in (plain, plain.with_memory()))
