@@ -123,7 +123,7 @@ def test_with_three_empty_lists_the_lead_makes_the_calls_of_control_all(mips):
     assert str(schedules[0]).startswith("start: control-all")
 
 
-def test_control_all_opens_a_solve_in_which_the_start_finds_nothing(mips):
+def test_control_all_opens_a_solve_in_which_the_start_finds_nothing(mips, eager):
     _, calls = solved(mips["fcmnf"], leading(NAMES, ([("jump", 1)], [("fracdiving", None)], ())))
     names = [call.heuristic for call in calls]
     assert (names[:2], calls[0].after) == (["jump", "propagate"], np.inf)
