@@ -127,7 +127,7 @@ if __name__ == "__main__":
     parser.add_argument("--families", nargs="+", default=SUITE)
     parser.add_argument("--instances", type=int, default=4, help="per family, for `agreement` and `controllers`")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--best", default="nearest", help="the agent of `gain`; choose it by its validation score")
+    parser.add_argument("--best", default="integral", help="the agent of `gain`; choose it by its validation score")
     parser.add_argument("--general", default="ppo", help="the agent of `general`")
     parser.add_argument("--general-steps", type=int, default=200_000)
     parser.add_argument("--splits", nargs="+", default=["validation", "test"], help="for `general`")
