@@ -1,10 +1,10 @@
 """What `attach(model)` costs where SCIP needs no help.
 
-    python benchmarks/overhead.py [tiny] [easy] [install] [--mip FOLDER]
+    python benchmarks/overhead.py [tiny] [easy] [install] [ram] [--mip FOLDER]
 
 `tiny` times 200 solves of a few milliseconds in a new process. `easy` compares the times to optimality of problems that
 default SCIP solves in 0.1 to 10 s, each solve in a new process. `install` times the first `attach` with an empty cache.
-All times include `attach`.
+All times include `attach`. `ram` compares the peak memory of solves of 10 s with no engine, on `--count` files of `--mip`.
 """
 
 import argparse
@@ -24,6 +24,18 @@ from heursched_env.scip import attach, kernels
 from heursched_env.scip.problem.models import read_model
 
 TINY_SOLVES = 200
+# A program that loads no more than its solve needs.
+PEAK = """import pathlib, sys, pyscipopt
+model = pyscipopt.Model()
+model.hideOutput()
+model.readProblem(sys.argv[1])
+model.setParam("limits/time", 10)
+if sys.argv[2] != "none":
+    from heursched_env.scip import attach
+    attach(model, goal=sys.argv[2], engines=False)
+model.optimize()
+print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+"""
 SIZES = {"fcmnf": (8, 12), "setcover": (150, 320), "gisp": (70, 125), "lotsizing": (4, 8)}
 
 
@@ -106,7 +118,21 @@ def install(_: argparse.Namespace) -> None:
     print(f"The first attach after an install takes {first:.1f} s, and that of a later process {second:.3f} s")
 
 
-PARTS = {"install": install, "tiny": tiny, "easy": easy}
+def ram(options: argparse.Namespace) -> None:
+    """The files are spread evenly from the smallest to the largest."""
+
+    def megabytes(path: Path) -> list[float]:
+        commands = ([sys.executable, "-c", PEAK, str(path), goal] for goal in ("none", options.goal))
+        return [int(subprocess.run(item, stdout=subprocess.PIPE, check=True).stdout) / 1024 for item in commands]
+
+    files = sorted(instances.find_instances(options.mip) if options.mip else [], key=lambda path: path.stat().st_size)
+    paths = [files[round(k)] for k in np.linspace(0, len(files) - 1, min(len(files), options.count))]
+    with ThreadPoolExecutor(options.jobs) as pool:
+        for path, (plain, attached) in zip(paths, pool.map(megabytes, paths), strict=True):
+            print(f"  {path.name}: {plain:.0f} MB, and {attached / plain:.2f} of it", flush=True)
+
+
+PARTS = {"install": install, "tiny": tiny, "easy": easy, "ram": ram}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)

@@ -27,7 +27,7 @@ from heursched_env.training.suite.documents import shipped_file
 
 BASELINES = {
     "schedules": "control-all,random,greedy-trimmed,search,ucb,thompson,exp3,linucb,ppo,integral,nearest",
-    "controllers": "control-all,random",
+    "controllers": "control-all,random,single,pair,bandit,ppo",
 }
 # Per live part, its track, and the agents that run beside greedy.
 LIVE = {
