@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from parts import parser_of, ratio_cells, run_parts, runs_in, show
+from scipy.stats import spearmanr
 
 from heursched_env import SUITE, TauDataset, evaluation, experiment, instances
 from heursched_env.bootstrap import bootstrap
@@ -113,6 +114,12 @@ def print_tables(options: argparse.Namespace) -> None:
                 measured = [ratio(live["costs"], agent, baseline, solved) for agent in agents]
                 cells = (f"{one:.2f} / {two:.2f} ({ends})" for one, (two, ends) in zip(replayed, measured, strict=True))
                 show(label, f"{np.mean([live['agreement'].get(name, np.nan) for name in solved]):.2f}", *cells)
+            if len(agents) > 2:
+                means = [
+                    [ratio(own["costs"], agent, baseline, live["instances"])[0] for agent in (baseline, *agents)]
+                    for own in (result, live)
+                ]
+                print(f"The correlation of the scores over all families is {spearmanr(*means).statistic:.2f}")
         print(*live["failures"], sep="\n")
     for split in options.splits:
         if runs := runs_in(options.out / split):
