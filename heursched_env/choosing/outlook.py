@@ -15,20 +15,21 @@ class Outlook:
         is_distant: Whether no proof is to be expected within the time limit, or for a long time.
     """
 
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: Rules, escalates: bool) -> None:
         self.is_distant = False
         self._rules = rules
+        self._stake = rules.stake * escalates
         self._bounds: deque[tuple[float, float]] = deque()
 
     def update(self, view: View, spent: float) -> None:
         """Judge anew, after calls have taken `spent`. Until SCIP has worked for a while, only the size can tell."""
         if view.phase >= Phase.ROOT and math.isfinite(view.bound):
             self._bounds.append((view.work, view.bound))
-        if relative_gap(view.incumbent, view.bound) < self._rules.near:
+        if (gap := relative_gap(view.incumbent, view.bound)) < self._rules.near:
             self.is_distant = False
         elif view.phase == Phase.START:
             self.is_distant = view.presolve >= self._rules.large
-        elif view.in_first_lp or view.work >= self._rules.watch:
+        elif view.in_first_lp or view.work >= (self._stake / gap if self._stake and gap else self._rules.watch):
             horizon = min(self._rules.long_time, view.time_limit - view.work - spent)
             self.is_distant = self._work_left(view) > horizon
 

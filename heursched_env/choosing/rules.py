@@ -60,6 +60,8 @@ class Rules:
 
     waiting_effort: float = 1.0
     """`effort` is at most this within a long first LP and with no incumbent, where SCIP's work helps most. Off: inf."""
+    first_lp_share: float = 1.0
+    """However well calls pay, SCIP gets this multiple of their work until its first LP is solved. Off: 0."""
     worthwhile: float = 0.02
     """A call that closes this share of the gap between incumbent and bound earns the full patience. Off: near 0."""
     head_start: float = 0.1
@@ -71,6 +73,8 @@ class Rules:
     """None is at first if presolving is likely to take this long. Off: inf."""
     watch: float = 1.5
     """After this much of SCIP's work, the progress of the bound decides. Off: inf."""
+    stake: float = 0.3
+    """A schedule that escalates waits instead until that work times the gap has reached this. Off: 0."""
     near: float = 0.03
     """With a smaller gap between incumbent and bound, little is left for heuristics to find. Off: 0."""
     long_time: float = 60.0

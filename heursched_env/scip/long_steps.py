@@ -22,6 +22,9 @@ from heursched_env.scip.work import Meter, affordable, lengthened
 # limit, or so many seconds if no proof is asked for.
 PRESOLVE_RISK = 50.0
 PRESOLVE_PATIENCE = 20.0
+# Probing tries each binary variable. Up to so many, and so many nonzeros, it is quick, and may shrink a problem a lot.
+QUICK_PROBING = (1000, 500_000)
+_PROBING = "propagating/probing/maxprerounds"
 # SCIP has read `misc/usesymmetry` by then, and restarts come only after these parameters have their values back.
 _SHORT_PRESOLVE = {
     name: value
@@ -41,7 +44,10 @@ def shorten_presolve(solver: Solver, is_for_the_proof: bool) -> dict[str, Any]:
     patience = min(model.getParam("limits/time"), math.inf if is_for_the_proof else PRESOLVE_PATIENCE)
     if PRESOLVE_RISK * solver.prices.presolve <= patience or not solver.suits_heuristics():
         return {}
-    earlier = {name: model.getParam(name) for name in _SHORT_PRESOLVE if is_untouched(solver.scip, name)}
+    binaries, nonzeros = QUICK_PROBING
+    probes = model.getNBinVars() <= binaries and api().getNNZs(solver.scip) <= nonzeros
+    names = [name for name in _SHORT_PRESOLVE if name != _PROBING or not probes]
+    earlier = {name: model.getParam(name) for name in names if is_untouched(solver.scip, name)}
     model.setParams({name: _SHORT_PRESOLVE[name] for name in earlier})
     return earlier
 

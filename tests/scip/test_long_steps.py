@@ -93,8 +93,11 @@ def test_the_rough_solution_comes_near_the_optimum(seed):
     assert before_presolve(random_mip(seed)[0], error) < 0.05
 
 
-@pytest.mark.parametrize(("limit", "given", "used"), [(0.2, -1, 0), (1e6, -1, -1), (0.2, 7, 7)])
-def test_probing_is_left_out_only_where_it_could_take_the_whole_limit(limit, given, used, monkeypatch):
+@pytest.mark.parametrize(
+    ("limit", "quick", "given", "used"), [(0.2, 59, -1, 0), (0.2, 60, -1, -1), (1e6, 59, -1, -1), (0.2, 59, 7, 7)]
+)
+def test_probing_is_left_out_only_where_it_could_take_the_whole_limit(limit, quick, given, used, monkeypatch):
+    monkeypatch.setattr(long_steps, "QUICK_PROBING", (quick, math.inf))
     name = "propagating/probing/maxprerounds"
     seen = []
     model = hard_knapsack(60, 8, **{name: given, "limits/time": limit})
