@@ -32,15 +32,12 @@ class Account:
         self._spent_in_vain = 0.0
         self._work_at_gain = 0.0
         self._earned = 0.0
-        self._owed = 0.0
         self._has_escalated = False
 
     def update(self, view: View) -> None:
         """Credit what SCIP and the last call have done since the last view."""
         before, self._view = self._view, view
         self._look_out(view)
-        if before is not None and view.in_first_lp:
-            self._owed = max(-self.typical_work(view), self._owed - (view.work - before.work))
         if view.is_before_lp:
             self._update_before_lp(before, view)
         elif before is not None and not before.is_before_lp:
@@ -94,7 +91,6 @@ class Account:
         self.spent += call.work
         self.credit -= call.work
         self._spent_in_vain += call.work
-        self._owed += self._rules.first_lp_share * call.work
 
     def wait(self) -> float | None:
         """How much SCIP must work before the next call; `None` if one is due now."""
@@ -104,8 +100,6 @@ class Account:
             return None if self.credit > 0 and self.has_earned_a_start() else math.inf
         if not self.has_earned_a_start():
             return self._rules.set_up / 2
-        if view.in_first_lp and self._owed > self.typical_work(view):
-            return self._owed
         if self.credit > 0:
             return None
         # Waking up early lets an incumbent of SCIP's own be followed up soon.

@@ -60,8 +60,6 @@ class Rules:
 
     waiting_effort: float = 1.0
     """`effort` is at most this within a long first LP and with no incumbent, where SCIP's work helps most. Off: inf."""
-    first_lp_share: float = 1.0
-    """However well calls pay, SCIP gets this multiple of their work until its first LP is solved. Off: 0."""
     worthwhile: float = 0.02
     """A call that closes this share of the gap between incumbent and bound earns the full patience. Off: near 0."""
     head_start: float = 0.1

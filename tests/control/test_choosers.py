@@ -14,10 +14,10 @@ from heursched_env.choosing.strategy import attachable
 from heursched_env.control import Call, Phase, Request, Setting, Totals, View, make_chooser
 
 
-def simulate(schedule, pays, work=200.0, gap=lambda own: 0.02, limit=math.inf, **changes):
+def simulate(schedule, pays, work=200.0, gap=lambda own: 0.02, limit=math.inf):
     """`pays(name, solver's work + calls' work)` says whether a call gains 1%. Returns (moment, name) of each call.
 
-    `gap(solver's work)` is that between incumbent and bound, and `changes` are fields of each view.
+    `gap(solver's work)` is that between incumbent and bound.
     All can run but `complete`, which a real solve offers only once after each `jump`.
     """
     chooser = make_chooser(schedule)
@@ -29,7 +29,7 @@ def simulate(schedule, pays, work=200.0, gap=lambda own: 0.02, limit=math.inf, *
         view = View(
             Phase.TREE, incumbent, bound, own, int(1000 * own), own, 5, 1000, "complete".__ne__, time_limit=limit
         )
-        request = chooser.choose(replace(view, **changes))
+        request = chooser.choose(view)
         if not isinstance(request, Request):
             own += min(work, max(0.05, request.work))
             continue
@@ -91,14 +91,6 @@ def test_the_default_goal_waits_the_longer_for_a_proof_the_smaller_the_gap():
     assert spent(0.9, 1.5) > 0.4
     assert spent(0.05, 5) < 0.15
     assert spent(0.05, 20) > 0.4
-
-
-def test_calls_that_pay_leave_the_first_lp_half_of_the_time():
-    def spent(**changes):
-        return share(simulate(control.default("primal"), lambda *_: True, 20, **changes), 0, 20)
-
-    assert spent(phase=Phase.PRESOLVED, in_first_lp=True) == pytest.approx(0.5, abs=0.05)
-    assert spent(phase=Phase.ROOT) > 0.9
 
 
 def test_engines_are_called_at_a_stall_and_for_as_long_as_they_pay():
