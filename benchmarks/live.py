@@ -1,4 +1,4 @@
-"""The figures of docs/results.md after training on generated families.
+"""What `tune` and a selector bring on generated families.
 
     python benchmarks/live.py --out runs/live [PART ...]
 
