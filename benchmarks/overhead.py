@@ -4,7 +4,8 @@
 
 `tiny` times 200 solves of a few milliseconds in a new process. `easy` compares the times to optimality of problems that
 default SCIP solves in 0.1 to 10 s, each solve in a new process. `install` times the first `attach` with an empty cache.
-All times include `attach`. `ram` compares the peak memory of solves of 10 s with no engine, on `--count` files of `--mip`.
+All times include `attach`. `ram` compares the peak memory of solves of 10 s with no engine, on `--count` files of
+`--mip`.
 """
 
 import argparse

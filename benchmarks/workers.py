@@ -51,7 +51,8 @@ def print_tables(out: Path) -> None:
     if rows := {name: with_better(runs, "primal", PEERS) for name, runs in finished.items()}:
         baselines, settings = ("peer", *PEERS), ("primal", *PEERS)
         show("Instances", *(f"/ {name}" for name in baselines), *(f"Primal: {name}" for name in settings))
-        for name, runs in (rows | {"All": [run for runs in rows.values() for run in runs]}).items():
+        rows["All"] = [run for runs in rows.values() for run in runs]
+        for name, runs in rows.items():
             ratios = [" ".join(ratio_cells(runs, "primal", baseline)) for baseline in baselines]
             show(name, *ratios, *(percent(runs, setting) for setting in settings))
     for name in ("balanced", "proof") if (runs := runs_in(out / "proofs")) else ():
