@@ -8,7 +8,7 @@ import psutil
 import pytest
 from problems import before_presolve, knapsack, random_mip
 from support import wait_for
-from test_workers import held_until_solved, workers
+from test_workers import Meanwhile, workers
 
 from heursched_env import HeuristicWarning, Policy, Schedule, control, engines, scip
 from heursched_env.engines import calling
@@ -107,14 +107,22 @@ def test_a_solve_goes_without_engines_that_are_missing_or_not_wanted(monkeypatch
         assert calls() == 0
 
 
-def test_a_second_core_runs_highs_all_the_time(monkeypatch):
+@pytest.mark.filterwarnings("ignore:3 workers need more cores")
+def test_a_third_core_runs_highs_all_the_time(hard, monkeypatch):
     monkeypatch.setattr(crew, "SHORT", 0.0)
     sent = {"name": "worker", "schedule": control.default("primal").to_dict()}
-    assert [getattr(orders.engine_of(sent, rank), "heuristic", "")[:5] for rank in (1, 2, 3)] == ["highs", "", "cpsat"]
+    assert [getattr(orders.engine_of(sent, rank), "heuristic", "")[:5] for rank in (1, 2, 3)] == ["", "highs", "cpsat"]
     resident.dismiss_all()
-    model, optimum = random_mip(0)
-    assert held_until_solved(model, goal="primal") == pytest.approx(optimum)
-    assert psutil.Process(workers()[0].pid).children()
+    model = read_model(hard, 0)
+    seen = []
+
+    def has_an_engine():
+        seen[:] = [bool(psutil.Process(worker.pid).children()) for worker in workers()]
+        return any(seen)
+
+    Meanwhile(model, attach(model, workers=3, goal="primal"), has_an_engine, model.interruptSolve)
+    model.optimize()
+    assert sorted(seen) == [False, True]
 
 
 def test_the_command_line_switches_them_off(cli, mips, tmp_path):

@@ -42,8 +42,8 @@ _STYLES: tuple[dict[str, Any], ...] = (
     {},
     PARAMETERS["short-presolve"] | PARAMETERS["no-cuts"],
 )
-# What the first workers run all the time, if it can run. The other cores run the schedule.
-_ENGINES = (None, Request("highs@0.99", None, fixed_size=True), None, Request("cpsat", None, work=2.0))
+# What the first cores run all the time, if it can run. The others run the schedule, which pays more on a second core.
+_ENGINES = (None, None, Request("highs@0.99", None, fixed_size=True), Request("cpsat", None, work=2.0))
 _ARRAYS = Matrix._fields[:-1]
 
 
@@ -94,7 +94,7 @@ def role(sent: dict[str, Any], rank: int) -> Setting:
 
 
 def engine_of(sent: dict[str, Any], rank: int) -> Request | None:
-    """The call that the worker of this rank makes again and again. One core always runs the schedule first."""
+    """The call that the worker of this rank makes again and again. Two cores always run the schedule first."""
     schedule = Setting.from_dict(sent).schedule
     assert schedule is not None
     place = rank - schedule.is_for_the_proof
