@@ -16,7 +16,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from parts import percent, ratio_cells, run_parts, runs_in, show, with_better
+from parts import ratio_cells, run_parts, runs_in, show, show_beside_peers
 from untrained import FAMILIES, OURS, parser_for_families, real_sets, runs_of, series, solve
 
 from heursched_env import Memory, control, evaluation, instances
@@ -125,15 +125,8 @@ def scale(options: argparse.Namespace) -> None:
 
 def print_tables(options: argparse.Namespace) -> None:
     """Every table, as Markdown."""
-    finished = {name: runs for name in (*FAMILIES, "large-lp") if (runs := runs_of(options.out, name, "memory"))}
-    rows = {name: with_better(runs, "memory", WARM) for name, runs in finished.items()}
-    if rows:
-        rows[f"All {len(finished)}"] = [run for runs in rows.values() for run in runs]
-        baselines, settings = ("engines", "peer", *WARM), ("memory", "engines", *WARM)
-        show("Instances", *(f"/ {name}" for name in baselines), *(f"Primal: {name}" for name in settings))
-        for name, runs in rows.items():
-            ratios = [" ".join(ratio_cells(runs, "memory", baseline)) for baseline in baselines]
-            show(name, *ratios, *(percent(runs, setting) for setting in settings))
+    families = {name: runs_of(options.out, name, "memory") for name in (*FAMILIES, "large-lp")}
+    show_beside_peers(families, ("memory", "engines"), WARM)
     for name in GENERATED:
         if runs := runs_in(memory_of(options, name).parent / "test"):
             show(name, *ratio_cells(runs, "memory", "primal"))

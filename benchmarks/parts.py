@@ -64,7 +64,21 @@ def ratio_cells(runs: list[Any], setting: str, baseline: str) -> list[str]:
     return [ratio, "–".join(f"{end:.2f}" for end in found["interval"] or ())]
 
 
-def with_better(runs: list[Any], setting: str, peers: tuple[str, ...]) -> list[Any]:
+def _with_better(runs: list[Any], setting: str, peers: tuple[str, ...]) -> list[Any]:
     """The runs, with those of the peer that fares best against `setting` once more as `peer`."""
     better = max(peers, key=lambda peer: compare(runs, setting, peer)["primal_integral"]["ratio"] or 0)
     return runs + [run | {"setting": "peer"} for run in runs if run["setting"] == better]
+
+
+def show_beside_peers(families: Mapping[str, list[Any]], ours: tuple[str, ...], peers: tuple[str, ...]) -> None:
+    """Per finished family and over all, the first of `ours` over the others and the peers, and everyone's final gap."""
+    setting, *others = ours
+    rows = {name: _with_better(runs, setting, peers) for name, runs in families.items() if runs}
+    if not rows:
+        return
+    rows[f"All {len(rows)}"] = [run for runs in rows.values() for run in runs]
+    baselines, settings = (*others, "peer", *peers), (*ours, *peers)
+    show("Instances", *(f"/ {name}" for name in baselines), *(f"Primal: {name}" for name in settings))
+    for name, runs in rows.items():
+        ratios = [" ".join(ratio_cells(runs, setting, baseline)) for baseline in baselines]
+        show(name, *ratios, *(percent(runs, item) for item in settings))

@@ -143,7 +143,7 @@ def print_tables(out: Path) -> None:
     """Per part, set of instances and setting, its ratios to the peers and how it ends, as Markdown."""
     labels = {name: [name] for name in FAMILIES} | {"All seven": list(FAMILIES)}
     labels |= {name: [name] for name in ("large-lp", "GISP", "lotsizing", "MIPLIB", "MIPLIB-long")}
-    for part, baselines in (("peers", PEERS), ("goals", ("default",)), ("cores", ("engines",))):
+    for part, baselines in (("peers", (*PEERS, "primal")), ("goals", ("default",)), ("cores", ("engines",))):
         show(part, "Setting", "n", *(f"/ {name}" for name in baselines), "Found", "Primal", "Dual", "Outdone")
         for label, own in labels.items():
             runs = [run for name in own for run in runs_of(out, name, part)]

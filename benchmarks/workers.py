@@ -10,7 +10,7 @@ import argparse
 from pathlib import Path
 
 from live import gisp_instances
-from parts import percent, ratio_cells, run_parts, runs_in, show, with_better
+from parts import run_parts, runs_in, show_beside_peers
 from untrained import FAMILIES, OURS, parser_for_families, tested
 
 from heursched_env import control, evaluation, instances
@@ -47,14 +47,7 @@ def proofs(options: argparse.Namespace) -> None:
 
 def print_tables(out: Path) -> None:
     """The tables, as Markdown. `peer` is the better of the two on each family."""
-    finished = {name: runs for name in (*FAMILIES, "GISP") if (runs := runs_in(out / "peers" / name))}
-    if rows := {name: with_better(runs, "primal", PEERS) for name, runs in finished.items()}:
-        baselines, settings = ("peer", *PEERS), ("primal", *PEERS)
-        show("Instances", *(f"/ {name}" for name in baselines), *(f"Primal: {name}" for name in settings))
-        rows["All"] = [run for runs in rows.values() for run in runs]
-        for name, runs in rows.items():
-            ratios = [" ".join(ratio_cells(runs, "primal", baseline)) for baseline in baselines]
-            show(name, *ratios, *(percent(runs, setting) for setting in settings))
+    show_beside_peers({name: runs_in(out / "peers" / name) for name in (*FAMILIES, "GISP")}, ("primal",), PEERS)
     for name in ("balanced", "proof") if (runs := runs_in(out / "proofs")) else ():
         print(name, compare(runs, name, "default")["time_to_optimality"])
 

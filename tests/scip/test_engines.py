@@ -8,7 +8,7 @@ import psutil
 import pytest
 from problems import before_presolve, knapsack, random_mip
 from support import wait_for
-from test_workers import Meanwhile, workers
+from test_workers import Meanwhile, held_until_solved, workers
 
 from heursched_env import HeuristicWarning, Policy, Schedule, control, engines, scip
 from heursched_env.engines import calling
@@ -123,6 +123,8 @@ def test_a_third_core_runs_highs_all_the_time(hard, monkeypatch):
     Meanwhile(model, attach(model, workers=3, goal="primal"), has_an_engine, model.interruptSolve)
     model.optimize()
     assert sorted(seen) == [False, True]
+    model, optimum = random_mip(0)
+    assert held_until_solved(model, 3, goal="primal") == pytest.approx(optimum)
 
 
 def test_the_command_line_switches_them_off(cli, mips, tmp_path):
