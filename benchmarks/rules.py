@@ -45,6 +45,7 @@ VARIANTS = {
     "any-gain-is-worthwhile": Rules(worthwhile=1e-12),
     "no-backing-off": Rules(head_start=inf),
     "no-waiting-effort": Rules(waiting_effort=inf),
+    "no-cuts-first": Rules(cuts_first=inf),
     "no-large": Rules(large=inf),
     "no-watch": Rules(watch=inf),
     "no-stake": Rules(stake=0),

@@ -73,6 +73,8 @@ class Bandit:
         self._from_opening: Entry | None = None
         self._waiting = True
         self._scale = 1.0
+        self._root_bound = -math.inf
+        self._cuts_have_slowed = rules.cuts_first == math.inf
         self._idle: set[str] = set()
 
     @functools.cached_property
@@ -154,6 +156,8 @@ class Bandit:
         account = self._account
         if account.is_tiny():
             return Wait(self._rules.tiny - view.work)
+        if self._awaits_cuts(view):
+            return Wait(briefly=True)
         typical = account.typical_work(view)
         self._from_opening = None
         while self._opening:
@@ -181,6 +185,17 @@ class Bandit:
             if view.can_run(entry.heuristic):
                 return self._request(entry, view, self._cap(entry, view, typical))
         return Wait(typical, account.is_pressing())
+
+    def _awaits_cuts(self, view: View) -> bool:
+        """A weak LP misleads dives and neighbourhoods, and the first rounds of cuts mend most of that."""
+        is_due = view.has_big_ms and Phase.START < view.phase < Phase.TREE and view.incumbent < math.inf
+        if not is_due or self._cuts_have_slowed:
+            return False
+        if view.phase == Phase.ROOT:
+            before, self._root_bound = self._root_bound, view.bound
+            gap = view.incumbent - before
+            self._cuts_have_slowed = gap < math.inf and view.bound - before <= self._rules.cuts_first * gap
+        return not self._cuts_have_slowed
 
     def _can_afford(self, entry: Entry, view: View) -> bool:
         if heuristics.reads_memory(entry.heuristic):

@@ -41,6 +41,7 @@ class View:
         in_first_lp: Whether SCIP has paused in its first LP. It does so only after a `Wait` that asks `briefly`.
         time_limit: The seconds that the solve may take.
         features: Computes the features of the problem as it was given; there are none in a replay.
+        has_big_ms: Whether a heuristic has found that big Ms make the LP relaxation weak; never in a replay.
     """
 
     phase: Phase
@@ -57,6 +58,7 @@ class View:
     in_first_lp: bool = False
     time_limit: float = math.inf
     features: Callable[[], Sequence[float]] = tuple
+    has_big_ms: bool = False
 
     @property
     def is_before_lp(self) -> bool:

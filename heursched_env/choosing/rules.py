@@ -64,6 +64,8 @@ class Rules:
     """A call that closes this share of the gap between incumbent and bound earns the full patience. Off: near 0."""
     head_start: float = 0.1
     """`effort` halves once failures have cost as much as the solve before them, and this much more. Off: inf."""
+    cuts_first: float = 0.1
+    """Where big Ms weaken the LP, calls wait while each round of cuts closes this share of the gap. Off: inf."""
 
     # Where no proof is in sight.
 

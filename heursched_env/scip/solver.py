@@ -45,6 +45,7 @@ class Solver:
         door: Where all solutions enter.
         advice: The memory that was attached, if any.
         is_in_first_lp: Whether SCIP has paused in its first LP, since that takes long.
+        has_big_ms: Whether `lpfix` has found a better solution with scaled slopes in this solve.
         has_engines: Whether the engines that are installed may run.
         at_pauses: Called whenever a heuristic asks `stopped` outside a dive. It says whether it has taken a
             solution from another core, and `taken_at_pauses` counts those.
@@ -57,6 +58,7 @@ class Solver:
         self.door = Door(model)
         self.advice: Advice | None = None
         self.is_in_first_lp = False
+        self.has_big_ms = False
         self.has_engines = True
         self.at_pauses: Callable[[], bool] | None = None
         self.taken_at_pauses = 0

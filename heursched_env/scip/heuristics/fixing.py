@@ -14,6 +14,7 @@ OPERATION = 4e-9  # the work of one of the kernel's operations
 BACKTRACKS = 50
 MOST_ROWS_PER_VARIABLE = 10
 ROUGH_STEPS = 1000  # towards the LP's optimum, per call
+SCALED_GUIDES = 4  # per call, for as long as each brings a better solution
 TRY_SWEEPS = 0.05  # setting a try up
 
 # The order of the variables, by ascending keys, and the value at which each is aimed. NaN leaves that to the rows.
@@ -147,6 +148,26 @@ class LpFix(Fixing):
             self._guide = guide
             super().run(attempt)
 
+    def _try(self, attempt: Attempt, ground: Groundwork, plan: Plan) -> None:
+        """A call's first try goes on with scaled slopes, on top of its work, where those apply."""
+        super()._try(attempt, ground, plan)
+        if attempt.iterations == 1 and self.solver.cutoff < np.inf:
+            before = attempt.work
+            self._try_scaled(attempt, ground)
+            attempt.max_work = attempt.max_work and attempt.max_work + attempt.work - before
+
+    def _try_scaled(self, attempt: Attempt, ground: Groundwork) -> None:
+        for number in range(SCALED_GUIDES):
+            if self.solver.stopped() or (guide := ground.scale_slopes(attempt, self._guide, self.rng)) is None:
+                return
+            cutoff = self.solver.cutoff
+            super()._try(attempt, ground, self._plan(guide, 1 - number % 2))
+            if self.solver.cutoff == cutoff:
+                if not self.solver.has_big_ms:
+                    ground.slopes.end()
+                return
+            self.solver.has_big_ms = True
+
     def _approach(self, attempt: Attempt, ground: Groundwork) -> None:
         """Where the simplex method is slow, go by a rough solution."""
         approach = ground.approach
@@ -163,7 +184,9 @@ class LpFix(Fixing):
 
     def plan(self, m: Matrix, number: int) -> Plan:
         """Five rules in turn. From the second round on, each rounds at random thresholds."""
-        x = self._guide
+        return self._plan(self._guide, number)
+
+    def _plan(self, x: Reals, number: int) -> Plan:
         noise = (self.rng.random(len(x)) - 0.5) * (number >= 5)
         nearest = x + 0.9 * noise
         up = np.ceil(x - 1e-6 - 0.3 * np.abs(noise))

@@ -11,6 +11,7 @@ from heursched_env.scip.heuristics import fixing_kernel, jump_kernel
 from heursched_env.scip.heuristics.base import Attempt, Heuristic
 from heursched_env.scip.heuristics.fixing_kernel import Domain
 from heursched_env.scip.heuristics.gradient import Approach
+from heursched_env.scip.heuristics.slopes import Slopes
 from heursched_env.scip.problem import lp, reduction
 from heursched_env.scip.problem.definitions import fold, substitute
 from heursched_env.scip.problem.matrix import Flags, Matrix, Reals, activities
@@ -19,6 +20,9 @@ from heursched_env.scip.work import affordable, lengthened
 
 COMPLETION_SWEEPS = 4.0  # an LP that would complete a point gets this much, whatever the call has left
 LONGEST_LP = 30.0  # in sweeps, or in seconds of work if that is more; it holds where a call has no cap of its own
+# Slopes are scaled where an LP takes at most this work, or what the call has left. One guide takes so many LPs.
+SCALED_WORK = 0.2
+SCALED_LPS = 3
 
 
 class Landscape:
@@ -58,6 +62,7 @@ class Groundwork:
         self.rough: Reals | None = None
         self.crude_cutoff = math.inf
         self._solver = weakref.proxy(solver)
+        self._lp_work = 0.0
         self._completed: set[int] = set()
 
     @functools.cached_property
@@ -75,6 +80,34 @@ class Groundwork:
         """A point that comes ever nearer to the optimum of the LP relaxation."""
         return Approach(self.matrix)
 
+    @functools.cached_property
+    def slopes(self) -> Slopes:
+        """What makes up for a weak LP."""
+        return Slopes(self.matrix)
+
+    def guide(self) -> Reals | None:
+        """The solution of the LP relaxation. If that is weak and slopes have been scaled, it is theirs."""
+        x: Reals | None = self._solver.relaxed_solution()
+        if x is None or not self._solver.has_big_ms or self.slopes.guide is None:
+            return x
+        return self.slopes.guide if self.slopes.can_improve(x) else x
+
+    def scale_slopes(self, attempt: Attempt, x: Reals, rng: np.random.Generator) -> Reals | None:
+        """If this solution of the LP relaxation is weak, solve a few LPs more, and return a better guide."""
+        slopes = self.slopes
+        if not slopes.can_improve(x):
+            return None
+        if slopes.program is None:
+            likely = max(self._lp_work, COMPLETION_SWEEPS * self._solver.prices.sweep)
+            if likely > max(SCALED_WORK, self._work_left(attempt)) or self._solver.has_only_rough_solution():
+                return None
+            slopes.begin(self._load(attempt, self.matrix), x)
+        for _ in range(SCALED_LPS):
+            if slopes.program is not None:
+                attempt.work += slopes.rescale(rng)
+                slopes.take(self._run(attempt, slopes.program, SCALED_WORK, is_easy=True))
+        return slopes.guide
+
     def new_domain(self) -> Domain:
         """The bounds as they stand now, propagated."""
         return fixing_kernel.new_domain(self.matrix, *self._solver.bounds())
@@ -89,7 +122,10 @@ class Groundwork:
         """The optimum of the LP within these bounds, if the attempt's work suffices for it."""
         # The bounds on continuous variables are implied, but make the dual simplex method several times faster.
         m = self.matrix._replace(lower=domain.lower, upper=domain.upper)
-        return self._solve(attempt, m, 0.0, is_completion=False)
+        before = attempt.work
+        x = self._run(attempt, self._load(attempt, m, presolve=lp.is_presolved(m)))
+        self._lp_work = attempt.work - before
+        return x
 
     def _settled(self, attempt: Attempt, domain: Domain) -> Reals | None:
         """With the integer variables fixed, the LP falls apart. `reduce` sees that far sooner than the LP solver."""
@@ -103,26 +139,33 @@ class Groundwork:
         if (kept := lower < upper).any():
             part = reduction.restricted(m, lower, upper, kept, rows)
             least_work = COMPLETION_SWEEPS * self._solver.prices.sweep
-            if (values := self._solve(attempt, part, least_work, is_completion=True)) is None:
+            if (values := self._run(attempt, self._load(attempt, part), least_work, is_easy=True)) is None:
                 return None
             lower[kept] = values
         return lower
 
-    def _solve(self, attempt: Attempt, m: Matrix, least_work: float, *, is_completion: bool) -> Reals | None:
-        solver = self._solver
-        presolve = lp.is_presolved(m) and not is_completion
+    def _load(self, attempt: Attempt, m: Matrix, *, presolve: bool = False) -> lp.Program:
         lines = len(m.objective) + len(m.lhs)
         attempt.work += 3e-4 + (7e-7 * len(m.row_value) + 1.5e-6 * lines) * (1.0 if presolve else 0.1)
-        price = (2e-5 + 2e-9 * lines + 5e-10 * len(m.row_value)) * (0.5 if is_completion else 0.7 if presolve else 1.0)
-        longest = LONGEST_LP * max(1.0, solver.prices.sweep)
-        work = longest if attempt.max_work is None else attempt.max_work - attempt.work
-        iterations = affordable(max(work, least_work) / price, lines) + 10
-        clock = solver.model.getParam("timing/clocktype")
-        solved = lp.solve(m, iterations, solver.seconds_left(), clock, presolve=presolve)
+        return lp.Program(m, self._solver.model.getParam("timing/clocktype"), presolve=presolve)
+
+    def _run(self, attempt: Attempt, program: lp.Program, least: float = 0.0, is_easy: bool = False) -> Reals | None:
+        """The optimum, if the attempt's work or the `least` that it gets suffices. An easy LP has cheaper iterations."""
+        solver, m = self._solver, program.matrix
+        lines = len(m.objective) + len(m.lhs)
+        ease = 0.5 if is_easy else 0.7 if program.presolves else 1.0
+        price = ease * (2e-5 + 2e-9 * lines + 5e-10 * len(m.row_value))
+        iterations = affordable(max(self._work_left(attempt), least) / price, lines) + 10
+        solved = program.solve(iterations, solver.seconds_left())
         attempt.work += price * lengthened(solved.iterations, lines)
         attempt.lp_iterations += solved.iterations
         attempt.exhausted = solved.outcome != lp.Outcome.STOPPED
         return solved.x
+
+    def _work_left(self, attempt: Attempt) -> float:
+        if attempt.max_work is None:
+            return float(LONGEST_LP * max(1.0, self._solver.prices.sweep))
+        return attempt.max_work - attempt.work
 
     def complete(self, attempt: Attempt, domain: Domain) -> bool:
         """Settle the continuous variables of a domain whose integer ones are fixed, and offer the solution.

@@ -133,7 +133,7 @@ class Relaxation(Neighbourhood):
 
     def free(self, centre: Reals, size: float) -> Flags:
         """Some noise makes calls at one node differ."""
-        lp = self.solver.relaxed_solution()
+        lp = groundwork_of(self.solver).guide()
         assert lp is not None
         distance = np.minimum(1.0, np.abs(lp - centre))
         return self.top(distance + 0.3 * self.rng.random(len(centre)), self.solver.matrix.integer, size)
@@ -150,7 +150,7 @@ class Rounding(Neighbourhood):
 
     def centre(self) -> Reals | None:
         """The LP solution."""
-        return self.solver.relaxed_solution()
+        return groundwork_of(self.solver).guide()
 
     def free(self, centre: Reals, size: float) -> Flags:
         """Draw the share, in most calls from around the fractional variables."""

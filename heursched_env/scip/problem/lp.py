@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import weakref
 from enum import Enum
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from heursched_env.scip.bindings import capi
 from heursched_env.scip.bindings.capi import api
-from heursched_env.scip.problem.matrix import Matrix, Reals
+from heursched_env.scip.problem.matrix import Indices, Matrix, Reals
 
 _INFINITY = 1e100  # SoPlex's
 
@@ -31,27 +32,52 @@ class Solved(NamedTuple):
     x: Reals | None = None
 
 
-def solve(m: Matrix, most_iterations: float, seconds: float, clock: int, *, presolve: bool) -> Solved:
-    """Solve a matrix without its demand for whole numbers, in SCIP's LP solver.
+class Program:
+    """A matrix without its demand for whole numbers, in SCIP's LP solver. Each solve goes on from the last one's basis.
 
     `clock` is SCIP's `timing/clocktype`. The LP solver's own default counts CPU time, which a busy machine stretches.
     """
-    c = api()
-    lpi = ctypes.c_void_p()
-    c.lpiCreate(lpi, None, b"", capi.OBJSEN_MINIMIZE)
-    try:
+
+    def __init__(self, m: Matrix, clock: int, *, presolve: bool) -> None:
+        c = api()
+        self.matrix = m
+        self.presolves = presolve
+        self._has_basis = False
+        self._lpi = lpi = ctypes.c_void_p()
+        c.lpiCreate(lpi, None, b"", capi.OBJSEN_MINIMIZE)
+        weakref.finalize(self, c.lpiFree, lpi)
         _load(lpi, m)
         c.lpiSetIntpar(lpi, capi.LPPAR_TIMING, clock)
         c.lpiSetIntpar(lpi, capi.LPPAR_SCALING, 1)
-        c.lpiSetIntpar(lpi, capi.LPPAR_FROMSCRATCH, 1)  # or it would not presolve
+        c.lpiSetIntpar(lpi, capi.LPPAR_FROMSCRATCH, presolve)  # or it would not presolve
         c.lpiSetIntpar(lpi, capi.LPPAR_PRESOLVING, presolve)
         if not is_presolved(m):
             c.lpiSetIntpar(lpi, capi.LPPAR_PRICING, capi.PRICING_STEEPQSTART)
-        c.lpiSetIntpar(lpi, capi.LPPAR_LPITLIM, math.ceil(min(most_iterations, 2**30)))
-        c.lpiSetRealpar(lpi, capi.LPPAR_LPTILIM, max(1e-3, min(seconds, 1e20)))
-        return _run(lpi, len(m.objective))
-    finally:
-        c.lpiFree(lpi)
+
+    def solve(self, most_iterations: float, seconds: float) -> Solved:
+        """Solve it, within these limits."""
+        c = api()
+        c.lpiSetIntpar(self._lpi, capi.LPPAR_LPITLIM, math.ceil(min(most_iterations, 2**30)))
+        c.lpiSetRealpar(self._lpi, capi.LPPAR_LPTILIM, max(1e-3, min(seconds, 1e20)))
+        solved = _run(self._lpi, len(self.matrix.objective))
+        self._has_basis = solved.x is not None
+        return solved
+
+    def set_coefficients(self, rows: Indices, columns: Indices, values: Reals) -> None:
+        """Change these entries of the matrix in the LP solver, and put back the basis, which that discards."""
+        c = api()
+        basis = np.empty(len(self.matrix.objective), np.int32), np.empty(len(self.matrix.lhs), np.int32)
+        if self._has_basis:
+            c.lpiGetBase(self._lpi, *(part.ctypes.data for part in basis))
+        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            c.lpiChgCoef(self._lpi, *entry)
+        if self._has_basis:
+            c.lpiSetBase(self._lpi, *(part.ctypes.data for part in basis))
+
+    def set_bounds(self, columns: Indices, lower: Reals, upper: Reals) -> None:
+        """Change the bounds of these variables there."""
+        arrays = columns.astype(np.int32), _finite(lower), _finite(upper)
+        api().lpiChgBounds(self._lpi, len(columns), *(array.ctypes.data for array in arrays))
 
 
 def _load(lpi: ctypes.c_void_p, m: Matrix) -> None:
