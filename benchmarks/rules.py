@@ -38,6 +38,7 @@ VARIANTS = {
     "no-moment": Rules(moment=0),
     "no-earnings": Rules(earnings=0),
     "no-first-solution": Rules(first_solution=0),
+    "no-misleading": Rules(misleading=inf),
     "no-end-of-recall": Rules(recall_patience=inf),
     "no-opening-growth": Rules(opening_growth=1),
     "no-opening-search": Rules(opening_search=1),

@@ -11,6 +11,7 @@ from heursched_env.choosing.account import Account
 from heursched_env.choosing.lineup import MAX_LIMIT, Entry, Lineup, scaled_limit
 from heursched_env.choosing.protocol import Call, Phase, Request, View, Wait
 from heursched_env.choosing.rules import Rules
+from heursched_env.gap import relative_gap
 
 
 @dataclass
@@ -68,6 +69,7 @@ class Bandit:
         self._opened = False
         self._has_recalled = False
         self._owes_to_memory = False
+        self._recalled = math.inf
         self._recalled_in_vain = 0.0
         self._last_cap = math.inf
         self._from_opening: Entry | None = None
@@ -126,6 +128,10 @@ class Bandit:
             self._owes_to_memory |= call.gain > 0
             self._recalled_in_vain += 0.0 if call.gain or call.before == math.inf else call.work
         misleads = call.gain and call.heuristic == "propagate" and self._has_recalled  # so crude a solution beats it
+        if heuristics.reads_memory(call.heuristic):
+            self._recalled = call.after if call.gain else self._recalled
+        elif call.gain and self._recalled < math.inf and not self._opened:
+            misleads = misleads or relative_gap(self._recalled, call.after) > self._rules.misleading
         if misleads or self._recalled_in_vain > self._rules.recall_patience:
             self._opening = deque(entry for entry in self._opening if not heuristics.reads_memory(entry.heuristic))
         self._has_recalled = call.gain > 0 and heuristics.reads_memory(call.heuristic)

@@ -53,8 +53,10 @@ class Rules:
     """A neighbourhood in the opening that has nothing to search is tried again wider, up to this size. Off: 0."""
     recall_stride: float = 4.0
     """The stride of a heuristic in the opening that reads a memory. Off: 1."""
+    misleading: float = 0.2
+    """The opening goes on without those once the others have beaten their first solution by this gap. Off: inf."""
     recall_patience: float = 0.4
-    """Once those have failed to beat an incumbent for this long, the opening goes on without them. Off: inf."""
+    """So it does once they have failed to beat an incumbent for this long. Off: inf."""
 
     # Credit after the first LP.
 
