@@ -50,6 +50,7 @@ VARIANTS = {
     "no-large": Rules(large=inf),
     "no-watch": Rules(watch=inf),
     "no-stake": Rules(stake=0),
+    "no-regret": Rules(regret=inf),
     "no-near": Rules(near=0),
     "no-distant-head-start": Rules(distant_head_start=Rules().head_start),
     "no-least-effort": Rules(least_effort=0),

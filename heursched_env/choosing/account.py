@@ -46,7 +46,7 @@ class Account:
                 self._earn(before.incumbent, view)
 
     def _look_out(self, view: View) -> None:
-        self._outlook.update(view, self.spent)
+        self._outlook.update(view, self.spent, self._spent_in_vain)
         if not self._own_policy.escalate:
             return
         earlier, self.policy = self.policy, EAGER if self._outlook.is_distant else self._own_policy

@@ -71,12 +71,14 @@ class Rules:
 
     # Where no proof is in sight.
 
-    large: float = 0.4
+    large: float = 0.2
     """None is at first if presolving is likely to take this long. Off: inf."""
     watch: float = 1.5
     """After this much of SCIP's work, the progress of the bound decides. Off: inf."""
     stake: float = 0.3
     """A schedule that escalates waits instead until that work times the gap has reached this. Off: 0."""
+    regret: float = 5.0
+    """If that product falls short again, it steps back once failures have cost this multiple of the gap. Off: inf."""
     near: float = 0.03
     """With a smaller gap between incumbent and bound, little is left for heuristics to find. Off: 0."""
     long_time: float = 60.0

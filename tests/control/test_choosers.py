@@ -93,6 +93,25 @@ def test_the_default_goal_waits_the_longer_for_a_proof_the_smaller_the_gap():
     assert spent(0.05, 20) > 0.4
 
 
+def test_the_default_goal_steps_back_once_the_gap_is_small_and_calls_fail():
+    def spent(later_gap):
+        calls = simulate(control.default("balanced"), lambda *_: False, 8, lambda own: 1 if own < 0.4 else later_gap)
+        assert share(calls, 0, 1) > 0.4
+        return share(calls, 3, 8)
+
+    assert 2 * spent(0.05) < 0.4 < spent(0.9)
+
+
+@pytest.mark.parametrize(
+    ("has_big_ms", "incumbent", "waits"), [(True, 1000.0, 3), (False, 1000.0, 0), (True, math.inf, 0)]
+)
+def test_calls_wait_while_cuts_mend_a_weak_lp_if_there_is_a_solution(has_big_ms, incumbent, waits):
+    chooser = make_chooser(control.default("primal"))
+    view = View(Phase.ROOT, incumbent, 0.0, 1.0, 0, 0.0, 5, 1000, lambda _: True, has_big_ms=has_big_ms)
+    decisions = [chooser.choose(replace(view, bound=bound)) for bound in (0.0, 500.0, 700.0, 720.0)]
+    assert [isinstance(item, Request) for item in decisions] == [False] * waits + [True] * (4 - waits)
+
+
 def test_engines_are_called_at_a_stall_and_for_as_long_as_they_pay():
     def engines(pays, goal="primal"):
         calls = simulate(control.default(goal), pays, 30, lambda own: 0.5 + own / 1000)
@@ -232,6 +251,12 @@ def test_a_memory_loses_its_opening_if_a_crude_solution_beats_its_own(is_beaten)
     ]
     assert names[:5] == ["recall@0.03", "propagate", "jump", "complete", "lpfix"]
     assert (names[5] == "recall@0.05") != is_beaten
+
+
+@pytest.mark.parametrize(("value", "goes_on"), [(900.0, True), (700.0, False)])
+def test_a_memory_loses_its_opening_if_the_quick_start_beats_its_solution_by_far(value, goes_on):
+    names = [request.heuristic for request in opening({"recall@0.03": 1000.0, "lpfix": value})]
+    assert (names[5] == "recall@0.05") == goes_on
 
 
 @pytest.mark.parametrize(("work", "value", "goes_on"), [(0.1, 1000.0, True), (1.0, 900.0, True), (1.0, 1000.0, False)])

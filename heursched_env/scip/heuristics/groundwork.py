@@ -150,7 +150,7 @@ class Groundwork:
         return lp.Program(m, self._solver.model.getParam("timing/clocktype"), presolve=presolve)
 
     def _run(self, attempt: Attempt, program: lp.Program, least: float = 0.0, is_easy: bool = False) -> Reals | None:
-        """The optimum, if the attempt's work or the `least` that it gets suffices. An easy LP has cheaper iterations."""
+        """The optimum, if the attempt's work or else `least` suffices. An easy LP has cheaper iterations."""
         solver, m = self._solver, program.matrix
         lines = len(m.objective) + len(m.lhs)
         ease = 0.5 if is_easy else 0.7 if program.presolves else 1.0
