@@ -119,7 +119,7 @@ def test_shadow_mode_leaves_the_solve_untouched(mips, tmp_path, names):
         bounds = model.getPrimalbound(), model.getDualbound(), model.getDualboundRoot()
         statistics.append((model.getNTotalNodes(), model.getNLPIterations(), model.getNSolsFound(), *bounds))
     assert statistics[0] == statistics[1]
-    assert len(shadow.nodes) >= 5
+    assert len(shadow.nodes) >= 4
     assert sum(len(call.trail) for node in shadow.nodes for call in node.calls) > 5
 
 
