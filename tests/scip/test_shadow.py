@@ -110,7 +110,7 @@ def test_shadow_mode_leaves_the_solve_untouched(mips, tmp_path, names):
     statistics = []
     for shadowed in (True, False):
         model = prepare(str(mips["fcmnf"]), options)
-        model.setParam("limits/nodes", 4)
+        model.setParam("limits/nodes", 6)
         if shadowed:
             shadow = Shadow(model, options, Journal(tmp_path / "journal"))
         else:
@@ -119,7 +119,7 @@ def test_shadow_mode_leaves_the_solve_untouched(mips, tmp_path, names):
         bounds = model.getPrimalbound(), model.getDualbound(), model.getDualboundRoot()
         statistics.append((model.getNTotalNodes(), model.getNLPIterations(), model.getNSolsFound(), *bounds))
     assert statistics[0] == statistics[1]
-    assert len(shadow.nodes) >= 4
+    assert len(shadow.nodes) >= 5
     assert sum(len(call.trail) for node in shadow.nodes for call in node.calls) > 5
 
 
