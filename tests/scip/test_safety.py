@@ -1,5 +1,6 @@
 """`attach` inside a user's program. What might crash runs in a process of its own."""
 
+import gc
 import signal
 import subprocess
 import sys
@@ -91,10 +92,13 @@ def test_an_error_passes_through_the_callers_blocks_and_leaves_tracing_alone(mip
 
 
 @pytest.mark.parametrize("name", ["lns", "default"])
-def test_a_signal_handlers_error_arrives_wherever_the_signal_lands(hard, name):
+def test_a_signal_handlers_error_arrives_wherever_the_signal_lands(hard, name, request):
     def ring(*_):
         raise TimeoutError
 
+    # Python drops an error that is raised in a callback of the garbage collector, and Hypothesis installs one.
+    callbacks, gc.callbacks[:] = gc.callbacks[:], []
+    request.addfinalizer(lambda: gc.callbacks.extend(callbacks))
     previous = signal.signal(signal.SIGVTALRM, ring)
     try:
         for delay in (0.03, 0.11, 0.23, 0.37, 0.6):

@@ -180,6 +180,7 @@ def test_the_ranked_policies_run_live_and_so_does_one_that_is_code(cli, tmp_path
     (tmp_path / "live_agents.py").write_text(LIVE_AGENTS)
     short = replace(load_solves(FAMILY), horizon=0.5)
     monkeypatch.setattr("heursched_env.experiment.suite.load_solves", lambda _: short)
+    monkeypatch.setattr("heursched_env.training.suite.tracks.EPISODES", 1)
     for name in ("Selects", "Controls"):
         terms = ("--agents", f"live_agents:{name}", "--seeds", 1, "--live", "--live-count", 1, "--out", name)
         outcome = cli("benchmark", FAMILY, *terms)

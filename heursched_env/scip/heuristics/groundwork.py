@@ -3,6 +3,7 @@
 import functools
 import math
 import weakref
+from contextlib import closing
 
 import numpy as np
 
@@ -123,7 +124,8 @@ class Groundwork:
         # The bounds on continuous variables are implied, but make the dual simplex method several times faster.
         m = self.matrix._replace(lower=domain.lower, upper=domain.upper)
         before = attempt.work
-        x = self._run(attempt, self._load(attempt, m, presolve=lp.is_presolved(m)))
+        with closing(self._load(attempt, m, presolve=lp.is_presolved(m))) as program:
+            x = self._run(attempt, program)
         self._lp_work = attempt.work - before
         return x
 
@@ -139,7 +141,9 @@ class Groundwork:
         if (kept := lower < upper).any():
             part = reduction.restricted(m, lower, upper, kept, rows)
             least_work = COMPLETION_SWEEPS * self._solver.prices.sweep
-            if (values := self._run(attempt, self._load(attempt, part), least_work, is_easy=True)) is None:
+            with closing(self._load(attempt, part)) as program:
+                values = self._run(attempt, program, least_work, is_easy=True)
+            if values is None:
                 return None
             lower[kept] = values
         return lower

@@ -87,12 +87,14 @@ class Slopes:
     def take(self, x: Reals | None) -> None:
         """Take the solution of `program`. If it has none, the method ends."""
         if x is None:
-            return self.end()
+            self.end()
+            return
         self._used = self._scales * x[self._switches]
         x[self._switches] = x[self._switches] > 1e-7
         self.guide = x
-        return None
 
     def end(self) -> None:
         """Give up, and free the LP."""
-        self._has_failed, self.program = True, None
+        program, self.program, self._has_failed = self.program, None, True
+        if program is not None:
+            program.close()

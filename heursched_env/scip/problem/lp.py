@@ -45,7 +45,7 @@ class Program:
         self._has_basis = False
         self._lpi = lpi = ctypes.c_void_p()
         c.lpiCreate(lpi, None, b"", capi.OBJSEN_MINIMIZE)
-        weakref.finalize(self, c.lpiFree, lpi)
+        self._free = weakref.finalize(self, c.lpiFree, lpi)
         _load(lpi, m)
         c.lpiSetIntpar(lpi, capi.LPPAR_TIMING, clock)
         c.lpiSetIntpar(lpi, capi.LPPAR_SCALING, 1)
@@ -53,6 +53,10 @@ class Program:
         c.lpiSetIntpar(lpi, capi.LPPAR_PRESOLVING, presolve)
         if not is_presolved(m):
             c.lpiSetIntpar(lpi, capi.LPPAR_PRICING, capi.PRICING_STEEPQSTART)
+
+    def close(self) -> None:
+        """Free it now. Left to the garbage collector, that would swallow the error of a signal that comes meanwhile."""
+        self._free()
 
     def solve(self, most_iterations: float, seconds: float) -> Solved:
         """Solve it, within these limits."""
