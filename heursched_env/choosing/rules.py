@@ -54,7 +54,7 @@ class Rules:
     recall_stride: float = 4.0
     """The stride of a heuristic in the opening that reads a memory. Off: 1."""
     misleading: float = 0.2
-    """The opening goes on without those once the others have beaten their first solution by this gap. Off: inf."""
+    """The opening goes on without those once the others have beaten their best solution by this gap. Off: inf."""
     recall_patience: float = 0.4
     """So it does once they have failed to beat an incumbent for this long. Off: inf."""
 

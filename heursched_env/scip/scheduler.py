@@ -145,7 +145,6 @@ class Scheduler(pyscipopt.Heur):
     def heurinit(self) -> None:
         """SCIP calls this for each new solve, but neither at a restart nor when a stopped solve goes on."""
         self._reset(self._model.getParam("randomization/randomseedshift"))
-        self.solver.has_big_ms = False
         self.takeover.spare("schedule", False)
         self._restore_later(welcome_partial_starts(self._model))
         if self._model.getParam(f"heuristics/{NAME}/freq") < 0:

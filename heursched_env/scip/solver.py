@@ -45,7 +45,6 @@ class Solver:
         door: Where all solutions enter.
         advice: The memory that was attached, if any.
         is_in_first_lp: Whether SCIP has paused in its first LP, since that takes long.
-        has_big_ms: Whether `lpfix` has found a better solution with scaled slopes in this solve.
         has_engines: Whether the engines that are installed may run.
         at_pauses: Called whenever a heuristic asks `stopped` outside a dive. It says whether it has taken a
             solution from another core, and `taken_at_pauses` counts those.
@@ -58,7 +57,6 @@ class Solver:
         self.door = Door(model)
         self.advice: Advice | None = None
         self.is_in_first_lp = False
-        self.has_big_ms = False
         self.has_engines = True
         self.at_pauses: Callable[[], bool] | None = None
         self.taken_at_pauses = 0
@@ -72,6 +70,7 @@ class Solver:
         self._relaxed: Reals | None = None
         self._is_rough = False
         self._bound = (0, -math.inf)
+        self._solve_with_big_ms: int | None = None
         self._shared: dict[Any, Any] = {}
         self._warned: set[tuple[int, str]] = set()
 
@@ -198,6 +197,15 @@ class Solver:
         self._is_rough = not is_optimal
         if is_optimal:
             self._bound = (self.hooks.solves, self.signed(objective))
+
+    @property
+    def has_big_ms(self) -> bool:
+        """Whether `note_big_ms` was called in this solve."""
+        return self._solve_with_big_ms == self.hooks.solves
+
+    def note_big_ms(self) -> None:
+        """Say that scaled slopes have given a better solution, so the LP relaxation is weak."""
+        self._solve_with_big_ms = self.hooks.solves
 
     def bound(self) -> float:
         """The dual bound as `signed` gives it, or the value of the relaxed solution that was kept if that is higher."""

@@ -166,7 +166,7 @@ class LpFix(Fixing):
                 if not self.solver.has_big_ms:
                     ground.slopes.end()
                 return
-            self.solver.has_big_ms = True
+            self.solver.note_big_ms()
 
     def _approach(self, attempt: Attempt, ground: Groundwork) -> None:
         """Where the simplex method is slow, go by a rough solution."""
